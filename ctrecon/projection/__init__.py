@@ -1,0 +1,1 @@
+"""Geometries, ray tracing, the stored matrix, the matrix-free operator and FBP."""

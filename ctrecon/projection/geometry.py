@@ -1,0 +1,178 @@
+"""Scan geometries. docs/geometry.md fixes their conventions with formulas and a figure."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.support import checks, limits
+from ctrecon.support.checks import Array
+
+MODELS = ("line", "linear")
+
+
+def cos_sin(degrees: Array) -> tuple[Array, Array]:
+    """Cosine and sine, exact at multiples of 90 degrees."""
+    turned = np.mod(degrees, 360.0)
+    cos, sin = np.cos(np.radians(turned)), np.sin(np.radians(turned))
+    square = np.abs(turned - 90 * np.round(turned / 90)) < 1e-11
+    return np.where(square, np.round(cos), cos), np.where(square, np.round(sin), sin)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Geometry:
+    """What all beams share. Lengths are in one unit of your choice, pixels by default.
+
+    Attributes
+    ----------
+    size
+        Pixels a side of the square image, whose middle is the rotation axis.
+    angles
+        One for each view, in degrees.
+    rays, pitch
+        The number of detector elements and their spacing on the detector.
+    center
+        The detector index of the rotation axis; None for the middle, (rays - 1) / 2.
+    pixel
+        The width of a pixel.
+    """
+
+    size: int
+    angles: Any
+    rays: int
+    pitch: float = 1.0
+    center: float | None = None
+    pixel: float = 1.0
+
+    def __post_init__(self) -> None:
+        angles = checks.vector("angles", self.angles).copy()
+        angles.flags.writeable = False
+        checks.whole("the number of views", len(angles), most=limits.MAX_VIEWS)
+        clean = {
+            "angles": angles,
+            "size": checks.whole("size", self.size, most=limits.MAX_SIZE),
+            "rays": checks.whole("rays", self.rays, most=limits.MAX_SIZE),
+            "pitch": checks.positive("pitch", self.pitch),
+            "pixel": checks.positive("pixel", self.pixel),
+        }
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+        checks.number("pitch / pixel", self.pitch / self.pixel, 1e-3, 1e4)
+        checks.number("center", self.axis, -self.rays, 2 * self.rays)
+
+    @property
+    def views(self) -> int:
+        """The number of angles."""
+        return len(self.angles)
+
+    @property
+    def axis(self) -> float:
+        """`center`, or the middle of the detector where that is None."""
+        return (self.rays - 1) / 2 if self.center is None else self.center
+
+    @property
+    def positions(self) -> Array:
+        """Where each ray meets the detector, measured from the axis."""
+        return (np.arange(self.rays) - self.axis) * self.pitch
+
+    @property
+    def fan_angles(self) -> Array:
+        """The angle in degrees from the central ray to each ray, positive toward higher indices."""
+        return np.zeros(self.rays)
+
+    @property
+    def offsets(self) -> Array:
+        """The signed distance of each ray from the rotation axis."""
+        return self.positions
+
+    @property
+    def largest_size(self) -> int:
+        """The most pixels a side that a grid can have in this beam."""
+        return limits.MAX_SIZE
+
+    def lines(self) -> tuple[Array, Array, Array]:
+        """Each ray as the line x cos + y sin = offset: (cos, sin, offset), which broadcast to [view, ray]."""
+        fan = self.fan_angles
+        cos, sin = cos_sin(self.angles[:, None] - (fan if fan.any() else 0.0))
+        return cos, sin, self.offsets[None, :]
+
+    def binned(self, factor: int) -> Self:
+        """This scan with `factor` neighbouring rays merged, on pixels that are as much wider."""
+        return replace(
+            self,
+            size=max(self.size // factor, 1),
+            rays=self.rays // factor,
+            pitch=self.pitch * factor,
+            pixel=self.pixel * factor,
+            center=(self.axis - (factor - 1) / 2) / factor,
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ParallelBeam(Geometry):
+    """Parallel rays. At angle t, ray j is the line x cos t + y sin t = (j - center) pitch."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FanBeam(Geometry):
+    """Rays from a point source.
+
+    Attributes
+    ----------
+    source_distance, detector_distance
+        From the source to the rotation axis, and from the source to the detector.
+    detector
+        "flat", or "arc" for a circle around the source, along which `pitch` is then measured.
+    """
+
+    source_distance: float
+    detector_distance: float
+    detector: str = "flat"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("detector", self.detector, ("flat", "arc"))
+        checks.positive("source_distance", self.source_distance)
+        if checks.positive("detector_distance", self.detector_distance) < self.source_distance:
+            raise ValueError(
+                f"detector_distance ({self.detector_distance:g}) is less than source_distance "
+                f"({self.source_distance:g}); measure it from the source, not from the axis"
+            )
+        if self.size > self.largest_size:
+            raise ValueError(
+                f"the source, {self.source_distance:g} from the axis, would pass through an image "
+                f"{self.size * self.pixel:g} wide; give the distances and the pitch in one unit"
+            )
+        if np.abs(self.fan_angles).max() >= 80:
+            raise ValueError("the fan is 160 degrees wide or more; give the distances and pitch in one unit")
+
+    @property
+    def fan_angles(self) -> Array:
+        ratio = self.positions / self.detector_distance
+        return np.degrees(ratio if self.detector == "arc" else np.arctan(ratio))
+
+    @property
+    def offsets(self) -> Array:
+        return self.source_distance * np.sin(np.radians(self.fan_angles))
+
+    @property
+    def largest_size(self) -> int:
+        return int(min(np.sqrt(2) * self.source_distance / self.pixel, limits.MAX_SIZE))
+
+
+def coverage(angles: Array, period: float = 360.0) -> tuple[float, float]:
+    """The first angle and the length in degrees of the arc that the views cover on a circle of `period`.
+
+    Each view stands for one typical step. The whole circle counts as covered unless one gap is well
+    above all the others.
+    """
+    turned = np.unique(np.round(np.mod(angles, period), 6) % period)
+    if len(turned) == 1:
+        return float(turned[0]), 0.0
+    gaps = np.diff(turned, append=turned[0] + period)
+    widest = int(gaps.argmax())
+    others = np.delete(gaps, widest)
+    first = float(turned[(widest + 1) % len(turned)])
+    if gaps[widest] <= 2.2 * others.max():
+        return first, period
+    return first, float(period - gaps[widest] + np.median(others))

@@ -1,0 +1,201 @@
+"""One pass of a bundle of rays over the lines of a canvas, forward or back.
+
+A bundle is a run of neighbouring rays of one view that cross the same lines. Each pass costs
+O(rays x lines), and has a vector form and a scalar form, which takes any rays.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.projection.canvas import PAD, Canvas
+from ctrecon.support import vectors as v
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import inlined, kernel
+from ctrecon.support.vectors import WIDTH
+
+_BAND = 16  # lines that stay in the first cache while all the rays cross them
+_ONE = 2.0**32  # positions on the scalar side are fixed-point numbers
+_HALF, _ZERO, _UNIT = np.float32(0.5), np.float32(0), np.float32(1)
+
+
+class Bundle(NamedTuple):
+    """The walks of `count` rays, in float32. `start` counts from the canvas's padding.
+
+    The arrays go on for at least PAD entries beyond `count`. `narrow` says that any WIDTH rays in a row
+    stay within one window of `pick`. Parallel rays at least a pixel apart have a `spacing`, with the
+    first at `origin`; for others it is zero.
+    """
+
+    start: Array
+    slope: Array
+    sharpness: Array
+    count: int
+    narrow: bool
+    origin: float
+    spacing: float
+
+
+@inlined
+def _second_share(fraction: float, sharpness: float) -> float:
+    return min(max((fraction - _HALF) * sharpness + _HALF, _ZERO), _UNIT)
+
+
+@inlined
+def _lines_hit(start: float, slope: float, low: float, high: float, top: int, bottom: int) -> tuple[int, int]:
+    """The lines from `top` to `bottom` on which a ray lies between `low` and `high`."""
+    if abs(slope) < 1e-9:
+        return (top, bottom) if low <= start <= high else (top, top)
+    enter, leave = (low - start) / slope, (high - start) / slope
+    return max(top, math.ceil(min(enter, leave))), min(bottom, math.floor(max(enter, leave)) + 1)
+
+
+@kernel
+def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array) -> None:
+    """sums[j] = the sum over lines of ray j's sample of x = max(soft(canvas, shrink), floor)."""
+    sums[: rays.count + WIDTH] = 0
+    if rays.narrow:
+        _forward_vector(canvas, rays, top, bottom, floor, shrink, sums)
+    else:
+        _forward_scalar(canvas, rays, top, bottom, np.float32(floor), np.float32(shrink), sums)
+
+
+@kernel
+def _forward_vector(
+    canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
+) -> None:
+    data, size, stride = canvas
+    floors, above, below, one = v.splat(floor), v.splat(shrink), v.splat(-shrink), v.splat(1)
+    rising = rays.start[0] <= rays.start[rays.count - 1]
+    for band in range(top, bottom, _BAND):
+        for ray in range(0, rays.count, WIDTH):
+            lowest = ray if rising else min(ray + WIDTH, rays.count) - 1
+            # The window opens a little early, so that float32 rounding cannot put a lane before it.
+            step = np.int64(rays.slope[lowest] * _ONE)
+            window = np.int64((rays.start[lowest] - 0.25) * _ONE) + band * step
+            start, slope = v.load(rays.start, ray), v.load(rays.slope, ray)
+            total, line = v.load(sums, ray), v.splat(band)
+            for offset in range(band * stride, min(band + _BAND, bottom) * stride, stride):
+                base = window >> 32
+                if np.uint64(base) < np.uint64(size + PAD):
+                    position = start + line * slope
+                    pixel = v.truncate(position)
+                    index = pixel - v.splat_int(base)
+                    left = v.pick(data, offset + base, index)
+                    right = v.pick(data, offset + base, index + v.splat_int(1))
+                    if shrink > 0:
+                        left = left - v.maximum(v.minimum(left, above), below)
+                        right = right - v.maximum(v.minimum(right, above), below)
+                    left, right = v.maximum(left, floors), v.maximum(right, floors)
+                    total = total + (left + (position - v.to_float(pixel)) * (right - left))
+                window += step
+                line = line + one
+            v.store(sums, ray, total)
+
+
+@kernel
+def _forward_scalar(
+    canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
+) -> None:
+    data, size, stride = canvas
+    for band in range(top, bottom, 2 * _BAND):
+        for ray in range(rays.count):
+            start, slope, total = rays.start[ray], rays.slope[ray], _ZERO
+            first, last = _lines_hit(start, slope, PAD - 1, PAD + size, band, min(band + 2 * _BAND, bottom))
+            for line in range(first, last):
+                position = start + np.float32(line) * slope
+                pixel = np.int32(position)
+                left, right = data[np.uint64(line * stride + pixel)], data[np.uint64(line * stride + pixel + 1)]
+                left = max(left - min(max(left, -shrink), shrink), floor)
+                right = max(right - min(max(right, -shrink), shrink), floor)
+                total += left + _second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)
+            sums[ray] += total
+
+
+@kernel
+def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array, scratch: Array) -> None:
+    """Add the adjoint of `forward`, applied to `values`, to the lines from `top` to `bottom`."""
+    if rays.spacing == 0:
+        _back_scalar(canvas, rays, top, bottom, values)
+        return
+    count = rays.count
+    scratch[:PAD] = 0
+    scratch[PAD + count : 2 * PAD + count] = 0
+    for ray in range(count):
+        scratch[PAD + ray] = values[ray if rays.spacing > 0 else count - 1 - ray]
+    _back_parallel(canvas, rays, top, bottom, scratch)
+
+
+@kernel
+def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
+    """Rays a pixel or more apart: each pixel collects from the two around it, so nothing is scattered."""
+    data, size, stride = canvas
+    origin = min(rays.origin, rays.origin + (rays.count - 1) * rays.spacing)
+    spacing = max(abs(rays.spacing), 1.0)
+    lanes, zero, one = v.ramp(1 / spacing), v.splat(0), v.splat(1)
+    apart, overlap, unit = v.splat(spacing), v.splat(1 - spacing), v.splat(2.0**-19)
+    step = np.int64(WIDTH / spacing * _ONE)
+    for line in range(top, bottom):
+        window = np.int64((PAD + (PAD - origin - line * np.float64(rays.slope[0])) / spacing) * _ONE)
+        begin = PAD + line * stride
+        for offset in range(begin, begin + size, WIDTH):
+            base = window >> 32
+            if np.uint64(base) < np.uint64(rays.count + PAD):
+                # 19 bits of the fraction: added to 15 in float32, it still rounds to less than 16.
+                position = v.splat(np.int32(window >> 13 & 0x7FFFF)) * unit + lanes
+                index = v.truncate(position)
+                beyond = position - v.to_float(index)
+                total = v.load(data, offset)
+                total = total + v.maximum(one - beyond * apart, zero) * v.pick_near(values, base, index)
+                total = total + v.maximum(overlap + beyond * apart, zero) * v.pick_near(values, base + 1, index)
+                v.store(data, offset, total)
+            window += step
+        v.store(data, begin + size, zero)
+
+
+@kernel
+def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
+    data, size, stride = canvas
+    for band in range(top, bottom, 2 * _BAND):
+        end = min(band + 2 * _BAND, bottom)
+        for ray in range(rays.count):
+            start, slope, value = rays.start[ray], rays.slope[ray], values[ray]
+            first, last = _lines_hit(start, slope, PAD - 1, PAD + size, band, end)
+            for line in range(first, last):
+                position = start + np.float32(line) * slope
+                pixel = np.int32(position)
+                second = value * _second_share(position - np.float32(pixel), rays.sharpness[ray])
+                # A line's last pixel may spill into the padding before the next line, which is cleared below.
+                data[np.uint64(line * stride + pixel)] += value - second
+                data[np.uint64(line * stride + pixel + 1)] += second
+        for line in range(band, end):
+            data[line * stride + PAD - 2 : line * stride + PAD] = 0
+            data[line * stride + PAD + size : line * stride + PAD + size + 2] = 0
+
+
+@kernel
+def overlaps(size: int, rays: Bundle, distance: int, sums: Array) -> None:
+    """sums[j] = the inner product of rays j and j + distance, without their lengths."""
+    sums[: rays.count + WIDTH] = 0
+    zero, half, one = v.splat(0), v.splat(0.5), v.splat(1)
+    before, after = v.splat(PAD - 1), v.splat(PAD + size)
+    for ray in range(0, rays.count - distance, WIDTH):
+        start, slope, sharp = v.load(rays.start, ray), v.load(rays.slope, ray), v.load(rays.sharpness, ray)
+        other = ray + distance
+        start2, slope2 = v.load(rays.start, other), v.load(rays.slope, other)
+        sharp2, total, line = v.load(rays.sharpness, other), zero, zero
+        for _ in range(size):
+            position, position2 = start + line * slope, start2 + line * slope2
+            pixel = v.to_float(v.truncate(position))
+            for _ in range(2):
+                gap, gap2 = position - pixel, position2 - pixel
+                part = half + (half - v.maximum(gap, zero - gap)) * sharp
+                part2 = half + (half - v.maximum(gap2, zero - gap2)) * sharp2
+                inside = v.minimum(v.minimum(pixel - before, after - pixel), one)
+                part = v.maximum(v.minimum(part, inside), zero)
+                total = total + part * v.maximum(v.minimum(part2, one), zero)
+                pixel = pixel + one
+            line = line + one
+        v.store(sums, ray, total)
+    sums[max(rays.count - distance, 0) : rays.count] = 0

@@ -1,0 +1,216 @@
+"""The matrix-free operator: whole views, forward and back, in float32 on a team of threads."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.projection import passes
+from ctrecon.projection.canvas import PAD, Canvas, blank, turn
+from ctrecon.projection.geometry import FanBeam, Geometry
+from ctrecon.projection.walks import Walks, walks
+from ctrecon.support import limits
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import inlined, kernel
+from ctrecon.support.team import Member, Team, meet, share
+from ctrecon.support.vectors import WIDTH
+
+# With fewer lines each, threads lose more at the barriers than they gain.
+_LINES_PER_THREAD = 256
+
+_BUNDLE = np.dtype(
+    [("first", "i8"), ("count", "i8"), ("origin", "f8"), ("spacing", "f8"), ("sideways", "?"), ("narrow", "?")],
+    align=True,
+)
+
+
+class Rays(NamedTuple):
+    """The walks [view, ray] in float32, cut into bundles. View k has bundles[cuts[k] : cuts[k + 1]]."""
+
+    start: Array
+    slope: Array
+    sharpness: Array
+    length: Array
+    bundles: Array
+    cuts: Array
+
+
+class Projector:
+    """A geometry, ready to project. It holds no image, so threads may share it."""
+
+    def __init__(self, geometry: Geometry, model: str) -> None:
+        limits.require_memory(12.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
+        self.geometry = geometry
+        self.rays = _tabulate(geometry, model)
+
+    def team(self, threads: int) -> Team:
+        """As many of `threads` as help on one image of this size."""
+        return Team(max(1, min(threads, self.geometry.size // _LINES_PER_THREAD)))
+
+    def forward(self, image: Array, threads: int = 1, views: Array | None = None) -> Array:
+        """The sinogram [view, ray] of an image, for all views or for those listed."""
+        canvas = blank(self.geometry.size)
+        canvas.image[:] = image
+        views = np.arange(self.geometry.views) if views is None else views
+        order = np.argsort(self._sideways[views], kind="stable")
+        sinogram = np.empty((len(views), self.geometry.rays), np.float32)
+        team = self.team(threads)
+        team.run(_forward_views, canvas, self.rays, views, order, sinogram, self.partial_sums(team))
+        return sinogram
+
+    def back(self, sinogram: Array, threads: int = 1) -> Array:
+        """The adjoint of `forward`."""
+        canvas = blank(self.geometry.size)
+        values = np.array(sinogram, np.float32, order="C")
+        self.team(threads).run(_back_views, canvas, self.rays, np.argsort(self._sideways), values)
+        return canvas.image.copy()
+
+    def partial_sums(self, team: Team) -> Array:
+        """Room for each member's part of a view's projection."""
+        return np.zeros((team.size, self.geometry.rays + 2 * PAD), np.float32)
+
+    @cached_property
+    def gram(self) -> tuple[Array, Array]:
+        """A tridiagonal bound on each view's Gram matrix: its diagonal and the band above, [view, ray].
+
+        It is the Gram matrix itself where only neighbouring rays share pixels, as in parallel beam with
+        pitch >= pixel. Entries further out are added to the diagonal. They are not negative, so that adds
+        a graph Laplacian, and a step with the bound never overshoots.
+        """
+        beside = self._overlaps(1)
+        if self.rays.bundles["spacing"].all():
+            return self._overlaps(0), beside
+        sums, team = np.empty_like(beside), Team(1)
+        team.run(_gram_sums, blank(self.geometry.size), self.rays, sums, self.partial_sums(team))
+        return np.maximum(sums - beside - np.roll(beside, 1, axis=1), 0), beside
+
+    @cached_property
+    def _sideways(self) -> Array:
+        return self.rays.bundles["sideways"][self.rays.cuts[:-1]]
+
+    def _overlaps(self, distance: int) -> Array:
+        length = self.rays.length
+        return _all_overlaps(self.geometry.size, self.rays, distance) * length * np.roll(length, -distance, 1)
+
+
+def _tabulate(geometry: Geometry, model: str) -> Rays:
+    traced = walks(geometry, model)
+    # Far outside the image the exact place does not matter, and it must fit the kernels' integers.
+    start = np.clip(traced.start + PAD, -1e7, 1e7)
+    opens = np.ones(start.shape, bool)
+    opens[:, 1:] = traced.sideways[:, 1:] != traced.sideways[:, :-1]
+    views, first = np.nonzero(opens)
+    bundles = np.zeros(len(first), _BUNDLE)
+    bundles["first"] = first
+    bundles["count"] = np.diff(views * geometry.rays + first, append=start.size)
+    bundles["sideways"] = traced.sideways[views, first]
+    bundles["origin"] = start[views, first]
+    if model == "linear":
+        bundles["narrow"] = _narrow(traced, opens, geometry.size)
+        if not isinstance(geometry, FanBeam) and geometry.pitch >= geometry.pixel * (1 - 1e-9):
+            bundles["spacing"] = np.where(bundles["narrow"], start[:, min(1, geometry.rays - 1)] - start[:, 0], 0)
+    padded = (
+        np.pad(part.astype(np.float32), ((0, 0), (0, PAD)), mode="edge")
+        for part in (start, traced.slope, traced.sharpness)
+    )
+    cuts = np.searchsorted(views, np.arange(geometry.views + 1))
+    return Rays(*padded, np.array(traced.length, np.float32, order="C"), bundles, cuts)  # type: ignore[call-arg]
+
+
+def _narrow(traced: Walks, opens: Array, size: int) -> Array:
+    """For each bundle: do its rays keep their order, and WIDTH of them one window, on every line?"""
+    firsts = np.flatnonzero(opens)
+    low, high = np.full(len(firsts), np.inf), np.full(len(firsts), -np.inf)
+    for line in (0, size - 1):
+        gaps = np.diff(traced.start + line * traced.slope, axis=1, prepend=0.0)
+        gaps[opens] = np.nan
+        low = np.fmin(low, np.fmin.reduceat(gaps.ravel(), firsts))
+        high = np.fmax(high, np.fmax.reduceat(gaps.ravel(), firsts))
+    return (low * high > 0) & (np.maximum(-low, high) * (WIDTH - 1) <= 2 * WIDTH - 2.5)
+
+
+@inlined
+def _bundle(rays: Rays, view: int, index: int) -> passes.Bundle:
+    entry = rays.bundles[index]
+    first = entry["first"]
+    walk = rays.start[view, first:], rays.slope[view, first:], rays.sharpness[view, first:]
+    return passes.Bundle(*walk, entry["count"], entry["narrow"], entry["origin"], entry["spacing"])
+
+
+@kernel
+def forward_view(
+    canvas: Canvas,
+    sideways: bool,
+    rays: Rays,
+    view: int,
+    floor: float,
+    shrink: float,
+    out: Array,
+    partial: Array,
+    member: Member,
+) -> bool:
+    """out = one view of x = max(soft(canvas, shrink), floor), for every member. Returns how the canvas lies."""
+    top, bottom = share(canvas.size, member)
+    for index in range(rays.cuts[view], rays.cuts[view + 1]):
+        sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
+        sums = partial[member.rank, rays.bundles[index]["first"] :]
+        passes.forward(canvas, _bundle(rays, view, index), top, bottom, floor, shrink, sums)
+    meet(member)
+    out[:] = 0
+    for other in range(member.size):
+        for ray in range(len(out)):
+            out[ray] += partial[other, ray] * rays.length[view, ray]
+    meet(member)
+    return sideways
+
+
+@kernel
+def back_view(canvas: Canvas, sideways: bool, rays: Rays, view: int, values: Array, member: Member) -> bool:
+    """Add the back projection of one view's `values` to the canvas. Returns how the canvas lies."""
+    top, bottom = share(canvas.size, member)
+    count = len(values)
+    scratch = np.empty(2 * count + 2 * PAD, np.float32)
+    for ray in range(count):
+        scratch[ray] = values[ray] * rays.length[view, ray]
+    for index in range(rays.cuts[view + 1] - 1, rays.cuts[view] - 1, -1):
+        sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
+        scaled = scratch[rays.bundles[index]["first"] : count]
+        passes.back(canvas, _bundle(rays, view, index), top, bottom, scaled, scratch[count:])
+    return sideways
+
+
+@kernel
+def _forward_views(
+    canvas: Canvas, rays: Rays, views: Array, order: Array, sinogram: Array, partial: Array, member: Member
+) -> None:
+    sideways, own = np.bool_(False), np.empty(sinogram.shape[1], np.float32)
+    for k in order:
+        out = sinogram[k] if member.rank == 0 else own
+        sideways = forward_view(canvas, sideways, rays, views[k], -np.inf, 0.0, out, partial, member)
+
+
+@kernel
+def _back_views(canvas: Canvas, rays: Rays, order: Array, sinogram: Array, member: Member) -> None:
+    sideways = np.bool_(False)
+    for view in order:
+        sideways = back_view(canvas, sideways, rays, view, sinogram[view], member)
+    turn(canvas, sideways, np.bool_(False), member)
+
+
+@kernel
+def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: Member) -> None:
+    """The row sums of each view's Gram matrix."""
+    ones = np.ones(sums.shape[1], np.float32)
+    for view in range(len(sums)):
+        canvas.data[:] = 0
+        sideways = back_view(canvas, rays.bundles[rays.cuts[view + 1] - 1]["sideways"], rays, view, ones, member)
+        forward_view(canvas, sideways, rays, view, -np.inf, 0.0, sums[view], partial, member)
+
+
+@kernel
+def _all_overlaps(size: int, rays: Rays, distance: int) -> Array:
+    sums = np.zeros(rays.start.shape, np.float32)
+    for view in range(len(sums)):
+        for index in range(rays.cuts[view], rays.cuts[view + 1]):
+            passes.overlaps(size, _bundle(rays, view, index), distance, sums[view, rays.bundles[index]["first"] :])
+    return sums[:, : rays.length.shape[1]]

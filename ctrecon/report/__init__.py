@@ -1,0 +1,1 @@
+"""From saved results to galleries, curves, tables and HTML. Nothing here solves."""

@@ -1,0 +1,1 @@
+"""What every layer needs: compiled-code helpers, checks, limits, safe files, workers."""

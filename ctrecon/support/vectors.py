@@ -1,0 +1,215 @@
+"""Explicit float32 vectors for Numba kernels, built on LLVM's portable vector types.
+
+The auto-vectoriser cannot interpolate along a line of pixels, as that looks like a gather. Neighbouring
+rays read neighbouring pixels, though, so `pick` loads a short window and permutes it in a register.
+On processors without AVX2 it falls back to one load a lane, with the same results.
+Nothing here checks bounds: the callers pad their arrays.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from ctrecon.support import jit
+
+jit.watch(__name__)
+
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+WIDTH = 16 if "+avx512f" in _FEATURES else 8
+TILE = 8
+
+_I32 = ir.IntType(32)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_INTS = ir.VectorType(_I32, WIDTH)
+
+
+class _Vector(types.Type):
+    def __init__(self, name: str, llvm: Any) -> None:
+        self.llvm = llvm
+        super().__init__(name=f"{name}x{WIDTH}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+floats, ints = _Vector("float32", _FLOATS), _Vector("int32", _INTS)
+
+
+def _define_operator(function: Any, instruction: str) -> None:
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        return lambda left, right: left if isinstance(left, _Vector) and left == right else None
+
+    @lower_builtin(function, _Vector, _Vector)
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        if signature.return_type == ints:
+            return getattr(builder, instruction)(*arguments)
+        return getattr(builder, "f" + instruction)(*arguments, flags=["contract"])
+
+
+for _function in (operator.add, operator.sub, operator.mul, operator.truediv):
+    _define_operator(_function, _function.__name__.removeprefix("true"))
+
+
+def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function for kernels. An array arrives as its data pointer."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            given = zip(signature.args[0], cgutils.unpack_tuple(builder, arguments[0]), strict=True)
+            values = [
+                context.make_array(kind)(context, builder, value).data
+                if wanted is types.Array
+                else context.cast(builder, value, kind, wanted)
+                for (kind, value), wanted in zip(given, parameters, strict=True)
+            ]
+            value = emit(builder, *values)
+            return context.get_dummy_value() if value is None else value
+
+        def infer(context: Any, *arguments: Any) -> Any:
+            return result(types.StarArgTuple.from_types(arguments)), generate
+
+        infer.__name__, infer.__doc__ = emit.__name__, emit.__doc__
+        return intrinsic(infer)
+
+    return define
+
+
+def _address(builder: Any, data: Any, offset: Any, vector: Any = _FLOATS) -> Any:
+    return builder.bitcast(builder.gep(data, [offset]), vector.as_pointer())
+
+
+def _load(builder: Any, data: Any, offset: Any, vector: Any = _FLOATS) -> Any:
+    return builder.load(_address(builder, data, offset, vector), align=4)
+
+
+def _splat(builder: Any, value: Any, vector: Any) -> Any:
+    first = builder.insert_element(ir.Constant(vector, None), value, _I32(0))
+    return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
+
+
+def _call(builder: Any, name: str, *arguments: Any) -> Any:
+    signature = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _pick(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any:
+    if "+avx2" not in _FEATURES:
+        index = builder.and_(index, ir.Constant(_INTS, [vectors * WIDTH - 1] * WIDTH))
+        window, result = builder.gep(data, [offset]), ir.Constant(_FLOATS, None)
+        for lane in map(_I32, range(WIDTH)):
+            value = builder.load(builder.gep(window, [builder.extract_element(index, lane)]))
+            result = builder.insert_element(result, value, lane)
+        return result
+    permute = "llvm.x86.avx512.permvar.sf.512" if WIDTH == 16 else "llvm.x86.avx2.permps"
+    low = _load(builder, data, offset)
+    if vectors == 1:
+        return _call(builder, permute, low, index)
+    high = _load(builder, data, builder.add(offset, offset.type(WIDTH)))
+    if WIDTH == 16:
+        return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, index, high)
+    upper = builder.icmp_signed(">=", index, ir.Constant(_INTS, [WIDTH] * WIDTH))
+    return builder.select(upper, _call(builder, permute, high, index), _call(builder, permute, low, index))
+
+
+@_operation(floats, types.Array, types.int64)
+def load(builder: Any, data: Any, offset: Any) -> Any:
+    """array[offset : offset + WIDTH]"""
+    return _load(builder, data, offset)
+
+
+@_operation(types.none, types.Array, types.int64, floats)
+def store(builder: Any, data: Any, offset: Any, value: Any) -> None:
+    """array[offset : offset + WIDTH] = value"""
+    builder.store(value, _address(builder, data, offset), align=4)
+
+
+@_operation(floats, types.float32)
+def splat(builder: Any, value: Any) -> Any:
+    """One number in every lane."""
+    return _splat(builder, value, _FLOATS)
+
+
+@_operation(ints, types.int32)
+def splat_int(builder: Any, value: Any) -> Any:
+    """One integer in every lane."""
+    return _splat(builder, value, _INTS)
+
+
+@_operation(floats, types.float32)
+def ramp(builder: Any, step: Any) -> Any:
+    """0, step, 2 step ..."""
+    lanes = ir.Constant(_FLOATS, [float(lane) for lane in range(WIDTH)])
+    return builder.fmul(lanes, _splat(builder, step, _FLOATS))
+
+
+@_operation(floats, floats, floats)
+def maximum(builder: Any, left: Any, right: Any) -> Any:
+    """The larger of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@_operation(floats, floats, floats)
+def minimum(builder: Any, left: Any, right: Any) -> Any:
+    """The smaller of each pair of lanes."""
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+@_operation(ints, floats)
+def truncate(builder: Any, value: Any) -> Any:
+    """Round toward zero."""
+    return builder.fptosi(value, _INTS)
+
+
+@_operation(floats, ints)
+def to_float(builder: Any, value: Any) -> Any:
+    """Integers as floats."""
+    return builder.sitofp(value, _FLOATS)
+
+
+@_operation(floats, types.Array, types.int64, ints)
+def pick(builder: Any, data: Any, offset: Any, index: Any) -> Any:
+    """array[offset + index], for 0 <= index < 2 WIDTH. Another index gives some value of that window."""
+    return _pick(builder, data, offset, index, 2)
+
+
+@_operation(floats, types.Array, types.int64, ints)
+def pick_near(builder: Any, data: Any, offset: Any, index: Any) -> Any:
+    """Like `pick` and cheaper, for 0 <= index < WIDTH."""
+    return _pick(builder, data, offset, index, 1)
+
+
+@_operation(types.none, types.Array, types.int64, types.int64, types.int64)
+def swap_tiles(builder: Any, data: Any, first: Any, second: Any, stride: Any) -> None:
+    """Transpose the TILE x TILE squares at two offsets and exchange them. They may be the same square."""
+    line = ir.VectorType(ir.FloatType(), TILE)
+    offsets = [
+        [builder.add(corner, builder.mul(stride, stride.type(row))) for row in range(TILE)]
+        for corner in (first, second)
+    ]
+    # The shuffles of each round, between the lines at distance 1, 2 and 4; each is one instruction.
+    rounds = (
+        (1, [0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15]),
+        (2, [0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]),
+        (4, [0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]),
+    )
+    tiles = [[_load(builder, data, offset, line) for offset in tile] for tile in offsets]
+    for lines, targets in zip(tiles, reversed(offsets), strict=True):
+        for distance, *masks in rounds:
+            for row in (row for row in range(TILE) if not row & distance):
+                pair = lines[row], lines[row + distance]
+                lines[row], lines[row + distance] = (
+                    builder.shuffle_vector(*pair, ir.Constant(ir.VectorType(_I32, TILE), mask))
+                    for mask in masks
+                )
+        for row, target in zip((0, 2, 1, 3, 4, 6, 5, 7), targets, strict=True):
+            builder.store(lines[row], _address(builder, data, target, line), align=4)

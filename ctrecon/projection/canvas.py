@@ -1,4 +1,7 @@
-"""The image as the matrix-free kernels hold it: flat float32, padded, and transposed as a view needs."""
+"""The image as the matrix-free kernels hold it: flat float32, padded, and transposed as a view needs.
+
+A canvas holds one slice, or LANES slices of one geometry interleaved, so that a pixel is a vector.
+"""
 
 from typing import NamedTuple
 
@@ -12,44 +15,50 @@ from ctrecon.support.vectors import TILE
 
 # Zeros before and after each line, so that a window of two vectors never needs a bounds check.
 PAD = 32
-_LINE = 16  # floats in a cache line
+# Floats in a cache line. It is the same on every processor, so that results are.
+LANES = 16
+_MARGIN = 2  # rows of zeros above and below, for interleaved slices, which are never transposed
 
 
 class Canvas(NamedTuple):
-    """Pixel (line, k) is data[PAD + line stride + k]. Every other entry is zero."""
+    """Lane l of pixel (line, k) is data[(origin + line stride + k) lanes + l]. All else is zero."""
 
     data: Array
     size: int
     stride: int
+    origin: int
+    lanes: int
 
     @property
-    def image(self) -> Array:
-        """A writable view of the pixels."""
-        return self.data[PAD : PAD + self.size * self.stride].reshape(self.size, -1)[:, : self.size]
+    def pixels(self) -> Array:
+        """A writable view [row, column, lane]."""
+        rows = self.data.reshape(-1, self.lanes)[self.origin : self.origin + self.size * self.stride]
+        return rows.reshape(self.size, self.stride, self.lanes)[:, : self.size]
 
 
-def blank(size: int) -> Canvas:
+def blank(size: int, lanes: int = 1) -> Canvas:
     """A canvas of zeros whose lines start on cache lines."""
-    side = -(-size // _LINE) * _LINE
+    side = -(-size // LANES) * LANES
     # An odd number of cache lines a row spreads a column over all the sets of the cache.
-    stride = (side + PAD) | _LINE
-    raw = np.zeros(2 * PAD + side * stride + _LINE, np.float32)
+    stride = (side + PAD) | LANES if lanes == 1 else (size + 2 * _MARGIN) | 1
+    origin = PAD + _MARGIN * stride
+    length = (2 * origin + side * stride) * lanes
+    raw = np.zeros(length + LANES, np.float32)
     skip = -raw.ctypes.data % 64 // 4
-    return Canvas(raw[skip : skip + len(raw) - _LINE], size, stride)
+    return Canvas(raw[skip : skip + length], size, stride, origin, lanes)
 
 
 @kernel
 def turn(canvas: Canvas, sideways: bool, wanted: bool, member: Member) -> bool:
-    """Transpose in place if `sideways` is not as `wanted`, and return `wanted`. All members call it."""
+    """Make the lines columns if `wanted`, else rows, and return `wanted`. All members call it."""
     if sideways == wanted:
         return wanted
     meet(member)
-    data, stride = canvas.data, canvas.stride
-    blocks = (canvas.size + _LINE - 1) // _LINE
-    for row in range(member.rank, blocks, member.size):
-        for column in range(row + 1):
-            for i in range(row * _LINE, (row + 1) * _LINE, TILE):
-                for j in range(column * _LINE, min((column + 1) * _LINE, i + 1), TILE):
-                    vectors.swap_tiles(data, PAD + i * stride + j, PAD + j * stride + i, stride)
+    data, size, stride, origin, lanes = canvas
+    for row in range(member.rank * LANES, size if lanes == 1 else 0, member.size * LANES):
+        for column in range(0, row + 1, LANES):
+            for i in range(row, row + LANES, TILE):
+                for j in range(column, min(column + LANES, i + 1), TILE):
+                    vectors.swap_tiles(data, origin + i * stride + j, origin + j * stride + i, stride)
     meet(member)
     return wanted

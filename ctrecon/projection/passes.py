@@ -1,4 +1,4 @@
-"""One pass of a bundle of rays over the lines of a canvas, forward or back.
+"""One pass of a bundle of rays over the lines of a single slice, forward or back.
 
 A bundle is a run of neighbouring rays of one view that cross the same lines. Each pass costs
 O(rays x lines), and has a vector form and a scalar form, which takes any rays.
@@ -38,12 +38,12 @@ class Bundle(NamedTuple):
 
 
 @inlined
-def _second_share(fraction: float, sharpness: float) -> float:
+def second_share(fraction: float, sharpness: float) -> float:
     return min(max((fraction - _HALF) * sharpness + _HALF, _ZERO), _UNIT)
 
 
 @inlined
-def _lines_hit(start: float, slope: float, low: float, high: float, top: int, bottom: int) -> tuple[int, int]:
+def lines_hit(start: float, slope: float, low: float, high: float, top: int, bottom: int) -> tuple[int, int]:
     """The lines from `top` to `bottom` on which a ray lies between `low` and `high`."""
     if abs(slope) < 1e-9:
         return (top, bottom) if low <= start <= high else (top, top)
@@ -65,7 +65,7 @@ def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, s
 def _forward_vector(
     canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
 ) -> None:
-    data, size, stride = canvas
+    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     floors, above, below, one = v.splat(floor), v.splat(shrink), v.splat(-shrink), v.splat(1)
     rising = rays.start[0] <= rays.start[rays.count - 1]
     for band in range(top, bottom, _BAND):
@@ -98,39 +98,38 @@ def _forward_vector(
 def _forward_scalar(
     canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
 ) -> None:
-    data, size, stride = canvas
+    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     for band in range(top, bottom, 2 * _BAND):
         for ray in range(rays.count):
             start, slope, total = rays.start[ray], rays.slope[ray], _ZERO
-            first, last = _lines_hit(start, slope, PAD - 1, PAD + size, band, min(band + 2 * _BAND, bottom))
+            first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, min(band + 2 * _BAND, bottom))
             for line in range(first, last):
                 position = start + np.float32(line) * slope
                 pixel = np.int32(position)
                 left, right = data[np.uint64(line * stride + pixel)], data[np.uint64(line * stride + pixel + 1)]
                 left = max(left - min(max(left, -shrink), shrink), floor)
                 right = max(right - min(max(right, -shrink), shrink), floor)
-                total += left + _second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)
+                total += left + second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)
             sums[ray] += total
 
 
 @kernel
-def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array, scratch: Array) -> None:
+def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to `values`, to the lines from `top` to `bottom`."""
     if rays.spacing == 0:
         _back_scalar(canvas, rays, top, bottom, values)
         return
     count = rays.count
-    scratch[:PAD] = 0
-    scratch[PAD + count : 2 * PAD + count] = 0
+    padded = np.zeros(count + 2 * PAD, np.float32)
     for ray in range(count):
-        scratch[PAD + ray] = values[ray if rays.spacing > 0 else count - 1 - ray]
-    _back_parallel(canvas, rays, top, bottom, scratch)
+        padded[PAD + ray] = values[ray if rays.spacing > 0 else count - 1 - ray]
+    _back_parallel(canvas, rays, top, bottom, padded)
 
 
 @kernel
 def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Rays a pixel or more apart: each pixel collects from the two around it, so nothing is scattered."""
-    data, size, stride = canvas
+    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     origin = min(rays.origin, rays.origin + (rays.count - 1) * rays.spacing)
     spacing = max(abs(rays.spacing), 1.0)
     lanes, zero, one = v.ramp(1 / spacing), v.splat(0), v.splat(1)
@@ -156,20 +155,19 @@ def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: 
 
 @kernel
 def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
-    data, size, stride = canvas
+    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     for band in range(top, bottom, 2 * _BAND):
         end = min(band + 2 * _BAND, bottom)
         for ray in range(rays.count):
             start, slope, value = rays.start[ray], rays.slope[ray], values[ray]
-            first, last = _lines_hit(start, slope, PAD - 1, PAD + size, band, end)
+            first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, end)
             for line in range(first, last):
                 position = start + np.float32(line) * slope
                 pixel = np.int32(position)
-                second = value * _second_share(position - np.float32(pixel), rays.sharpness[ray])
-                # A line's last pixel may spill into the padding before the next line, which is cleared below.
+                second = value * second_share(position - np.float32(pixel), rays.sharpness[ray])
                 data[np.uint64(line * stride + pixel)] += value - second
                 data[np.uint64(line * stride + pixel + 1)] += second
-        for line in range(band, end):
+        for line in range(band, end):  # what spilled into the padding
             data[line * stride + PAD - 2 : line * stride + PAD] = 0
             data[line * stride + PAD + size : line * stride + PAD + size + 2] = 0
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.projection import passes
-from ctrecon.projection.canvas import PAD, Canvas, blank, turn
+from ctrecon.projection import interleaved, passes
+from ctrecon.projection.canvas import LANES, PAD, Canvas, blank, turn
 from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
@@ -50,7 +50,7 @@ class Projector:
     def forward(self, image: Array, threads: int = 1, views: Array | None = None) -> Array:
         """The sinogram [view, ray] of an image, for all views or for those listed."""
         canvas = blank(self.geometry.size)
-        canvas.image[:] = image
+        canvas.pixels[..., 0] = image
         views = np.arange(self.geometry.views) if views is None else views
         order = np.argsort(self._sideways[views], kind="stable")
         sinogram = np.empty((len(views), self.geometry.rays), np.float32)
@@ -63,11 +63,11 @@ class Projector:
         canvas = blank(self.geometry.size)
         values = np.array(sinogram, np.float32, order="C")
         self.team(threads).run(_back_views, canvas, self.rays, np.argsort(self._sideways), values)
-        return canvas.image.copy()
+        return canvas.pixels[..., 0].copy()
 
-    def partial_sums(self, team: Team) -> Array:
+    def partial_sums(self, team: Team, lanes: int = 1) -> Array:
         """Room for each member's part of a view's projection."""
-        return np.zeros((team.size, self.geometry.rays + 2 * PAD), np.float32)
+        return np.zeros((team.size, (self.geometry.rays + PAD) * lanes), np.float32)
 
     @cached_property
     def gram(self) -> tuple[Array, Array]:
@@ -149,18 +149,26 @@ def forward_view(
     partial: Array,
     member: Member,
 ) -> bool:
-    """out = one view of x = max(soft(canvas, shrink), floor), for every member. Returns how the canvas lies."""
+    """out[ray, lane], flat, = one view of x = max(soft(canvas, shrink), floor), for every member.
+
+    `sideways` says how the canvas lies, and so does the result.
+    """
     top, bottom = share(canvas.size, member)
     for index in range(rays.cuts[view], rays.cuts[view + 1]):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
-        sums = partial[member.rank, rays.bundles[index]["first"] :]
-        passes.forward(canvas, _bundle(rays, view, index), top, bottom, floor, shrink, sums)
+        bundle = _bundle(rays, view, index)
+        sums = partial[member.rank, rays.bundles[index]["first"] * canvas.lanes :]
+        if canvas.lanes == 1:
+            passes.forward(canvas, bundle, top, bottom, floor, shrink, sums)
+        else:
+            interleaved.forward(canvas, sideways, bundle, top, bottom, floor, shrink, sums)
     meet(member)
     out[:] = 0
     for other in range(member.size):
-        for ray in range(len(out)):
-            out[ray] += partial[other, ray] * rays.length[view, ray]
+        for k in range(len(out)):
+            out[k] += partial[other, k]
     meet(member)
+    _times_length(out, rays.length[view])
     return sideways
 
 
@@ -168,15 +176,26 @@ def forward_view(
 def back_view(canvas: Canvas, sideways: bool, rays: Rays, view: int, values: Array, member: Member) -> bool:
     """Add the back projection of one view's `values` to the canvas. Returns how the canvas lies."""
     top, bottom = share(canvas.size, member)
-    count = len(values)
-    scratch = np.empty(2 * count + 2 * PAD, np.float32)
-    for ray in range(count):
-        scratch[ray] = values[ray] * rays.length[view, ray]
+    scaled = values.copy()
+    _times_length(scaled, rays.length[view])
     for index in range(rays.cuts[view + 1] - 1, rays.cuts[view] - 1, -1):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
-        scaled = scratch[rays.bundles[index]["first"] : count]
-        passes.back(canvas, _bundle(rays, view, index), top, bottom, scaled, scratch[count:])
+        bundle, part = _bundle(rays, view, index), scaled[rays.bundles[index]["first"] * canvas.lanes :]
+        if canvas.lanes == 1:
+            passes.back(canvas, bundle, top, bottom, part)
+        else:
+            interleaved.back(canvas, sideways, bundle, top, bottom, part)
     return sideways
+
+
+@kernel
+def _times_length(values: Array, length: Array) -> None:
+    if len(values) == len(length):
+        for ray in range(len(length)):
+            values[ray] *= length[ray]
+    else:
+        for k in range(len(values)):
+            values[k] *= length[k // LANES]
 
 
 @kernel

@@ -12,7 +12,6 @@ import numba
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
-_digests: dict[str, str] = {}
 
 
 def kernel(function: Callable[..., Any], *, inline: bool = False) -> Any:
@@ -32,20 +31,14 @@ def kernel(function: Callable[..., Any], *, inline: bool = False) -> Any:
 inlined = functools.partial(kernel, inline=True)
 
 
+@functools.cache
 def _digest(name: str) -> str:
-    """A digest of a module's source and of the compiled modules that it has imported."""
-    if name not in _digests:
-        module = sys.modules[name]
-        used = {
-            value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
-            for value in vars(module).values()
-        }
-        helpers = [_digests[other] for other in sorted(used & _digests.keys())]
-        source = Path(inspect.getfile(module)).read_bytes()
-        _digests[name] = hashlib.sha256(source + "".join(helpers).encode()).hexdigest()[:8]
-    return _digests[name]
-
-
-def watch(name: str) -> None:
-    """Make the kernels that use module `name`, which has none of its own, recompile when it changes."""
-    _digest(name)
+    """A digest of a module's source and of all that it has imported from this package."""
+    module = sys.modules[name]
+    used = {
+        value.__name__ if inspect.ismodule(value) else str(getattr(value, "__module__", ""))
+        for value in vars(module).values()
+    }
+    helpers = [_digest(other) for other in sorted(used - {name}) if other.startswith("ctrecon.")]
+    source = Path(inspect.getfile(module)).read_bytes()
+    return hashlib.sha256(source + "".join(helpers).encode()).hexdigest()[:8]

@@ -16,10 +16,6 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from ctrecon.support import jit
-
-jit.watch(__name__)
-
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 WIDTH = 16 if "+avx512f" in _FEATURES else 8
 TILE = 8

@@ -1,0 +1,196 @@
+"""The one loop under every method: pick, project, and stop when the budget or a test says so."""
+
+import math
+import operator
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ctrecon.sbp.rules import BlindRule, GreedyRule, Rule, RuleState
+from ctrecon.sbp.system import System
+from ctrecon.support import checks, limits
+from ctrecon.support.checks import Array
+
+# Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
+_BATCH_SECONDS = 0.1
+_LARGEST_BATCH = 2**20
+# A tolerance alone could run for ever on a system with no solution.
+_SWEEPS_FOR_TOLERANCE = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """When to stop: at the first of the limits that are set."""
+
+    steps: int | None = None
+    sweeps: float | None = None
+    seconds: float | None = None
+    tol: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            checks.whole("steps", self.steps, 0, limits.MAX_STEPS)
+        if self.sweeps is not None:
+            checks.number("sweeps", self.sweeps, 0, limits.MAX_STEPS)
+        if self.seconds is not None:
+            checks.positive("seconds", self.seconds)
+        if self.tol is not None:
+            checks.number("tol", self.tol, 0)
+
+    def step_limit(self, count: int) -> tuple[float, str]:
+        """The most steps on a system of `count` sketches, and the name of that limit."""
+        given: list[tuple[float, str]] = [] if self.steps is None else [(int(self.steps), "steps")]
+        if self.sweeps is not None:
+            given.append((math.ceil(self.sweeps * count), "sweeps"))
+        fallback = math.inf if self.seconds else max(_SWEEPS_FOR_TOLERANCE * count, 10**6)
+        return min(given, default=(fallback, "steps"))
+
+
+class Interlude(Protocol):
+    """Work between the steps that is part of the method, such as a prior's own steps."""
+
+    distance: float
+    """What `tol` is compared with, in place of the residual."""
+
+    def next_due(self, step: int) -> int:
+        """The first step after `step` at which to be called."""
+
+    def __call__(self, step: int) -> None:
+        """Do the work."""
+
+
+@dataclass
+class Watch:
+    """How a run is observed. None of it is on the clock.
+
+    `record(step, seconds)` is called at the start, at the end, and between them about `points` times on
+    an even scale and as often as `growth` gives on a logarithmic one; or else `every` so many steps.
+    It may return True to stop the run. `progress` gets the fraction done.
+    """
+
+    record: Callable[[int, float], bool | None] | None = None
+    points: int = 50
+    growth: float = 1.25
+    first: int = 1
+    every: int | None = None
+    progress: Callable[[float], None] | None = None
+    cancel: threading.Event = field(default_factory=threading.Event)
+
+    def next_due(self, step: int, limit: float) -> float:
+        """The first step after `step` at which to record."""
+        if self.record is None:
+            return math.inf
+        if self.every:
+            return step + self.every
+        return step + max(self.first, int(min(step * (self.growth - 1), limit / self.points)))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended, and how often it picked each sketch."""
+
+    steps: int
+    seconds: float
+    stop: str
+    picks: Array
+
+
+def run(
+    system: System, rule: Rule, budget: Budget, seed: int, watch: Watch, interlude: Interlude | None = None
+) -> Outcome:
+    """Drive `system` with `rule`. The picks depend on the seed alone, never on timing or on `watch`."""
+    picker = Picker(system, rule, np.random.default_rng(seed))
+    limit, limit_name = budget.step_limit(system.count)
+    tally = np.zeros(system.count, np.int64)
+    step, seconds, batch, recorded = 0, 0.0, 1, 0
+    stop = None
+    if not interlude and (residual := system.residual()) <= (budget.tol or 0):
+        stop = "tol" if residual else "solved"
+    if watch.record and watch.record(0, 0.0):
+        stop = stop or "callback"
+    record_due = watch.next_due(0, limit)
+    while not stop and step < limit:
+        if interlude:
+            due = interlude.next_due(step)
+        else:
+            due = limit if budget.tol is None else (step // system.count + 1) * system.count  # type: ignore[assignment]
+        wanted = int(min(batch, min(limit, due, record_due) - step))
+        began = time.perf_counter()
+        picks = picker.advance(step, wanted)
+        pace = (time.perf_counter() - began) / wanted + 1e-9
+        step += len(picks)
+        if len(picks) < wanted and interlude:  # nothing is left to pick until the prior has moved x
+            step = int(min(due, limit))
+        elif len(picks) < wanted:
+            stop = "solved"
+        if step == due and interlude:
+            interlude(step)
+        if step == due and budget.tol is not None:
+            stop = "tol" if (interlude.distance if interlude else system.residual()) <= budget.tol else stop
+        seconds += time.perf_counter() - began
+
+        np.add.at(tally, picks, 1)
+        time_left = (budget.seconds or math.inf) - seconds
+        batch = int(max(1, min(min(_BATCH_SECONDS, time_left) / pace, 16 * batch, _LARGEST_BATCH)))
+        if watch.record and step >= record_due:
+            recorded, record_due = step, watch.next_due(step, limit)
+            if watch.record(step, seconds):
+                stop = stop or "callback"
+        if watch.progress:
+            watch.progress(max(step / limit, seconds / (budget.seconds or math.inf)))
+        if time_left <= 0:
+            stop = stop or "seconds"
+        if watch.cancel.is_set():
+            stop = stop or "interrupted"
+    if watch.record and step > recorded and stop != "interrupted":
+        watch.record(step, seconds)
+    return Outcome(step, seconds, stop or limit_name, tally)
+
+
+class Picker:
+    """Applies any kind of rule to a system. Making one checks the pairing and compiles the steps."""
+
+    def __init__(self, system: System, rule: Rule, rng: np.random.Generator) -> None:
+        self._system, self._rule, self._rng = system, rule, rng
+        self._queue: Array = np.empty(0, np.int64)
+        self._plan = None
+        if isinstance(rule, GreedyRule):
+            rule.subset_sizes(system.count, 0, 1)
+            self._plan = rule.plan(system.norms)
+        elif isinstance(rule, BlindRule):
+            self._queue = rule.sweep(system.norms, rng)
+        system.warm_up(self._plan)
+
+    def advance(self, step: int, steps: int) -> Array:
+        """Take `steps` steps and return the picks: fewer, if the rule finds every loss zero."""
+        system, rule = self._system, self._rule
+        if isinstance(rule, GreedyRule) and self._plan:
+            return system.follow(self._plan, rule.subset_sizes(system.count, step, steps), self._rng)
+        if not isinstance(rule, BlindRule):
+            return np.array([self._ask(step + k) for k in range(steps)])
+        if (missing := steps - len(self._queue)) > 0:
+            sweeps = [rule.sweep(system.norms, self._rng) for _ in range(-(-missing // system.count))]
+            self._queue = np.concatenate([self._queue, *sweeps])
+        picks, self._queue = self._queue[:steps], self._queue[steps:]
+        system.project(picks)
+        return picks
+
+    def _ask(self, step: int) -> int:
+        system = self._system
+        chosen = self._rule.choose(RuleState(step, system.count, system.norms, self._rng, self._losses))
+        if not (isinstance(chosen, int | np.integer) and 0 <= chosen < system.count):
+            raise ValueError(f"the rule {self._rule} chose {chosen!r}; it must return an index below {system.count}")
+        system.project(np.array([operator.index(chosen)]))
+        return int(chosen)
+
+    def _losses(self, indices: Array | None = None) -> Array:
+        if indices is None:
+            return self._system.losses()
+        listed = np.asarray(indices).ravel()
+        if listed.dtype.kind not in "iu" or np.any((listed < 0) | (listed >= self._system.count)):
+            raise ValueError(f"losses() takes whole indices from 0 to {self._system.count - 1}")
+        return self._system.losses(listed.astype(np.int64))

@@ -1,0 +1,21 @@
+"""A greedy rule as plain numbers, the form in which compiled code takes it."""
+
+from typing import NamedTuple
+
+from ctrecon.support.checks import Array
+
+# How the compiled code serves a plan, and the distributions that it can draw from.
+BEST, CAPPED, PROPORTIONAL, SUBSET, QUANTILE = range(5)
+BY_UNIFORM, BY_WEIGHT, BY_LOSS = range(3)
+
+
+class Plan(NamedTuple):
+    """A case of Algorithm 2. Each distribution has a BY_ code and weights, the first's as running sums."""
+
+    mode: int
+    theta: float
+    subset_by: int
+    subset_sums: Array
+    reference: Array
+    pick_by: int
+    pick_weights: Array

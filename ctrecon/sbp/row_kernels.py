@@ -1,0 +1,269 @@
+"""Compiled steps onto single rows.
+
+Row i asks for a_i.x + w_i = b_i, with x = clip(soft(z, lam), lower, upper) and w_i its slack variable.
+A step of length t sets z -= t a_i and w_i -= t slack_i. Without slack, slack_i = 0 and w stays zero.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.sbp import selection
+from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.selection import GROUP, Board
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import inlined, kernel
+
+_NEWTON_ROUNDS = 100
+_ROOT_TOLERANCE = 1e-13
+
+
+class Compressed(NamedTuple):
+    """A CSR or CSC matrix. Unsigned indices spare Numba its test for negative ones."""
+
+    starts: Array
+    indices: Array
+    values: Array
+
+
+class Rows(NamedTuple):
+    """The system and its iterate. `inverse` is 1 / (|a_i|^2 + slack_i), or zero for an empty row."""
+
+    matrix: Compressed
+    b: Array
+    slack: Array
+    inverse: Array
+    z: Array
+    w: Array
+    scratch: Array
+
+
+class Step(NamedTuple):
+    """The potential and the kind of step. `plain` means x = z."""
+
+    lam: float
+    lower: float
+    upper: float
+    plain: bool
+    exact: bool
+    relaxation: float
+
+
+class Tracker(NamedTuple):
+    """What keeps `residual` = Ax + w - b current.
+
+    With x = z a row of `gram` does, filled on first use; otherwise the `columns` of the entries that change.
+    `local` says that a step reaches few rows, so that only their groups' losses need computing.
+    """
+
+    residual: Array
+    columns: Compressed
+    gram: Array
+    known: Array
+    stale: Array
+    local: bool
+
+
+@inlined
+def _primal(z: float, step: Step) -> float:
+    soft = z - min(max(z, -step.lam), step.lam)
+    return min(max(soft, step.lower), step.upper)
+
+
+@inlined
+def _misfit(rows: Rows, step: Step, row: int) -> float:
+    starts, indices, values = rows.matrix
+    z, total = rows.z, 0.0
+    if step.plain:
+        for k in range(starts[row], starts[row + 1]):
+            total += values[k] * z[indices[k]]
+    else:
+        for k in range(starts[row], starts[row + 1]):
+            total += values[k] * _primal(z[indices[k]], step)
+    return total + rows.w[row] - rows.b[row]
+
+
+@inlined
+def _along(values: Array, first: int, z: Array, count: int, t: float, step: Step) -> tuple[float, float, float]:
+    """a.x at z - t a, the rate at which it falls with t, and the size of its terms."""
+    total, rate, size = 0.0, 0.0, 0.0
+    for k in range(count):
+        a = values[first + k]
+        moved = z[k] - t * a
+        x = _primal(moved, step)
+        total += a * x
+        size += abs(a * x)
+        rate += a * a if (abs(moved) >= step.lam) & (x > step.lower) & (x < step.upper) else 0.0
+    return total, rate, size
+
+
+@kernel
+def _next_kink(values: Array, z: Array, t: float, sign: float, step: Step) -> float:
+    """How far beyond t, in the direction `sign`, some entry of x next moves. Infinite if none ever does."""
+    nearest = np.inf
+    for k in range(len(values)):
+        speed = -sign * values[k]
+        x = _primal(z[k] - t * values[k], step)
+        if (speed > 0 and x < step.upper) or (speed < 0 and x > step.lower):
+            edge = x + (step.lam if x > 0 or (x == 0 and speed > 0) else -step.lam)
+            nearest = min(nearest, max((edge - (z[k] - t * values[k])) / speed, 0.0))
+    return nearest
+
+
+@inlined
+def _exact_length(rows: Rows, step: Step, row: int) -> float:
+    """The root of the falling, piecewise linear a.x(t) + w - t slack - b, by Newton's method in a bracket.
+
+    O(nonzeros) a round, and mostly two rounds. Where the bounds leave no root, x goes as far as it can.
+    """
+    starts, indices, values = rows.matrix
+    first, count, z = starts[row], starts[row + 1] - starts[row], rows.scratch
+    for k in range(count):
+        z[k] = rows.z[indices[first + k]]
+    slack, offset = rows.slack[row], rows.w[row] - rows.b[row]
+    t, low, high = 0.0, -np.inf, np.inf
+    for _ in range(_NEWTON_ROUNDS):
+        total, rate, size = _along(values, first, z, count, t, step)
+        misfit, rate = total + offset - t * slack, rate + slack
+        if abs(misfit) <= _ROOT_TOLERANCE * (size + abs(offset)):
+            break
+        low, high = (t, high) if misfit > 0 else (low, t)
+        if rate > 0:
+            guess = t + misfit / rate
+        else:
+            gap = _next_kink(values[first : first + count], z, t, np.sign(misfit), step)
+            if gap == np.inf:
+                break
+            guess = t + np.sign(misfit) * gap + misfit * rows.inverse[row]
+        if guess == t:
+            break
+        t = guess if low < guess < high else (low + high) / 2
+        if t in (low, high):
+            break
+    return t
+
+
+@inlined
+def _length(rows: Rows, step: Step, row: int) -> float:
+    if step.exact and not step.plain and rows.inverse[row] > 0:
+        return step.relaxation * _exact_length(rows, step, row)
+    return step.relaxation * _misfit(rows, step, row) * rows.inverse[row]
+
+
+@inlined
+def _move(rows: Rows, row: int, t: float) -> None:
+    starts, indices, values = rows.matrix
+    z = rows.z
+    for k in range(starts[row], starts[row + 1]):
+        z[indices[k]] -= t * values[k]
+    rows.w[row] -= t * rows.slack[row]
+
+
+@kernel
+def project(rows: Rows, step: Step, picks: Array) -> None:
+    """One step onto each listed row, each in O(its nonzeros)."""
+    for row in picks:
+        _move(rows, row, _length(rows, step, row))
+
+
+@kernel
+def misfits(rows: Rows, step: Step, picks: Array) -> Array:
+    """a_i.x + w_i - b_i for the listed rows."""
+    out = np.empty(len(picks))
+    for k, row in enumerate(picks):
+        out[k] = _misfit(rows, step, row)
+    return out
+
+
+@kernel
+def follow_subsets(rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+    """Greedy steps that compute the losses of their subsets alone, in O(beta rows' nonzeros)."""
+    picks = np.empty(len(betas), np.int64)
+    for k, beta in enumerate(betas):
+        selection.draw_subset(board, plan, beta, rng)
+        subset = board.order[:beta]
+        for place, misfit in enumerate(misfits(rows, step, subset)):
+            board.losses[subset[place]] = misfit * misfit * rows.inverse[subset[place]]
+        picks[k] = selection.pick_in_subset(board, plan, beta, rng)
+        project(rows, step, picks[k : k + 1])
+    return picks
+
+
+@inlined
+def _add_column(out: Array, columns: Compressed, column: int, factor: float) -> None:
+    starts, indices, values = columns
+    first, last = starts[column], starts[column + 1]
+    if last - first == len(out):
+        for k in range(last - first):
+            out[k] += factor * values[first + k]
+    else:
+        for k in range(first, last):
+            out[indices[k]] += factor * values[k]
+
+
+@kernel
+def _fill_gram_row(rows: Rows, tracker: Tracker, row: int) -> None:
+    starts, indices, values = rows.matrix
+    out = tracker.gram[row]
+    for k in range(starts[row], starts[row + 1]):
+        _add_column(out, tracker.columns, indices[k], values[k])
+    tracker.known[row] = True
+
+
+@inlined
+def _tracked_step(rows: Rows, step: Step, tracker: Tracker, row: int) -> None:
+    starts, indices, values = rows.matrix
+    residual, columns = tracker.residual, tracker.columns
+    t = _length(rows, step, row)
+    if len(tracker.gram):
+        if not tracker.known[row]:
+            _fill_gram_row(rows, tracker, row)
+        gram = tracker.gram[row]
+        for other in range(len(residual)):
+            residual[other] -= t * gram[other]
+    else:
+        for k in range(starts[row], starts[row + 1]):
+            column = indices[k]
+            change = _primal(rows.z[column] - t * values[k], step) - _primal(rows.z[column], step)
+            if change != 0:
+                _add_column(residual, columns, column, change)
+                if tracker.local:
+                    for j in range(columns.starts[column], columns.starts[column + 1]):
+                        tracker.stale[columns.indices[j] // GROUP] = True
+    residual[row] -= t * rows.slack[row]
+    tracker.stale[row // GROUP] = True
+    _move(rows, row, t)
+
+
+@kernel
+def project_tracked(rows: Rows, step: Step, tracker: Tracker, picks: Array) -> None:
+    """`project`, keeping the residual current."""
+    for row in picks:
+        _tracked_step(rows, step, tracker, row)
+
+
+@kernel
+def follow(
+    rows: Rows, step: Step, tracker: Tracker, board: Board, plan: Plan, betas: Array, rng: np.random.Generator
+) -> Array:
+    """Greedy steps from the tracked residual. Returns the picks: fewer, if all losses vanish."""
+    picks = np.empty(len(betas), np.int64)
+    residual, inverse, losses = tracker.residual, rows.inverse, board.losses
+    for k in range(len(betas)):
+        if tracker.local:
+            for group in range(len(board.tops)):
+                if tracker.stale[group]:
+                    for row in range(group * GROUP, min((group + 1) * GROUP, len(residual))):
+                        losses[row] = residual[row] * residual[row] * inverse[row]
+                    selection.summarise(board, group, plan.mode)
+                    tracker.stale[group] = False
+        else:
+            for row in range(len(residual)):
+                losses[row] = residual[row] * residual[row] * inverse[row]
+            for group in range(len(board.tops)):
+                selection.summarise(board, group, plan.mode)
+        picks[k] = selection.pick(board, plan, betas[k], rng)
+        if picks[k] == selection.SOLVED:
+            return picks[:k]
+        _tracked_step(rows, step, tracker, picks[k])
+    return picks

@@ -1,0 +1,131 @@
+"""A stored matrix under row sketches and a separable potential: the Kaczmarz family."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ctrecon.sbp import row_kernels as kernels
+from ctrecon.sbp import selection
+from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.potentials import Separable
+from ctrecon.sbp.system import System, relative_norm
+from ctrecon.support import limits
+from ctrecon.support.checks import Array
+
+_GRAM_ROWS = 4_096  # the Gram matrix then takes 134 MB at most
+_REFRESH_STEPS = 2_048  # or a sweep, if that is longer: the tracked residual is recomputed, against drift
+
+
+class RowMatrix:
+    """A checked CSR matrix in the kernels' form. Any number of systems may share it."""
+
+    def __init__(self, A: sparse.csr_array) -> None:
+        self.A = A
+        self.by_row = _compressed(A)
+        self.norms = sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
+
+    @cached_property
+    def by_column(self) -> kernels.Compressed:
+        """The same matrix as CSC."""
+        limits.require_memory(12.0 * self.A.nnz, "a greedy rule's copy of the matrix", "use the rule shuffle")
+        return _compressed(self.A.tocsc())
+
+    @cached_property
+    def reach(self) -> float:
+        """The mean number of entries in the columns that a row meets."""
+        heights = np.bincount(self.A.indices, minlength=1).astype(float)
+        return float((heights**2).sum() / self.A.shape[0])
+
+
+class RowSystem(System):
+    """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
+
+    def __init__(
+        self, matrix: RowMatrix, b: Array, potential: Separable, exact: bool, relaxation: float, slack: Array
+    ) -> None:
+        self.matrix, self.potential, self.norms = matrix, potential, matrix.norms
+        self.z = np.zeros(matrix.A.shape[1])
+        inverse = np.divide(1, self.norms + slack, out=np.zeros(len(b)), where=self.norms > 1e-300)
+        scratch = np.empty(int(np.diff(matrix.A.indptr).max()))
+        self._rows = kernels.Rows(matrix.by_row, b.copy(), slack.copy(), inverse, self.z, np.zeros(len(b)), scratch)
+        self._step = kernels.Step(float(potential.lam), *potential.box, potential.quadratic, exact, relaxation)
+        self._tracked_steps_left = 0
+
+    def moved(self) -> None:
+        """Forget the tracked residual."""
+        self._tracked_steps_left = 0
+
+    def losses(self, indices: Array | None = None) -> Array:
+        if indices is None:
+            return self._current_tracker().residual ** 2 * self._rows.inverse
+        return kernels.misfits(self._rows, self._step, indices) ** 2 * self._rows.inverse[indices]
+
+    def project(self, indices: Array) -> None:
+        if len(indices) == 1 and self._tracked_steps_left > 0:  # a Python rule that reads all the losses
+            kernels.project_tracked(self._rows, self._step, self._tracker, indices)
+            self._tracked_steps_left -= 1
+        else:
+            kernels.project(self._rows, self._step, indices)
+            self.moved()
+
+    def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+        done = []
+        # Each step's own beta settles its method, so that the picks do not depend on how steps are batched.
+        cheap = self._subset_is_cheaper(plan, betas)
+        for run in np.split(np.arange(len(betas)), np.flatnonzero(np.diff(cheap)) + 1):
+            if cheap[run[0]]:
+                done.append(kernels.follow_subsets(self._rows, self._step, self.board, plan, betas[run], rng))
+                self.moved()
+                continue
+            while len(run):
+                tracker = self._current_tracker()
+                part, run = run[: self._tracked_steps_left], run[self._tracked_steps_left :]
+                done.append(kernels.follow(self._rows, self._step, tracker, self.board, plan, betas[part], rng))
+                self._tracked_steps_left -= len(part)
+                if len(done[-1]) < len(part):
+                    return np.concatenate(done)
+        return np.concatenate(done)
+
+    def warm_up(self, plan: Plan | None) -> None:
+        nothing = np.empty(0, np.int64)
+        self.project(nothing)
+        if plan is not None:
+            rng = np.random.default_rng(0)
+            kernels.follow_subsets(self._rows, self._step, self.board, plan, nothing, rng)
+            kernels.follow(self._rows, self._step, self._tracker, self.board, plan, nothing, rng)
+
+    def primal(self) -> Array:
+        return self.potential.conjugate_gradient(self.z)
+
+    def residual(self) -> float:
+        return relative_norm(self.matrix.A @ self.primal() - self._rows.b, self._rows.b)
+
+    def _subset_is_cheaper(self, plan: Plan, betas: Array) -> Array:
+        tracking = self.count + (0 if self._uses_gram else self.matrix.reach)
+        cheaper = (betas * (self.matrix.A.nnz / self.count + 10) < 0.7 * tracking) & (betas < self.count)
+        return cheaper & selection.looks_at_subset_only(plan)
+
+    @cached_property
+    def _uses_gram(self) -> bool:
+        return self._step.plain and self.count <= min(_GRAM_ROWS, 4 * self.matrix.reach)
+
+    @cached_property
+    def _tracker(self) -> kernels.Tracker:
+        count = self.count
+        gram = np.zeros((count if self._uses_gram else 0, count))
+        stale = np.ones(len(self.board.tops), bool)
+        local = self.matrix.reach * selection.GROUP < count
+        return kernels.Tracker(np.empty(count), self.matrix.by_column, gram, np.zeros(count, bool), stale, local)
+
+    def _current_tracker(self) -> kernels.Tracker:
+        if self._tracked_steps_left <= 0:
+            self._tracker.residual[:] = self.matrix.A @ self.primal() + self._rows.w - self._rows.b
+            self._tracker.stale[:] = True
+            self._tracked_steps_left = max(_REFRESH_STEPS, self.count)
+        return self._tracker
+
+
+def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> kernels.Compressed:
+    indices = np.require(matrix.indices, np.int32, "CW").view(np.uint32)
+    return kernels.Compressed(matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, "CW"))

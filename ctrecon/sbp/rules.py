@@ -1,0 +1,305 @@
+"""Sampling rules: which sketch each step projects onto.
+
+With g_i the loss of sketch i and q the number of sketches, a rule is one of three kinds. A `BlindRule`
+draws a sweep ahead without looking at g. A `GreedyRule` is a case of the paper's Algorithm 2, run by
+compiled code. Any other `Rule`, or a plain function, is asked once a step.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, PROPORTIONAL, QUANTILE, SUBSET, Plan
+from ctrecon.support import checks, specs
+from ctrecon.support.checks import Array
+
+Beta = int | float | Callable[[int], int | float]
+
+
+@dataclass
+class RuleState:
+    """What a rule of your own sees before a step.
+
+    Attributes
+    ----------
+    step
+        The number of steps done.
+    count
+        The number of sketches; return an index below it.
+    norms
+        The squared Frobenius norm of each S_i'A.
+    rng
+        The run's seeded generator.
+    losses
+        `losses()` gives the loss of every sketch, `losses(indices)` of some.
+    """
+
+    step: int
+    count: int
+    norms: Array
+    rng: np.random.Generator
+    losses: Callable[..., Array]
+
+
+class Rule:
+    """The base of all rules. To write one, override `choose`, or pass a function of a `RuleState`."""
+
+    name: ClassVar[str] = ""
+
+    def choose(self, state: RuleState) -> int:
+        """The index of the next sketch."""
+        raise NotImplementedError(f"{type(self).__name__} must define choose(self, state)")
+
+    def __str__(self) -> str:
+        name = self.name or type(self).__name__
+        return specs.describe(name, self) if dataclasses.is_dataclass(self) else name
+
+
+class BlindRule(Rule):
+    """A rule that ignores the losses (Algorithm 1)."""
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        """The next len(norms) picks."""
+        raise NotImplementedError
+
+
+class GreedyRule(Rule):
+    """A rule that compiled code runs from a `Plan`."""
+
+    def plan(self, norms: Array) -> Plan:
+        """The plan for sketches with these squared norms."""
+        raise NotImplementedError
+
+    def subset_sizes(self, count: int, first_step: int, steps: int) -> Array:
+        """Beta for each of the next steps."""
+        beta = getattr(self, "beta", count)
+        if callable(beta):
+            return np.array([_subset_size(beta(first_step + k), count) for k in range(steps)], np.int64)
+        return np.full(steps, _subset_size(beta, count), np.int64)
+
+
+@dataclass(frozen=True)
+class Uniform(BlindRule):
+    """Independent picks with equal probability."""
+
+    name = "uniform"
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        return rng.integers(len(norms), size=len(norms))
+
+
+@dataclass(frozen=True)
+class Norm(BlindRule):
+    """Independent picks in proportion to the squared norm."""
+
+    name = "norm"
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        return rng.choice(len(norms), size=len(norms), p=_distribution("norm", norms))
+
+
+@dataclass(frozen=True, eq=False)
+class Fixed(BlindRule):
+    """Independent picks with your probabilities, one for each sketch. They need not sum to 1."""
+
+    name = "fixed"
+    probabilities: Any
+
+    def __post_init__(self) -> None:
+        _check_distribution("probabilities", self.probabilities, ())
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        return rng.choice(len(norms), size=len(norms), p=_distribution(self.probabilities, norms))
+
+
+@dataclass(frozen=True)
+class Cyclic(BlindRule):
+    """The sketches in order."""
+
+    name = "cyclic"
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        return np.arange(len(norms))
+
+
+@dataclass(frozen=True)
+class Shuffle(BlindRule):
+    """Each sketch once a sweep, in a new order every time."""
+
+    name = "shuffle"
+
+    def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
+        return rng.permutation(len(norms))
+
+
+@dataclass(frozen=True)
+class Proportional(GreedyRule):
+    """In proportion to the loss (Algorithm 4)."""
+
+    name = "proportional"
+
+    def plan(self, norms: Array) -> Plan:
+        return _plan(PROPORTIONAL, norms)
+
+
+@dataclass(frozen=True)
+class MaxDistance(GreedyRule):
+    """The largest loss, the lowest index on a tie (Algorithm 3)."""
+
+    name = "max-distance"
+
+    def plan(self, norms: Array) -> Plan:
+        return _plan(BEST, norms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capped(GreedyRule):
+    """In proportion to g among those with g >= theta max g + (1 - theta) mean g (Algorithm 5)."""
+
+    name = "capped"
+    theta: float = 0.5
+
+    def __post_init__(self) -> None:
+        checks.number("theta", self.theta, 0, 1)
+
+    def plan(self, norms: Array) -> Plan:
+        return _plan(CAPPED, norms, self.theta)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SKM(GreedyRule):
+    """The largest loss of a random subset (Algorithm 6, sampling Kaczmarz-Motzkin).
+
+    `beta` and `subset` are as in `Adaptive`.
+    """
+
+    name = "skm"
+    beta: Beta = 0.5
+    subset: Any = "uniform"
+
+    def __post_init__(self) -> None:
+        Adaptive(beta=self.beta, subset=self.subset)
+
+    def plan(self, norms: Array) -> Plan:
+        plan = _plan(SUBSET, norms, 1.0, self.subset)
+        return plan._replace(mode=BEST) if plan.subset_by == BY_UNIFORM else plan
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Adaptive(GreedyRule):
+    """Algorithm 2: draw a subset, keep those with g >= theta max g + (1 - theta) E g, and pick one.
+
+    Attributes
+    ----------
+    beta
+        The size of the subset: a count, a fraction below 1, or a function of the step that gives either.
+    subset
+        p1. A subset is drawn in proportion to the sum of its weights, which are "uniform", "norm",
+        "loss" or an array.
+    reference
+        p2, the weights of the expectation within the subset: "uniform", "norm" or an array.
+    pick
+        p3, the weights of the last draw: "loss", "uniform", "norm" or an array.
+    """
+
+    name = "adaptive"
+    beta: Beta = 0.5
+    theta: float = 0.5
+    subset: Any = "uniform"
+    reference: Any = "uniform"
+    pick: Any = "loss"
+
+    def __post_init__(self) -> None:
+        if not callable(self.beta):
+            _subset_size(self.beta, 2**62)
+        checks.number("theta", self.theta, 0, 1)
+        _check_distribution("subset", self.subset, ("uniform", "norm", "loss"))
+        _check_distribution("reference", self.reference, ("uniform", "norm"))
+        _check_distribution("pick", self.pick, ("loss", "uniform", "norm"))
+
+    def plan(self, norms: Array) -> Plan:
+        return _plan(SUBSET, norms, self.theta, self.subset, self.reference, self.pick)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantile(GreedyRule):
+    """Uniformly among the fraction `q` with the smallest losses, so that corrupt equations are skipped."""
+
+    name = "quantile"
+    q: float = 0.8
+
+    def __post_init__(self) -> None:
+        checks.number("q", self.q, 0.01, 1)
+
+    def plan(self, norms: Array) -> Plan:
+        return _plan(QUANTILE, norms, self.q, "norm")
+
+
+class _Function(Rule):
+    def __init__(self, function: Callable[[RuleState], int]) -> None:
+        self._function = function
+
+    def choose(self, state: RuleState) -> int:
+        return self._function(state)
+
+    def __str__(self) -> str:
+        return getattr(self._function, "__name__", "custom").strip("<>")
+
+
+RULES: dict[str, type[Rule]] = {
+    rule.name: rule
+    for rule in (Uniform, Norm, Proportional, Capped, MaxDistance, SKM, Adaptive, Cyclic, Shuffle, Quantile)
+}
+PAPER_RULES = ("uniform", "proportional", "max-distance", "capped", "skm")
+
+RuleLike = str | Rule | Callable[[RuleState], int]
+
+
+def as_rule(rule: RuleLike) -> Rule:
+    """A `Rule` from a spec such as "skm:beta=64", from a rule, or from a function of a `RuleState`."""
+    if isinstance(rule, str):
+        return specs.parse("rule", rule, RULES)
+    if isinstance(rule, type) and issubclass(rule, Rule):
+        return rule()
+    if isinstance(rule, Rule):
+        return rule
+    if callable(rule):
+        return _Function(rule)
+    raise TypeError(f"a rule is a name, a Rule or a function, not {rule!r}")
+
+
+def _subset_size(beta: Any, count: int) -> int:
+    if checks.positive("beta", beta) < 1:
+        return max(1, round(beta * count))
+    if checks.whole("beta, unless it is a fraction below 1,", beta) > count:
+        raise ValueError(f"beta is {beta}, but there are only {count} sketches; lower it or give a fraction")
+    return int(beta)
+
+
+def _check_distribution(name: str, value: Any, options: tuple[str, ...]) -> None:
+    if options and np.ndim(value) == 0:
+        checks.choice(name, value, options)
+    elif (weights := checks.vector(name, value)).min() < 0 or not weights.any():
+        raise ValueError(f"{name} must not be negative, nor all zero")
+
+
+def _distribution(value: Any, norms: Array) -> Array:
+    if isinstance(value, str):
+        weights = norms if value == "norm" and norms.any() else np.ones(len(norms))
+    else:
+        weights = checks.vector("the rule's distribution", value, len(norms), "sketch")
+    return weights / weights.sum()
+
+
+def _drawn_by(value: Any) -> int:
+    return {"uniform": BY_UNIFORM, "loss": BY_LOSS}.get(value, BY_WEIGHT) if isinstance(value, str) else BY_WEIGHT
+
+
+def _plan(
+    mode: int, norms: Array, theta: float = 1, subset: Any = "uniform", reference: Any = "uniform", pick: Any = "loss"
+) -> Plan:
+    sums, mean, last = np.cumsum(_distribution(subset, norms)), _distribution(reference, norms), _distribution(pick, norms)
+    return Plan(mode, float(theta), _drawn_by(subset), sums, mean, _drawn_by(pick), last)

@@ -1,0 +1,204 @@
+"""The greedy rules, compiled: from the losses of the sketches to the next pick.
+
+Losses are kept in groups of 64 with each group's largest and sum, so a pick reads q / 64 + 64 numbers.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, PROPORTIONAL, QUANTILE, SUBSET, Plan
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import inlined, kernel
+
+GROUP = 64
+SOLVED = -1  # in place of a pick, when every loss is zero
+
+
+class Board(NamedTuple):
+    """The losses, padded with zeros to whole groups, and room to work.
+
+    `bits` is `losses` read as integers. Floats that are not negative sort as their bits do, and an integer
+    maximum vectorises where a float one, which must mind NaN, does not. `tops` is in bits too.
+    """
+
+    losses: Array
+    bits: Array
+    tops: Array
+    sums: Array
+    order: Array
+    taken: Array
+
+
+def new_board(count: int) -> Board:
+    """A board for `count` sketches."""
+    groups = -(-count // GROUP)
+    losses = np.zeros(groups * GROUP)
+    return Board(
+        losses, losses.view(np.int64), np.zeros(groups, np.int64), np.zeros(groups), np.arange(count), np.zeros((count, 2), np.int64)
+    )
+
+
+@inlined
+def _top(bits: Array, group: int) -> int:
+    top = -1
+    for k in range(GROUP):
+        top = max(top, bits[np.uint64(group * GROUP + k)])
+    return top
+
+
+@inlined
+def summarise(board: Board, group: int, mode: int) -> None:
+    """Bring one group's largest loss, and its sum if `mode` needs it, up to date."""
+    board.tops[group] = _top(board.bits, group)
+    if mode != BEST:
+        total = 0.0
+        for k in range(GROUP):
+            total += board.losses[np.uint64(group * GROUP + k)]
+        board.sums[group] = total
+
+
+@kernel
+def pick_afresh(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+    """`pick`, after any of the losses have changed."""
+    for group in range(len(board.tops)):
+        summarise(board, group, plan.mode)
+    return pick(board, plan, beta, rng)
+
+
+@inlined
+def pick(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+    """The next sketch, or SOLVED."""
+    count = len(board.order)
+    top = 0
+    for group in range(len(board.tops)):
+        top = max(top, board.tops[group])
+    if top == 0:
+        return SOLVED
+    # The walk down the ranks takes about count / beta rounds of GROUP reads; a subset takes beta draws.
+    if plan.mode == BEST and beta * beta >= min(4 * count, count * count):
+        return _best_of_subset(board, beta, rng)
+    if plan.mode == PROPORTIONAL:
+        return _by_loss(board, 0, rng)
+    if plan.mode == CAPPED:
+        largest = np.int64(top).view(np.float64)
+        cap = min(largest, plan.theta * largest + (1 - plan.theta) * board.sums.sum() / count)
+        return _by_loss(board, np.float64(cap).view(np.int64), rng)
+    if plan.mode == QUANTILE:
+        return _below_quantile(board, plan, rng)
+    draw_subset(board, plan, beta, rng)
+    return pick_in_subset(board, plan, beta, rng)
+
+
+@inlined
+def _best_of_subset(board: Board, beta: int, rng: np.random.Generator) -> int:
+    """The best of a uniform subset, without the subset: rank r wins with chance beta / (q - r) in its turn."""
+    count, bits, tops, taken = len(board.order), board.bits, board.tops, board.taken
+    rank = 0
+    while True:
+        top, group = tops[0], 0
+        for other in range(1, len(tops)):
+            if tops[other] > top:
+                top, group = tops[other], other
+        offset = GROUP
+        for k in range(GROUP):
+            offset = min(offset, k if bits[np.uint64(group * GROUP + k)] == top else GROUP)
+        best = group * GROUP + offset
+        if beta >= count - rank or rng.random() * (count - rank) < beta:
+            break
+        taken[rank, 0], taken[rank, 1] = best, top
+        bits[best] = -1
+        tops[group] = _top(bits, group)
+        rank += 1
+    for k in range(rank):
+        index, loss = taken[k, 0], taken[k, 1]
+        bits[index] = loss
+        tops[index // GROUP] = max(tops[index // GROUP], loss)
+    return best
+
+
+@kernel
+def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
+    """Draw in proportion to the loss, among those whose bits are `least` or more."""
+    losses, bits, sums = board.losses, board.bits, board.sums
+    if least > 0:
+        sums = np.zeros(len(sums))
+        for group in range(len(sums)):
+            if board.tops[group] >= least:
+                for k in range(group * GROUP, (group + 1) * GROUP):
+                    sums[group] += losses[k] if bits[k] >= least else 0.0
+    left, group = rng.random() * sums.sum(), 0
+    for other in range(len(sums)):
+        if sums[other] > 0:
+            group, left = other, left - sums[other]
+            if left < 0:
+                break
+    left, chosen = left + sums[group], 0
+    for k in range(group * GROUP, (group + 1) * GROUP):
+        if bits[k] >= max(least, 1):
+            chosen, left = k, left - losses[k]
+            if left < 0:
+                break
+    return chosen
+
+
+@kernel
+def _below_quantile(board: Board, plan: Plan, rng: np.random.Generator) -> int:
+    """Draw until a loss ranks within the quantile. Empty sketches, whose loss is always zero, do not count."""
+    count, sums = len(board.order), plan.subset_sums
+    empty = int(sums[0] == 0)
+    for k in range(1, count):
+        empty += sums[k] == sums[k - 1]
+    while True:
+        index = int(rng.random() * count)
+        loss, below = board.bits[index], 0
+        for k in range(count):
+            below += board.bits[k] < loss
+        if below - empty < plan.theta * (count - empty):
+            return index
+
+
+@kernel
+def draw_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> None:
+    """Put a random subset in order[:beta], in O(beta). `order` is 0, 1, 2 ... before.
+
+    One member drawn by weight and the others uniformly give a subset in proportion to its total weight.
+    """
+    order, taken, count = board.order, board.taken, len(board.order)
+    for k in range(beta):
+        if k > 0 or plan.subset_by == BY_UNIFORM:
+            other = k + int(rng.random() * (count - k))
+        elif plan.subset_by == BY_LOSS:
+            other = _by_loss(board, 0, rng)
+        else:
+            other = min(np.searchsorted(plan.subset_sums, rng.random(), side="right"), count - 1)
+        order[k], order[other] = order[other], order[k]
+        taken[k, 0] = other
+
+
+@kernel
+def pick_in_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+    """Lines 5 and 6 of Algorithm 2 on order[:beta], whose losses are current. Puts `order` back."""
+    losses, order = board.losses, board.order
+    chosen, mean, mass = order[0], 0.0, 0.0
+    for index in order[:beta]:
+        mean, mass = mean + plan.reference[index] * losses[index], mass + plan.reference[index]
+        if losses[index] > losses[chosen] or (losses[index] == losses[chosen] and index < chosen):
+            chosen = index
+    if plan.theta < 1 and mass > 0:
+        cap, total = min(losses[chosen], plan.theta * losses[chosen] + (1 - plan.theta) * mean / mass), 0.0
+        for index in order[:beta]:
+            if losses[index] >= cap:
+                weight = losses[index] if plan.pick_by == BY_LOSS else plan.pick_weights[index]
+                total += weight
+                if rng.random() * total < weight:
+                    chosen = index
+    for k in range(beta - 1, -1, -1):
+        other = board.taken[k, 0]
+        order[k], order[other] = order[other], order[k]
+    return chosen
+
+
+def looks_at_subset_only(plan: Plan) -> bool:
+    """Whether a step needs no losses but those of its subset."""
+    return plan.mode in (BEST, SUBSET) and plan.subset_by in (BY_UNIFORM, BY_WEIGHT)

@@ -1,0 +1,128 @@
+"""`solve`: sketched Bregman projection for a stored system Ax = b."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ctrecon.sbp import driver
+from ctrecon.sbp.potentials import Euclidean, Potential
+from ctrecon.sbp.rules import RuleLike, as_rule
+from ctrecon.sbp.sketches import SketchLike, as_sketch
+from ctrecon.sbp.stored import StoredProblem
+from ctrecon.sbp.system import relative_norm
+from ctrecon.support import checks
+from ctrecon.support.checks import Array
+from ctrecon.support.matrices import as_matrix, as_right_side
+
+DEFAULT_BUDGET = driver.Budget(steps=100_000)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Iterate:
+    """The state of a run: x, the dual iterate z, the steps and seconds so far, and |Ax - b| / |b|."""
+
+    x: Array = field(repr=False)
+    dual: Array = field(repr=False)
+    steps: int
+    seconds: float
+    residual: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution(Iterate):
+    """The last iterate of a run.
+
+    Attributes
+    ----------
+    stop
+        Why it ended: "steps", "sweeps", "seconds", "tol", "solved" or "callback".
+    history
+        Arrays of equal length: "steps", "seconds", "residual" and, given a truth, "relative_mse".
+    picks
+        How often each sketch was picked.
+    """
+
+    stop: str
+    history: dict[str, Array] = field(repr=False)
+    picks: Array = field(repr=False)
+
+
+def solve(
+    A: Any,
+    b: Any,
+    *,
+    rule: RuleLike = "skm",
+    potential: Potential | None = None,
+    sketch: SketchLike = "row",
+    step: str = "exact",
+    steps: int | None = None,
+    sweeps: float | None = None,
+    seconds: float | None = None,
+    tol: float | None = None,
+    seed: int = 0,
+    relaxation: float = 1.0,
+    slack: Any = 0.0,
+    start: Any = None,
+    truth: Any = None,
+    callback: Callable[[Iterate], bool | None] | None = None,
+    record_every: int | None = None,
+) -> Solution:
+    """Find the solution of Ax = b with the least potential f.
+
+    Each step picks a sketch S, minimises f*(z - A'Sy) + <S'b, y> over y, and sets z -= A'Sy and
+    x = grad f*(z).
+
+    Parameters
+    ----------
+    A, b
+        A dense or sparse matrix [m, n] and a vector [m].
+    rule
+        A spec such as "skm:beta=64", a rule from `ctrecon.rules`, or a function of a `RuleState`.
+    potential
+        `Euclidean()` by default; or `Sparse`, `BNorm` or `CustomPotential`.
+    sketch
+        "row", "block:size=8", "gaussian:size=8", or a list of matrices with m rows.
+    step
+        "exact", or "inexact" for the Euclidean step times the potential's modulus.
+    steps, sweeps, seconds, tol
+        The run stops at the first that is met; `tol` bounds |Ax - b| / |b|. With none, 100,000 steps.
+    relaxation
+        A factor between 0 and 2 on each step.
+    slack
+        For a system with no solution: a number s, or one for each row. The limit then minimises
+        f(x) + sum((Ax - b)^2 / s) / 2.
+    start
+        An earlier `Solution`, or an x. The limit is the solution nearest to it in the Bregman distance.
+    truth
+        A known x, for "relative_mse" in the history.
+    callback
+        Called with an `Iterate` whenever the history is recorded. Return True to stop.
+    record_every
+        Steps between records. By default there are about a hundred in a run.
+    """
+    A, chosen, potential = as_matrix(A), as_rule(rule), Euclidean() if potential is None else potential
+    b = as_right_side(b, A.shape[0])
+    budget = driver.Budget(steps=steps, sweeps=sweeps, seconds=seconds, tol=tol)
+    seed = checks.whole("seed", seed, 0)
+    every = None if record_every is None else checks.whole("record_every", record_every)
+    if truth is not None:
+        truth = checks.vector("truth", np.ravel(truth), A.shape[1], "column of A")
+    system = StoredProblem(A, b, as_sketch(sketch), potential, step, relaxation, slack).start()
+    if start is not None:
+        given = checks.vector("start", start.dual if isinstance(start, Iterate) else start, A.shape[1], "column of A")
+        system.z[:] = given if isinstance(start, Iterate) else potential.subgradient(given)
+        system.moved()
+    records: list[dict[str, float]] = []
+
+    def record(steps: int, seconds: float) -> bool | None:
+        now = {"steps": steps, "seconds": seconds, "residual": system.residual()}
+        x = system.primal()
+        records.append(now if truth is None else now | {"relative_mse": relative_norm(x - truth, truth) ** 2})
+        return callback(Iterate(x=x, dual=system.z.copy(), **now)) if callback else None  # type: ignore[arg-type]
+
+    budget = DEFAULT_BUDGET if budget == driver.Budget() else budget
+    outcome = driver.run(system, chosen, budget, seed, driver.Watch(record, every=every))
+    history = {name: np.array([entry[name] for entry in records]) for name in records[0]}
+    return Solution(x=system.primal(), dual=system.z, residual=system.residual(), history=history, **vars(outcome))

@@ -1,0 +1,76 @@
+"""What the driver needs from a sketched system, whether it is stored rows, blocks or matrix-free views."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from ctrecon.sbp import selection
+from ctrecon.sbp.plan import Plan
+from ctrecon.support.checks import Array
+
+
+class System(ABC):
+    """A sketched system together with its current iterate."""
+
+    norms: Array
+    """The squared Frobenius norm of each S_i'A."""
+
+    @property
+    def count(self) -> int:
+        """The number of sketches."""
+        return len(self.norms)
+
+    @abstractmethod
+    def losses(self, indices: Array | None = None) -> Array:
+        """g_i at the current iterate, for the listed sketches or for all."""
+
+    @abstractmethod
+    def project(self, indices: Array) -> None:
+        """Take one step onto each listed sketch in turn."""
+
+    @abstractmethod
+    def primal(self) -> Array:
+        """A copy of the current x."""
+
+    @abstractmethod
+    def residual(self) -> float:
+        """|Ax - b| / |b|, or |Ax| where b is zero."""
+
+    def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+        """Take one greedy step for each subset size, and return the picks: fewer, if all losses vanish."""
+        board, picks = self.board, []
+        for beta in betas:
+            if beta < self.count and selection.looks_at_subset_only(plan):
+                selection.draw_subset(board, plan, beta, rng)
+                board.losses[board.order[:beta]] = self.losses(board.order[:beta].copy())
+                index = selection.pick_in_subset(board, plan, beta, rng)
+            else:
+                board.losses[: self.count] = self.losses()
+                index = selection.pick_afresh(board, plan, beta, rng)
+            if index == selection.SOLVED:
+                break
+            self.project(np.array([index]))
+            picks.append(index)
+        return np.array(picks, np.int64)
+
+    def warm_up(self, plan: Plan | None) -> None:
+        """Compile what the steps will call, and leave the iterate as it is."""
+        self.project(np.empty(0, np.int64))
+        self.losses(np.empty(0, np.int64))
+        if plan is not None:
+            rng = np.random.default_rng(0)
+            selection.pick_afresh(self.board, plan, 1, rng)
+            selection.draw_subset(self.board, plan, 1, rng)
+            selection.pick_in_subset(self.board, plan, 1, rng)
+
+    @cached_property
+    def board(self) -> selection.Board:
+        """The greedy rules' table of losses."""
+        return selection.new_board(self.count)
+
+
+def relative_norm(difference: Array, reference: Array) -> float:
+    """|difference| / |reference|, or |difference| where the reference is zero."""
+    top, bottom = (np.sqrt(np.square(part, dtype=np.float64).sum()) for part in (difference, reference))
+    return float(top / (bottom or 1.0))

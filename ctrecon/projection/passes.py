@@ -12,7 +12,7 @@ import numpy as np
 from ctrecon.projection.canvas import PAD, Canvas
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import inlined, kernel
+from ctrecon.support.jit import allocating, inlined, kernel
 from ctrecon.support.vectors import WIDTH
 
 _BAND = 16  # lines that stay in the first cache while all the rays cross them
@@ -113,7 +113,7 @@ def _forward_scalar(
             sums[ray] += total
 
 
-@kernel
+@allocating
 def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to `values`, to the lines from `top` to `bottom`."""
     if rays.spacing == 0:

@@ -11,7 +11,7 @@ from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import inlined, kernel
+from ctrecon.support.jit import allocating, kernel
 from ctrecon.support.team import Member, Team, meet, share
 from ctrecon.support.vectors import WIDTH
 
@@ -129,7 +129,7 @@ def _narrow(traced: Walks, opens: Array, size: int) -> Array:
     return (low * high > 0) & (np.maximum(-low, high) * (WIDTH - 1) <= 2 * WIDTH - 2.5)
 
 
-@inlined
+@allocating
 def _bundle(rays: Rays, view: int, index: int) -> passes.Bundle:
     entry = rays.bundles[index]
     first = entry["first"]
@@ -172,7 +172,7 @@ def forward_view(
     return sideways
 
 
-@kernel
+@allocating
 def back_view(canvas: Canvas, sideways: bool, rays: Rays, view: int, values: Array, member: Member) -> bool:
     """Add the back projection of one view's `values` to the canvas. Returns how the canvas lies."""
     top, bottom = share(canvas.size, member)
@@ -198,7 +198,7 @@ def _times_length(values: Array, length: Array) -> None:
             values[k] *= length[k // LANES]
 
 
-@kernel
+@allocating
 def _forward_views(
     canvas: Canvas, rays: Rays, views: Array, order: Array, sinogram: Array, partial: Array, member: Member
 ) -> None:
@@ -216,7 +216,7 @@ def _back_views(canvas: Canvas, rays: Rays, order: Array, sinogram: Array, membe
     turn(canvas, sideways, np.bool_(False), member)
 
 
-@kernel
+@allocating
 def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: Member) -> None:
     """The row sums of each view's Gram matrix."""
     ones = np.ones(sums.shape[1], np.float32)
@@ -226,7 +226,7 @@ def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: 
         forward_view(canvas, sideways, rays, view, -np.inf, 0.0, sums[view], partial, member)
 
 
-@kernel
+@allocating
 def _all_overlaps(size: int, rays: Rays, distance: int) -> Array:
     sums = np.zeros(rays.start.shape, np.float32)
     for view in range(len(sums)):

@@ -167,26 +167,20 @@ def project(rows: Rows, step: Step, picks: Array) -> None:
 
 
 @kernel
-def misfits(rows: Rows, step: Step, picks: Array) -> Array:
-    """a_i.x + w_i - b_i for the listed rows."""
-    out = np.empty(len(picks))
-    for k, row in enumerate(picks):
-        out[k] = _misfit(rows, step, row)
-    return out
+def some_losses(rows: Rows, step: Step, picks: Array, out: Array) -> None:
+    """out[i] = the loss of row i, for the listed rows."""
+    for row in picks:
+        out[row] = _misfit(rows, step, row) ** 2 * rows.inverse[row]
 
 
 @kernel
-def follow_subsets(rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+def follow_subsets(rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array) -> None:
     """Greedy steps that compute the losses of their subsets alone, in O(beta rows' nonzeros)."""
-    picks = np.empty(len(betas), np.int64)
     for k, beta in enumerate(betas):
         selection.draw_subset(board, plan, beta, rng)
-        subset = board.order[:beta]
-        for place, misfit in enumerate(misfits(rows, step, subset)):
-            board.losses[subset[place]] = misfit * misfit * rows.inverse[subset[place]]
+        some_losses(rows, step, board.order[:beta], board.losses)
         picks[k] = selection.pick_in_subset(board, plan, beta, rng)
         project(rows, step, picks[k : k + 1])
-    return picks
 
 
 @inlined
@@ -244,10 +238,9 @@ def project_tracked(rows: Rows, step: Step, tracker: Tracker, picks: Array) -> N
 
 @kernel
 def follow(
-    rows: Rows, step: Step, tracker: Tracker, board: Board, plan: Plan, betas: Array, rng: np.random.Generator
-) -> Array:
-    """Greedy steps from the tracked residual. Returns the picks: fewer, if all losses vanish."""
-    picks = np.empty(len(betas), np.int64)
+    rows: Rows, step: Step, tracker: Tracker, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array
+) -> int:
+    """Greedy steps from the tracked residual. Returns how many: fewer than asked, if all losses vanish."""
     residual, inverse, losses = tracker.residual, rows.inverse, board.losses
     for k in range(len(betas)):
         if tracker.local:
@@ -264,6 +257,6 @@ def follow(
                 selection.summarise(board, group, plan.mode)
         picks[k] = selection.pick(board, plan, betas[k], rng)
         if picks[k] == selection.SOLVED:
-            return picks[:k]
+            return k
         _tracked_step(rows, step, tracker, picks[k])
-    return picks
+    return len(betas)

@@ -59,7 +59,8 @@ class RowSystem(System):
     def losses(self, indices: Array | None = None) -> Array:
         if indices is None:
             return self._current_tracker().residual ** 2 * self._rows.inverse
-        return kernels.misfits(self._rows, self._step, indices) ** 2 * self._rows.inverse[indices]
+        kernels.some_losses(self._rows, self._step, indices, self.board.losses)
+        return self.board.losses[indices]
 
     def project(self, indices: Array) -> None:
         if len(indices) == 1 and self._tracked_steps_left > 0:  # a Python rule that reads all the losses
@@ -70,30 +71,32 @@ class RowSystem(System):
             self.moved()
 
     def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
-        done = []
+        rows, step, board = self._rows, self._step, self.board
+        picks, done = np.empty(len(betas), np.int64), 0
         # Each step's own beta settles its method, so that the picks do not depend on how steps are batched.
         cheap = self._subset_is_cheaper(plan, betas)
-        for run in np.split(np.arange(len(betas)), np.flatnonzero(np.diff(cheap)) + 1):
-            if cheap[run[0]]:
-                done.append(kernels.follow_subsets(self._rows, self._step, self.board, plan, betas[run], rng))
+        for end in (*(np.flatnonzero(np.diff(cheap)) + 1), len(betas)):
+            if cheap[done]:
+                kernels.follow_subsets(rows, step, board, plan, betas[done:end], rng, picks[done:])
                 self.moved()
-                continue
-            while len(run):
+                done = end
+            while done < end:
                 tracker = self._current_tracker()
-                part, run = run[: self._tracked_steps_left], run[self._tracked_steps_left :]
-                done.append(kernels.follow(self._rows, self._step, tracker, self.board, plan, betas[part], rng))
-                self._tracked_steps_left -= len(part)
-                if len(done[-1]) < len(part):
-                    return np.concatenate(done)
-        return np.concatenate(done)
+                part = betas[done : min(end, done + self._tracked_steps_left)]
+                taken = kernels.follow(rows, step, tracker, board, plan, part, rng, picks[done:])
+                self._tracked_steps_left -= taken
+                done += taken
+                if taken < len(part):
+                    return picks[:done]
+        return picks
 
     def warm_up(self, plan: Plan | None) -> None:
         nothing = np.empty(0, np.int64)
         self.project(nothing)
         if plan is not None:
-            rng = np.random.default_rng(0)
-            kernels.follow_subsets(self._rows, self._step, self.board, plan, nothing, rng)
-            kernels.follow(self._rows, self._step, self._tracker, self.board, plan, nothing, rng)
+            rest = self.board, plan, nothing, np.random.default_rng(0), nothing
+            kernels.follow_subsets(self._rows, self._step, *rest)
+            kernels.follow(self._rows, self._step, self._tracker, *rest)
 
     def primal(self) -> Array:
         return self.potential.conjugate_gradient(self.z)

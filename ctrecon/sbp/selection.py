@@ -26,6 +26,7 @@ class Board(NamedTuple):
     bits: Array
     tops: Array
     sums: Array
+    capped_sums: Array
     order: Array
     taken: Array
 
@@ -34,9 +35,8 @@ def new_board(count: int) -> Board:
     """A board for `count` sketches."""
     groups = -(-count // GROUP)
     losses = np.zeros(groups * GROUP)
-    return Board(
-        losses, losses.view(np.int64), np.zeros(groups, np.int64), np.zeros(groups), np.arange(count), np.zeros((count, 2), np.int64)
-    )
+    tops, taken = np.zeros(groups, np.int64), np.zeros((count, 2), np.int64)
+    return Board(losses, losses.view(np.int64), tops, np.zeros(groups), np.zeros(groups), np.arange(count), taken)
 
 
 @inlined
@@ -122,11 +122,14 @@ def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
     """Draw in proportion to the loss, among those whose bits are `least` or more."""
     losses, bits, sums = board.losses, board.bits, board.sums
     if least > 0:
-        sums = np.zeros(len(sums))
+        sums = board.capped_sums
         for group in range(len(sums)):
+            total = 0.0
             if board.tops[group] >= least:
-                for k in range(group * GROUP, (group + 1) * GROUP):
-                    sums[group] += losses[k] if bits[k] >= least else 0.0
+                for k in range(GROUP):
+                    index = np.uint64(group * GROUP + k)
+                    total += losses[index] * (bits[index] >= least)
+            sums[group] = total
     left, group = rng.random() * sums.sum(), 0
     for other in range(len(sums)):
         if sums[other] > 0:

@@ -14,14 +14,17 @@ import numba
 _FAST_MATH = {"reassoc", "contract", "nsz"}
 
 
-def kernel(function: Callable[..., Any], *, inline: bool = False) -> Any:
+def kernel(function: Callable[..., Any], *, inline: bool = False, counted: bool = False) -> Any:
     """Compile `function` on first use, without the GIL, and keep the result on disk where possible.
 
     Numba's cache watches the kernel's own file alone. The cache file is named after the function, so a
-    digest of the files that it calls into goes into that name.
+    digest of the files that it calls into goes into that name. References to arrays are not counted,
+    which in a loop of short steps costs more than the steps; a kernel that makes or returns an array,
+    even a slice, must be `allocating`.
     """
     function.__qualname__ += "_" + _digest(function.__module__)
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": inline}
+    options["_nrt"] = counted
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere is writable
@@ -29,6 +32,7 @@ def kernel(function: Callable[..., Any], *, inline: bool = False) -> Any:
 
 
 inlined = functools.partial(kernel, inline=True)
+allocating = functools.partial(kernel, counted=True)
 
 
 @functools.cache

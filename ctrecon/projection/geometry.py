@@ -90,6 +90,15 @@ class Geometry:
         """The most pixels a side that a grid can have in this beam."""
         return limits.MAX_SIZE
 
+    @property
+    def magnification(self) -> float:
+        """How much larger the detector sees a length at the axis."""
+        return 1.0
+
+    def in_pixels(self) -> Self:
+        """The same scan with the pixel as the unit of length."""
+        return replace(self, pitch=self.pitch / self.pixel, pixel=1.0)
+
     def lines(self) -> tuple[Array, Array, Array]:
         """Each ray as the line x cos + y sin = offset: (cos, sin, offset), which broadcast to [view, ray]."""
         fan = self.fan_angles
@@ -158,6 +167,14 @@ class FanBeam(Geometry):
     @property
     def largest_size(self) -> int:
         return int(min(np.sqrt(2) * self.source_distance / self.pixel, limits.MAX_SIZE))
+
+    @property
+    def magnification(self) -> float:
+        return self.detector_distance / self.source_distance
+
+    def in_pixels(self) -> Self:
+        lengths = ("pitch", "pixel", "source_distance", "detector_distance")
+        return replace(self, **{name: getattr(self, name) / self.pixel for name in lengths})
 
 
 def coverage(angles: Array, period: float = 360.0) -> tuple[float, float]:

@@ -1,8 +1,12 @@
 """Stated limits on sizes, and a check of memory that comes before any large allocation."""
 
+import math
+import os
 from pathlib import Path
 
 import psutil
+
+from ctrecon.support import checks
 
 MAX_SIZE = 32_768  # pixels a side, and rays a view
 MAX_VIEWS = 100_000
@@ -33,3 +37,15 @@ def require_memory(needed: float, what: str, way_out: str = SMALLER_SCAN) -> Non
         raise ValueError(
             f"{what} needs about {needed / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is free; {way_out}"
         )
+
+
+def thread_count(asked: int | None) -> int:
+    """The number asked for, or else the cores that this process may use."""
+    if asked is not None:
+        return checks.whole("threads", asked, most=MAX_THREADS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    try:
+        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores
+    return min(cores, math.ceil(quota / period))

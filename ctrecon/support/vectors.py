@@ -160,6 +160,12 @@ def minimum(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
+@_operation(floats, floats)
+def sqrt(builder: Any, value: Any) -> Any:
+    """The square root of each lane."""
+    return _call(builder, f"llvm.sqrt.v{WIDTH}f32", value)
+
+
 @_operation(ints, floats)
 def truncate(builder: Any, value: Any) -> Any:
     """Round toward zero."""

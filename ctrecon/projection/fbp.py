@@ -1,0 +1,110 @@
+"""Filtered back projection with the plain ramp, for parallel and fan beam and any set of angles."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from scipy import fft
+
+from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage
+from ctrecon.support import limits
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import allocating
+
+_VIEWS_AT_ONCE = 64
+_BAND = 16
+_TAPER_DEGREES = 20.0
+
+
+def fbp(sinogram: Array, geometry: Geometry, threads: int = 1) -> Array:
+    """The image, in float32, of a finite sinogram [view, ray]."""
+    limits.require_memory(8.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
+    scale = float(np.abs(sinogram).max()) or 1.0
+    weighted = (sinogram / scale * _ray_weights(geometry)).astype(np.float32)
+    image, beam = np.zeros((geometry.size,) * 2, np.float32), geometry.in_pixels()
+    closeness = 1 / beam.source_distance if isinstance(beam, FanBeam) else 0.0
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, beam.views, _VIEWS_AT_ONCE):
+            part = slice(first, first + _VIEWS_AT_ONCE)
+            views = (*_filter(weighted[part], beam), *cos_sin(beam.angles[part]), closeness)
+            for band in [pool.submit(_smear, image, rank, threads, *views) for rank in range(threads)]:
+                band.result()
+    return image * np.float32(scale / geometry.pixel)
+
+
+def _view_widths(angles: Array, period: float) -> Array:
+    """The arc in radians that each view stands for: half way to each neighbour, not across a missing wedge."""
+    turned, owner, repeats = np.unique(np.round(angles % period, 6) % period, return_inverse=True, return_counts=True)
+    gaps = np.diff(turned, append=turned[0] + period)
+    if len(gaps) > 1:
+        gaps[gaps.argmax()] -= period - coverage(angles, period)[1]
+    return np.radians((gaps + np.roll(gaps, 1)) / 2 / repeats)[owner]
+
+
+def _ray_weights(geometry: Geometry) -> Array:
+    """The measure of each ray, shared smoothly with the opposite ray where both were measured."""
+    first, span = coverage(geometry.angles)
+    lopsided = span == 360 and abs(geometry.axis / max(geometry.rays - 1, 1) - 0.5) > 0.2
+    if not (isinstance(geometry, FanBeam) or lopsided):
+        return _view_widths(geometry.angles, 180.0)[:, None]
+    fan, offsets = geometry.fan_angles, geometry.offsets
+    step = span / geometry.views
+
+    def trust(angles: Array, offset: Array) -> Array:
+        along = (angles - first + step / 2) % 360
+        margin = np.minimum(along, span - along) / _TAPER_DEGREES if span < 360 else np.ones(1)
+        if lopsided:
+            overlap = max(min(-offsets[0], offsets[-1]), 1e-9)
+            margin = np.minimum(offset - offsets[0], offsets[-1] - offset) / (2 * overlap)
+        return np.sin(np.pi / 2 * margin.clip(0, 1)) ** 2
+
+    own = trust(geometry.angles[:, None], offsets) + 1e-9
+    opposite = trust(geometry.angles[:, None] + 180 - 2 * fan, -offsets)
+    return _view_widths(geometry.angles, 360.0)[:, None] * np.cos(np.radians(fan)) * own / (own + opposite)
+
+
+def _filter(views: Array, beam: Geometry) -> tuple[Array, float, float]:
+    """The filtered views on a flat detector through the axis, the index of the axis, and the spacing."""
+    rays, spacing = beam.rays, beam.pitch / beam.magnification
+    # A truncated view goes on at its edge value and fades out, or its cut would become a bright rim.
+    fade = rays // 2 + 1
+    reach = max(fade, int(abs(2 * beam.axis - rays)) + rays // 4)
+    fading = np.cos(np.pi / 2 * np.minimum(np.arange(reach) / fade, 1)).astype(np.float32) ** 2
+    padded = np.hstack([views[:, :1] * fading[::-1], views, views[:, -1:] * fading])
+    length = fft.next_fast_len(2 * padded.shape[1], real=True)
+    lag = np.minimum(np.arange(length), length - np.arange(length))
+    ramp = np.where(lag % 2 == 1, -1 / (np.pi * np.maximum(lag, 1)) ** 2, np.where(lag == 0, 0.25, 0.0))
+    turn = beam.pitch / beam.detector_distance if isinstance(beam, FanBeam) and beam.detector == "arc" else 0.0
+    ramp = np.where(lag * turn < 3, ramp / np.sinc(np.minimum(lag * turn, 3) / np.pi) ** 2, 0)
+    response = (fft.rfft(ramp).real / spacing).astype(np.float32)
+    filtered, axis = fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]], beam.axis + reach
+    if turn:
+        count = 2 * padded.shape[1]
+        angle = np.arctan(np.arange(-count, count + 1) * turn / 2)
+        known = np.arange(padded.shape[1])
+        filtered = np.array([np.interp(axis + angle / turn, known, view, 0, 0) for view in filtered])
+        filtered, axis, spacing = filtered * np.cos(angle) ** 2, count, spacing / 2
+    return np.pad(filtered.astype(np.float32), ((0, 0), (1, 2))), float(axis + 1), float(spacing)
+
+
+@allocating
+def _smear(
+    image: Array, rank: int, ranks: int, views: Array, axis: float, spacing: float, cos: Array, sin: Array, closeness: float
+) -> None:
+    """image += view(s / U) / U^2 on this rank's bands, with U the distance from the source over that of the axis."""
+    size, last, one = len(image), np.float32(views.shape[1] - 2), np.float32(1)
+    x = (np.arange(size) - (size - 1) / 2).astype(np.float32)
+    index, part, weight = np.empty(size, np.uint32), np.empty(size, np.float32), np.empty(size, np.float32)
+    for band in range(rank * _BAND, size, ranks * _BAND):
+        for k in range(len(views)):
+            view, along, deeper = views[k], np.float32(cos[k] / spacing), np.float32(-sin[k] * closeness)
+            for row in range(band, min(band + _BAND, size)):
+                side, depth = np.float32(-x[row] * sin[k] / spacing), np.float32(1 - x[row] * cos[k] * closeness)
+                for j in range(size):
+                    nearness = one / (depth + x[j] * deeper)
+                    position = min(max((side + x[j] * along) * nearness + np.float32(axis), np.float32(0)), last)
+                    whole = np.int32(position)
+                    index[j], part[j], weight[j] = whole, position - np.float32(whole), nearness * nearness
+                out = image[row]
+                for j in range(size):
+                    left = view[index[j]]
+                    out[j] += weight[j] * (left + part[j] * (view[index[j] + np.uint32(1)] - left))

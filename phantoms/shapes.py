@@ -1,0 +1,107 @@
+"""Phantoms that are sums of ellipses, whose line integrals have a closed form."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phantoms.grid import Image, axis, unit
+
+
+class Ellipse(NamedTuple):
+    """`value` is added inside. The half axes `a` and `b` lie along x and y before a turn of `angle` degrees."""
+
+    value: float
+    a: float
+    b: float
+    x: float = 0.0
+    y: float = 0.0
+    angle: float = 0.0
+
+
+# Shepp and Logan (1974), with the higher contrasts of Toft (1996).
+MODIFIED = (
+    Ellipse(1.0, 0.69, 0.92),
+    Ellipse(-0.8, 0.6624, 0.874, 0, -0.0184),
+    Ellipse(-0.2, 0.11, 0.31, 0.22, 0, -18),
+    Ellipse(-0.2, 0.16, 0.41, -0.22, 0, 18),
+    Ellipse(0.1, 0.21, 0.25, 0, 0.35),
+    Ellipse(0.1, 0.046, 0.046, 0, 0.1),
+    Ellipse(0.1, 0.046, 0.046, 0, -0.1),
+    Ellipse(0.1, 0.046, 0.023, -0.08, -0.605),
+    Ellipse(0.1, 0.023, 0.023, 0, -0.606),
+    Ellipse(0.1, 0.023, 0.046, 0.06, -0.605),
+)
+ORIGINAL = tuple(
+    shape._replace(value=value)
+    for shape, value in zip(MODIFIED, (2, -0.98, -0.02, -0.02, *[0.01] * 6), strict=True)
+)
+DISC = (Ellipse(1.0, 0.8, 0.8),)
+# The half axis along z, and the height of the middle, that make each ellipse an ellipsoid.
+_DEPTHS = (0.81, 0.78, 0.22, 0.28, 0.41, 0.05, 0.05, 0.05, 0.02, 0.02)
+_HEIGHTS = (0, 0, 0, 0, -0.15, 0.25, 0.25, 0, 0, 0)
+
+
+def shepp_logan(size: int, *, modified: bool = True) -> Image:
+    """The Shepp-Logan head: in [0, 1] if `modified`, else with the original faint contrasts, in [0, 2]."""
+    return rasterise(MODIFIED if modified else ORIGINAL, size)
+
+
+def disc(size: int) -> Image:
+    """A centred disc of value 1 and radius 0.8."""
+    return rasterise(DISC, size)
+
+
+def shepp_logan_3d(size: int, *, slices: int | None = None) -> Image:
+    """The modified head as ellipsoids, [slice, row, column], from z = -1 to 1 in `slices` (or `size`)."""
+    return np.stack([rasterise(head_at(z), size) for z in axis(size if slices is None else slices)])
+
+
+def head_at(z: float) -> tuple[Ellipse, ...]:
+    """The cut through the three-dimensional head at height z."""
+    cut = []
+    for shape, depth, height in zip(MODIFIED, _DEPTHS, _HEIGHTS, strict=True):
+        if (left := 1 - ((z - height) / depth) ** 2) > 0:
+            cut.append(shape._replace(a=shape.a * math.sqrt(left), b=shape.b * math.sqrt(left)))
+    return tuple(cut)
+
+
+def rasterise(shapes: Sequence[Ellipse], size: int, *, samples: int = 1) -> Image:
+    """The sum of the ellipses, each pixel the mean of `samples` x `samples` points."""
+    fine = axis(size, samples)
+    image = np.zeros((size, size))
+    for value, a, b, x0, y0, angle in shapes:
+        cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+        columns = _reach(x0, math.hypot(a * cos, b * sin), size)
+        rows = _reach(-y0, math.hypot(a * sin, b * cos), size)
+        x, y = fine.reshape(size, samples)[columns] - x0, -fine.reshape(size, samples)[rows] - y0
+        inside = np.zeros((len(y), len(x)), np.int32)
+        for i, j in np.ndindex(samples, samples):
+            across, up = x[:, j], y[:, i, None]
+            inside += ((across * cos + up * sin) / a) ** 2 + ((up * cos - across * sin) / b) ** 2 <= 1
+        image[rows, columns] += value * inside / samples**2
+    image[np.abs(image) < 1e-14] = 0  # 1 - 0.8 - 0.2
+    return image
+
+
+def line_integrals(shapes: Sequence[Ellipse], size: int, angles: ArrayLike, offsets: ArrayLike) -> Image:
+    """The exact integrals, in pixels, along the lines x cos(angle) + y sin(angle) = offset.
+
+    `angles` are in degrees and `offsets` in pixels. They broadcast, so a column of angles and a row of
+    offsets give a parallel-beam sinogram.
+    """
+    turn, distance = np.radians(np.asarray(angles, float)), np.asarray(offsets, float) / unit(size)
+    total = np.zeros(np.broadcast_shapes(turn.shape, distance.shape))
+    for value, a, b, x, y, angle in shapes:
+        own = turn - math.radians(angle)
+        width = (a * np.cos(own)) ** 2 + (b * np.sin(own)) ** 2
+        miss = distance - x * np.cos(turn) - y * np.sin(turn)
+        total += 2 * value * a * b * np.sqrt(np.maximum(width - miss**2, 0)) / width
+    return total * unit(size)
+
+
+def _reach(middle: float, half: float, size: int) -> slice:
+    low, high = ((size - 1) / 2 + (middle + sign * half) * unit(size) for sign in (-1, 1))
+    return slice(max(math.floor(low), 0), max(math.ceil(high) + 1, 0))

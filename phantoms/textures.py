@@ -1,0 +1,47 @@
+"""Phantoms that are defined pixel by pixel. All lie in [0, 1]."""
+
+import numpy as np
+from scipy import spatial
+
+from phantoms.grid import Image, axis
+
+_RADIUS = 0.9
+# height, x, y, and the widths along x and y
+_HILLS = ((1.0, -0.2, 0.25, 0.3, 0.22), (0.7, 0.35, -0.1, 0.18, 0.3), (0.5, -0.25, -0.4, 0.2, 0.15))
+
+
+def smooth(size: int) -> Image:
+    """Three Gaussian hills: an object with no edge at all."""
+    x, y = axis(size), -axis(size)[:, None]
+    hills = [top * np.exp(-(((x - x0) / a) ** 2) - ((y - y0) / b) ** 2) for top, x0, y0, a, b in _HILLS]
+    image = np.sum(hills, axis=0)
+    return image / image.max()
+
+
+def grains(size: int, *, seed: int = 0) -> Image:
+    """A disc of Voronoi cells, each of one value, like a polycrystal."""
+    rng = np.random.default_rng(seed)
+    seeds, values = rng.uniform(-1, 1, (48, 2)), rng.uniform(0.2, 1, 48)
+    points = np.stack(np.meshgrid(axis(size), axis(size)), axis=-1)
+    return values[spatial.KDTree(seeds).query(points)[1]] * _inside(size)
+
+
+def three_phases(size: int, *, seed: int = 0) -> Image:
+    """A disc of winding domains with the values 0, 0.5 and 1."""
+    rng = np.random.default_rng(seed)
+    field = np.zeros((size, size))
+    for along_x, along_y, phase in rng.normal(0, 6, (32, 3)):
+        field += np.cos(along_x * axis(size) + along_y * axis(size)[:, None] + phase) / 4
+    return np.digitize(field, (-0.5, 0.5)) / 2 * _inside(size)
+
+
+def sparse_random(size: int, *, density: float = 0.05, seed: int = 0) -> Image:
+    """Single pixels of random value, which fill the fraction `density` of a disc."""
+    if not 0 <= density <= 1:
+        raise ValueError(f"density must lie from 0 to 1, not {density!r}")
+    inside, rng = _inside(size), np.random.default_rng(seed)
+    return rng.uniform(0.2, 1, inside.shape) * (rng.random(inside.shape) < density) * inside
+
+
+def _inside(size: int) -> Image:
+    return (np.hypot(axis(size), axis(size)[:, None]) <= _RADIUS).astype(float)

@@ -1,0 +1,70 @@
+"""What a user can say about the method. None leaves the choice to the data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ctrecon.projection.geometry import MODELS
+from ctrecon.sbp.driver import Budget
+from ctrecon.sbp.potentials import Potential
+from ctrecon.sbp.sketches import as_sketch
+from ctrecon.sbp.stored import STEPS
+from ctrecon.support import checks, limits
+
+METHODS = ("sbp", "fbp")
+PRIORS = ("none", "sparse", "tv")
+OPERATORS = ("stored", "matrix-free")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Method:
+    """Each field is the flag of the same name; `lam` is --lambda. `potential` is for systems, from Python."""
+
+    prior: str | None = None
+    lam: float | None = None
+    strength: float | None = None
+    nonnegative: bool | None = None
+    step: str | None = None
+    sketch: Any = None
+    relaxation: float = 1.0
+    model: str | None = None
+    operator: str | None = None
+    every: int | None = None
+    steps: int | None = None
+    sweeps: float | None = None
+    seconds: float | None = None
+    tol: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    potential: Potential | None = None
+
+    def __post_init__(self) -> None:
+        for name, allowed in {"prior": PRIORS, "step": STEPS, "model": MODELS, "operator": OPERATORS}.items():
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), allowed)
+        for flag, value, prior in (("lambda", self.lam, "sparse"), ("strength", self.strength, "tv")):
+            if value is not None:
+                checks.number(flag, value, 0, 1e12)
+                if self.implied_prior != prior:
+                    raise ValueError(f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}; leave one out")
+        if not 0 < checks.number("relaxation", self.relaxation) < 2:
+            raise ValueError(f"relaxation must lie between 0 and 2, not {self.relaxation}")
+        if self.every is not None:
+            object.__setattr__(self, "every", checks.whole("every", self.every))
+        if self.sketch is not None:
+            as_sketch(self.sketch)
+        if self.potential is not None and (self.implied_prior or self.nonnegative is not None):
+            raise ValueError("a potential takes the place of prior, lam and nonnegative; give one or the other")
+        object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**62))
+        limits.thread_count(self.threads)
+        Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)
+
+    @property
+    def implied_prior(self) -> str | None:
+        """The prior that was named, or else the one whose weight was."""
+        return self.prior or ("sparse" if self.lam is not None else "tv" if self.strength is not None else None)
+
+    @property
+    def budget(self) -> Budget | None:
+        """None if no limit was given."""
+        budget = Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)
+        return None if budget == Budget() else budget

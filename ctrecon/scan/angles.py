@@ -1,0 +1,62 @@
+"""The angles of a scan, in degrees, from whatever was stored or said."""
+
+import re
+
+import numpy as np
+
+from ctrecon.projection.geometry import coverage
+from ctrecon.scan.options import ScanOptions
+from ctrecon.scan.readers.contents import Stored
+from ctrecon.support import checks, limits
+from ctrecon.support.checks import Array
+
+_NAMES = {"deg": "degrees", "rad": "radians"}
+_GOLDEN_STEPS = np.pi * np.array([0.381966, 0.618034, 0.763932, 1.236068, 1.618034])
+_HEADING = re.compile("(?i)angle|theta|deg|rad|°")
+
+
+def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[str]]:
+    """A stored list of angles, and what was assumed about it."""
+    checks.whole(f"the number of angles in {stored.name}", stored.size, most=4 * limits.MAX_VIEWS)
+    values, heading = stored.read(), stored.attrs.get("header", "")
+    columns = [k for k, title in enumerate(heading.split("\t")) if _HEADING.search(title)]
+    if values.ndim == 2 and min(values.shape) > 1 and len(columns) == 1 and columns[0] < values.shape[1]:
+        values = values[:, columns[0]]
+    angles = checks.vector(f"the list of angles ({stored.name})", values)
+    said = stored.attrs.get("units") or stored.attrs.get("unit") or heading
+    stated = next((unit for unit in _NAMES if re.search(rf"(?i)(?<![a-z]){unit}(ree|ian)?s?\b", said)), None)
+    likely = _likely_unit(angles)
+    unit = options.angle_unit or stated or likely
+    reason = "as given" if options.angle_unit else "as the file says" if stated else "judged by their range"
+    doubt = []
+    if unit != likely and len(angles) > 3:
+        doubt = [f"warning: the angles look like {_NAMES[likely]}; if they are, use --angle-unit {likely}"]
+    degrees = np.degrees(angles) if unit == "rad" else angles
+    return finish(degrees, options, f"stored in {_NAMES[unit]}, {reason}", doubt)
+
+
+def evenly(views: int, span: float, options: ScanOptions, reason: str) -> tuple[Array, list[str]]:
+    """Equal steps from zero over `options.span`, or else `span`."""
+    angles = np.linspace(0, options.span or span, views, endpoint=options.endpoint)
+    return finish(angles, options, reason, [])
+
+
+def finish(angles: Array, options: ScanOptions, reason: str, doubt: list[str]) -> tuple[Array, list[str]]:
+    """Apply the direction, and describe the result."""
+    checks.number("the largest angle", float(np.abs(angles).max()), 0, 1e9)
+    if len(angles) > 1 and np.ptp(angles) == 0:
+        raise ValueError(f"all {len(angles)} angles are {angles[0]:g}; give the real ones with --angles or --span")
+    note = f"angles: {len(angles)} from {angles.min():.6g} to {angles.max():.6g} degrees ({reason})"
+    if len(angles) > 2 and abs((angles[-1] - angles[0] + 90) % 180 - 90) < 1e-4:
+        note += "; the last view repeats the direction of the first"
+    if (span := coverage(angles)[1]) < 170:
+        note += f"; a limited angle of {span:.0f} degrees"
+    return (0.0 - angles, [note + "; clockwise", *doubt]) if options.clockwise else (angles, [note, *doubt])
+
+
+def _likely_unit(angles: Array) -> str:
+    """No scan spans as little as 4 pi degrees. Golden-angle steps in radians go on for many turns."""
+    steps = np.abs(np.diff(angles))
+    golden = len(steps) > 1 and np.abs(steps[:, None] - _GOLDEN_STEPS).max(axis=0).min() < 1e-4
+    narrow = np.ptp(angles) <= 4.01 * np.pi and np.abs(angles).max() < 30
+    return "rad" if golden or (narrow and np.any(angles % 1)) else "deg"

@@ -1,0 +1,154 @@
+"""The rotation axis, from the consistency of the views with each other.
+
+About the true axis, a view mirrored is the view half a turn later. At a frequency w along the detector, two
+views of an object of radius R correlate as 2 J1(d) / d, with d = 2 w R sin(half the angle between them).
+The estimate is the centre of greatest likelihood under that model, for the views and their mirror images.
+One formula thus serves half and full turns, few views and any angles. A fan is first rebinned to parallel.
+The model needs the whole shadow, so for an object wider than the detector opposite views are compared directly.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, interpolate, ndimage, special
+from threadpoolctl import threadpool_limits
+
+from ctrecon.projection.geometry import FanBeam, Geometry, coverage
+from ctrecon.scan import sinograms
+from ctrecon.support.checks import Array
+
+_LEAST_SPAN = 160.0
+_RUNS, _RUN = 8, 12  # of many views, this many runs of neighbours are used, and three more across the seam
+_FREQUENCIES = 96
+_MODEL_ERROR = 1e-4  # power that no object explains, relative to the signal's
+
+
+class Center(NamedTuple):
+    """A detector index and its standard error; or, with an infinite error, why the data cannot tell."""
+
+    value: float
+    error: float
+    failure: str = ""
+
+
+def find_center(sinogram: Array, geometry: Geometry) -> Center:
+    """Search the middle half of the detector, or nearly all of it for a full turn."""
+    span, rays = coverage(geometry.angles)[1], geometry.rays
+
+    def failed(reason: str) -> Center:
+        return Center(geometry.axis, np.inf, reason)
+
+    if span < _LEAST_SPAN:
+        return failed(f"{span:.0f} degrees are too few to tell")
+    if geometry.views < 6 or rays < 16:
+        return failed("there are too few views or rays to tell")
+    shadow, views = sinograms.extent(sinogram, geometry), sinograms.filled(sinogram).astype(float)
+    if not shadow.radius or not np.ptp(views):
+        return failed("the slice is empty")
+    views /= np.abs(views).max()
+    middle, reach = (rays - 1) / 2, (0.45 if span == 360 else 0.3) * rays
+    found = Center(middle, np.inf)
+    with threadpool_limits(1):
+        for attempt in range(6):
+            trial = replace(geometry, center=found.value)
+            parallel, angles = _rebinned(views, trial) if isinstance(trial, FanBeam) else (views, trial.angles)
+            if len(angles) < 6:
+                return failed("too few views overlap to tell")
+            before = found
+            if shadow.truncated:
+                found = _best_overlap(parallel, angles, reach)
+            else:
+                found = _most_likely(parallel, angles, trial, attempt == 0, reach)
+            if abs(found.value - middle) >= reach - 0.5:
+                return failed("the best fit lies at the edge of the search")
+            if attempt and abs(found.value - before.value) < max(0.02, found.error / 3):
+                return found if found.error < max(1.5, rays / 400) else failed("no centre fits clearly best")
+    return failed("the search does not settle")
+
+
+def _rebinned(views: Array, fan: FanBeam) -> tuple[Array, Array]:
+    """Parallel views with the same axis and spacing there, at those of the angles that the fan covers."""
+    first, span = coverage(fan.angles)
+    turned, kept = np.unique(np.round((fan.angles - first + 1e-4) % 360, 6), return_index=True)
+    angles, tilt = turned, fan.fan_angles
+    if span < 360:
+        seen = tilt[np.abs(fan.offsets) <= sinograms.extent(views, fan).radius]
+        low, high = -seen.min(initial=0), turned[-1] - seen.max(initial=0)
+        angles = np.linspace(low, high, max(int((high - low) / span * len(turned)) + 1, 0))
+    period = 360 if span == 360 else None
+    columns = [np.interp(angles + by, turned, column, period=period) for by, column in zip(tilt, views[kept].T, strict=True)]
+    wanted = (fan.positions / fan.magnification).clip(fan.offsets[0], fan.offsets[-1])
+    return interpolate.make_interp_spline(fan.offsets, columns)(wanted).T, angles + first
+
+
+def _chosen(angles: Array) -> Array:
+    """Views whose neighbours, direct or mirrored, are chosen too."""
+    if len(angles) <= (_RUNS + 3) * _RUN:
+        return np.arange(len(angles))
+    order = np.argsort((angles - coverage(angles)[0] + 1e-4) % 180)
+    starts = np.linspace(0, len(angles), _RUNS + 2).astype(int)[1:-1]
+    return order[np.unique(np.append(starts[:, None] + np.arange(_RUN), np.arange(-3 * _RUN // 2, 3 * _RUN // 2)) % len(angles))]
+
+
+def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
+    """Where views and the mirror images of their opposites differ least, on the rays that both have."""
+    first = coverage(angles)[0]
+    turned, kept = np.unique(np.round((angles - first + 1e-4) % 360, 6), return_index=True)
+    spare = turned[-1] - 180
+    targets = turned[turned <= spare] if spare > 0 else np.array([spare / 2])
+    targets = targets[:: -(-len(targets) // 180)]
+    at = interpolate.make_interp_spline(turned, ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), k=1)
+    near, far, rays = at(targets), at(targets + 180)[:, ::-1], views.shape[1]
+    shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
+    costs = np.empty(len(shifts))
+    for k, shift in enumerate(shifts):
+        one, other = near[:, max(shift, 0) : rays + min(shift, 0)], far[:, max(-shift, 0) : rays + min(-shift, 0)]
+        costs[k] = np.mean((one - other) ** 2) / (one.var() + other.var() + 1e-12)
+    best = int(costs[1:-1].argmin()) + 1
+    # Noise roughens the curve, so the parabola spans as much of the dip as the noise is high.
+    width = 1
+    while width < min(best, len(costs) - 1 - best) and min(costs[best - width], costs[best + width]) < 1.3 * costs[best]:
+        width += 1
+    bend, slope, _ = np.polyfit(np.arange(-width, width + 1), costs[best - width : best + width + 1], 2)
+    value = (rays - 1 + shifts[best] - np.clip(slope / (2 * bend + 1e-300), -width, width)) / 2
+    samples = len(targets) * (rays - abs(shifts[best])) / 5  # the smoothing makes about five rays one
+    clear = bend > 0 and costs[best] < 0.5 * np.median(costs)
+    return Center(float(value), float(np.sqrt(costs[best] / bend / samples)) if clear else np.inf)
+
+
+def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:
+    chosen, rays = _chosen(angles), trial.rays
+    radius = 0.6 * rays if rough else 1.05 * sinograms.extent(views, trial).radius * trial.magnification / trial.pitch + 2
+    views = views[chosen] - min(np.median(views[:, :2]), np.median(views[:, -2:]))
+    spectra = fft.rfft(views, 2 * rays)
+    power = np.mean(np.abs(spectra) ** 2, axis=0)
+    noise = power[int(0.85 * rays) :].mean()  # aliasing counts too
+    signal = np.maximum(ndimage.uniform_filter1d(power, 5) - noise, 0)
+    apart, pairs = np.unique(np.round(np.abs(angles[chosen, None] - angles[chosen]), 7), return_inverse=True)
+    apart, pairs = np.radians(apart) / 2, pairs.reshape(len(chosen), -1)
+    direct, mirrored = 2 * radius * np.abs(np.sin(apart)), 2 * radius * np.abs(np.cos(apart))
+    highest = int(np.clip(6 / (mirrored.min() + 1e-9) * rays / np.pi, 4, 0.7 * rays))
+    indices = np.unique(np.linspace(1, min(highest, 64) if rough else highest, _FREQUENCIES).astype(int))
+    frequencies, terms = np.pi * indices / rays, np.zeros(len(indices), complex)
+    for k, (index, frequency) in enumerate(zip(indices, frequencies, strict=True)):
+        near, far = (2 * special.j1(d) / d for d in (frequency * direct + 1e-9, frequency * mirrored + 1e-9))
+        floor = noise + signal[index] * _MODEL_ERROR + 1e-12
+        parts = np.column_stack([spectra[:, index].real, spectra[:, index].imag])
+        even, odd = (
+            parts.T @ np.linalg.solve(signal[index] * (near + sign * far)[pairs] + floor * np.eye(len(pairs)), parts)
+            for sign in (1, -1)
+        )
+        terms[k] = (even[0, 0] - even[1, 1] - odd[0, 0] + odd[1, 1]) / 2 + 1j * (even[0, 1] - odd[0, 1])
+    # The negative log-likelihood of a centre c is a constant plus the real part of sum(terms exp(2 i w c)).
+    low, high = (rays - 1) / 2 - reach, (rays - 1) / 2 + reach
+    if not rough:
+        low, high = max(low, trial.axis - 3 - rays / 50), min(high, trial.axis + 3 + rays / 50)
+    grid = np.arange(low, high, 0.5 if rough else 0.02)
+    best = grid[(np.exp(2j * np.outer(grid, frequencies)) @ terms).real.argmin()]
+    turned = terms * np.exp(2j * frequencies * best)
+    slopes, curvature = -2 * frequencies * turned.imag, np.sum(-4 * frequencies**2 * turned.real)
+    if curvature <= 0:
+        return Center(float(best), np.inf)
+    # The scatter between frequencies, of which each two are one after padding, is the error that is really there.
+    return Center(float(best - slopes.sum() / curvature * (not rough and low < best < grid[-1])), float(np.sqrt(2 * slopes @ slopes) / curvature))

@@ -1,0 +1,75 @@
+"""What a user can say about a scan. None leaves the choice to the file, and then to a stated assumption."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ctrecon.support import checks, limits
+
+GEOMETRIES = ("parallel", "fan", "fan-arc")
+KINDS = ("counts", "transmission", "attenuation")
+ANGLE_UNITS = ("deg", "rad")
+INTEGRALS = ("exact", "matrix")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ScanOptions:
+    """Each field is the flag of the same name. `angles`, `flat`, `dark`, `mask` and `truth` are paths or arrays."""
+
+    size: int | None = None
+    views: int | None = None
+    rays: int | None = None
+    span: float | None = None
+    endpoint: bool = False
+    angles: Any = None
+    angle_unit: str | None = None
+    clockwise: bool = False
+    center: float | str | None = None
+    geometry: str | None = None
+    source_distance: float | None = None
+    detector_distance: float | None = None
+    pitch: float | None = None
+    pixel: float | None = None
+    kind: str | None = None
+    flat: Any = None
+    dark: Any = None
+    mask: Any = None
+    rings: bool = False
+    layout: str | None = None
+    dataset: str | None = None
+    bin: int = 1
+    slice: int | None = None
+    truth: Any = None
+    phantom: bool = False
+    noise: float | None = None
+    photons: float | None = None
+    integrals: str | None = None
+    model: str | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        counts = dict.fromkeys(("size", "rays", "bin"), (1, limits.MAX_SIZE))
+        counts |= {"views": (1, limits.MAX_VIEWS), "slice": (0, limits.MAX_SLICES), "seed": (0, 2**62)}
+        for name, bounds in counts.items():
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, checks.whole(name, getattr(self, name), *bounds))
+        for name in ("span", "source_distance", "detector_distance", "pitch", "pixel"):
+            if getattr(self, name) is not None:
+                checks.positive(name, getattr(self, name))
+        for name, bounds in {"noise": (0, 100), "photons": (1, 10**15)}.items():
+            if getattr(self, name) is not None:
+                checks.number(name, getattr(self, name), *bounds)
+        named = {"angle_unit": ANGLE_UNITS, "geometry": GEOMETRIES, "kind": KINDS, "integrals": INTEGRALS}
+        for name, allowed in (named | {"model": ("line", "linear")}).items():
+            if getattr(self, name) is not None:
+                checks.choice(name.replace("_", " "), getattr(self, name), allowed)
+        if self.center not in (None, "auto"):
+            checks.number("center, unless it is 'auto',", self.center)
+        if self.angles is not None and (self.span or self.endpoint):
+            raise ValueError("--angles and --span or --endpoint both set the angles; give one of them")
+
+    def refuse(self, names: tuple[str, ...], reason: str) -> None:
+        """Raise if any of these options was given: none is ever ignored in silence."""
+        for name in names:
+            value, default = getattr(self, name), getattr(ScanOptions, name)
+            if value is not default and not (isinstance(value, int) and value == default):
+                raise ValueError(f"--{name.replace('_', '-')} {reason}; leave it out")

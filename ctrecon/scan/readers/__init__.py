@@ -1,0 +1,56 @@
+"""One reader for each format. A file's first bytes choose its reader, never its extension."""
+
+import functools
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+from ctrecon.scan.readers import folder, hdf5, matlab, numpy_files, pictures, text
+from ctrecon.scan.readers.contents import Contents, Unreadable
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+READERS: dict[tuple[bytes, ...], Callable[..., Contents]] = {
+    (_HDF5, b"MATLAB 7.3"): hdf5.read,
+    (b"MATLAB 5",): matlab.read,
+    (b"\x93NUMPY",): numpy_files.read_npy,
+    (b"PK\x03\x04", b"PK\x05\x06"): numpy_files.read_npz,
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): pictures.read_tiff,
+    (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a"): pictures.read_picture,
+}
+_REFUSED = {
+    b"version https://git-lfs": "is a Git LFS pointer, not the data; run: git lfs pull",
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+    **{bytes([0x80, protocol]): "is a Python pickle, which is not safe to load; save it as .npz" for protocol in range(2, 6)},
+}
+_FORMS = {
+    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nx", ".nxs"), "HDF5"),
+    **dict.fromkeys((".tif", ".tiff"), "TIFF"),
+    **{".mat": "MATLAB", ".npy": "NumPy", ".npz": "NumPy archive", ".png": "picture"},
+    **dict.fromkeys((".csv", ".txt"), "text"),
+}
+
+
+def open_file(path: Path, *, colour: bool = False, skip: Collection[Path] = ()) -> Contents:
+    """List a file or a folder. `colour` lets a coloured picture in; `skip` hides files of a folder."""
+    if path.is_dir():
+        return folder.read(path, open_file, skip)
+    if not path.is_file():
+        raise FileNotFoundError(f"there is no file {path}; check its name and folder")
+    with path.open("rb") as file:
+        start = file.read(4104)
+    if not start:
+        raise Unreadable(f"{path} is empty; copy or save it again")
+    for mark, reason in _REFUSED.items():
+        if start.startswith(mark):
+            raise Unreadable(f"{path} {reason}")
+    reader = next((reader for marks, reader in READERS.items() if start.startswith(marks)), text.read)
+    if any(start.startswith(_HDF5, offset) for offset in (512, 1024, 2048, 4096)):
+        reader = hdf5.read
+    elif start.startswith(b"BM") and start[6:10] == bytes(4):
+        reader = pictures.read_picture
+    if reader in (pictures.read_tiff, pictures.read_picture):
+        reader = functools.partial(reader, colour=colour)
+    contents = reader(path)
+    contents.paths.append(path)
+    if not contents.form.startswith(_FORMS.get(path.suffix.lower(), "")):
+        contents.notes.append(f"{path.name} is a {contents.form} file despite its extension; read as that")
+    return contents

@@ -1,0 +1,147 @@
+"""What every reader returns: named arrays that are read only when, and only as far as, they are asked for."""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ctrecon.support import limits
+from ctrecon.support.checks import Array
+
+Key = tuple[slice, ...]
+ONLY = "data"  # the name of the array in a format that has no names
+
+
+class Unreadable(ValueError):
+    """An error whose message is ready for the user, unlike those that libraries raise on damaged files."""
+
+
+@contextlib.contextmanager
+def reading(path: Path, form: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into one clear error."""
+    try:
+        yield
+    except (Unreadable, PermissionError):
+        raise
+    except Exception as error:
+        raise damaged(path, form, " ".join(str(error).split())[:200] or type(error).__name__) from error
+
+
+def damaged(path: Path, form: str, cause: str) -> Unreadable:
+    """The error for a file that is not what its first bytes say."""
+    return Unreadable(f"cannot read {path} as {form} ({cause}). It is damaged or cut short; copy or save it again")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array in a file. `fetch` takes one slice, with a start and a stop, for each axis."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[Key], Array]
+    attrs: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return math.prod(self.shape)
+
+    def read(self, key: Key | None = None) -> Array:
+        """Part or all of the array, in its own type."""
+        parts = zip(key or (slice(None),) * len(self.shape), self.shape, strict=True)
+        key = tuple(slice(*part.indices(length)[:2]) for part, length in parts)
+        count = math.prod(part.stop - part.start for part in key)
+        limits.require_memory(count * (self.dtype.itemsize + 8.0), f"reading {self.name}", "read fewer --slices")
+        return self.fetch(key)
+
+    def frames(self, indices: Array) -> Self:
+        """The listed entries of the first axis, which must rise."""
+
+        def fetch(key: Key) -> Array:
+            wanted = indices[key[0]]
+            runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
+            return np.concatenate([self.fetch((slice(int(run[0]), int(run[-1]) + 1), *key[1:])) for run in runs])
+
+        return replace(self, shape=(len(indices), *self.shape[1:]), fetch=fetch)
+
+
+def in_memory(name: str, array: Array) -> Stored:
+    """An array that has been read already."""
+    return Stored(name, array.shape, array.dtype, lambda key: np.asarray(array[key]))
+
+
+def on_disk(name: str, path: Path, offset: int, shape: tuple[int, ...], dtype: Any, fortran: bool = False) -> Stored:
+    """An array that lies uncompressed in a file. Only the bytes asked for are ever in memory."""
+    dtype, layout = np.dtype(dtype), shape[::-1] if fortran else shape
+    missing = offset + math.prod(shape) * dtype.itemsize - path.stat().st_size
+    if missing > 0:
+        raise damaged(path, f"an array of shape {shape}", f"{missing:,} bytes are missing")
+    frames, frame = (layout[0], layout[1:]) if len(layout) > 2 else (1, layout)
+
+    def fetch(key: Key) -> Array:
+        key = key[::-1] if fortran else key
+        first, rest = (key[0], key[1:]) if len(layout) > 2 else (slice(0, 1), key)
+        out = np.empty([part.stop - part.start for part in (first, *rest)], dtype)
+        rows, row = rest[0] if rest else slice(0, 1), math.prod(frame[1:])
+        with reading(path, "an array"), path.open("rb") as file:
+            for place, index in enumerate(range(frames)[first]):
+                file.seek(offset + (index * math.prod(frame) + rows.start * row) * dtype.itemsize)
+                values = np.frombuffer(file.read((rows.stop - rows.start) * row * dtype.itemsize), dtype)
+                out[place] = values.reshape(-1, *frame[1:])[(slice(None), *rest[1:])] if rest else values[0]
+        out = out if len(layout) > 2 else out[0, ...]
+        return out.T if fortran else out
+
+    return Stored(name, shape, dtype, fetch)
+
+
+@dataclass
+class Contents:
+    """All that a file holds. Names within groups or structs are joined by "/".
+
+    `matrices` are sparse and not yet checked. `missing` gives, for a name that cannot be read, the reason.
+    `paths` are the files that were used, and `notes` the assumptions that reading them took.
+    """
+
+    form: str
+    arrays: dict[str, Stored] = field(default_factory=dict)
+    texts: dict[str, str] = field(default_factory=dict)
+    matrices: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    paths: list[Path] = field(default_factory=list)
+
+    def find(self, *names: str) -> Stored | None:
+        """The least nested array whose path ends in the first of `names` that any does, in any case."""
+        for name in names:
+            if key := _best(name, [*self.arrays, *self.missing]):
+                if key in self.missing:
+                    raise Unreadable(self.missing[key])
+                return self.arrays[key]
+        return None
+
+    def text(self, *names: str) -> str | None:
+        """Like `find`, for text."""
+        return next((self.texts[key].strip() for name in names if (key := _best(name, list(self.texts)))), None)
+
+    def number(self, *names: str) -> float | None:
+        """Like `find`, for a single finite number."""
+        for name in names:
+            found = self.find(name)
+            if found and found.size == 1 and np.isfinite(value := found.read().astype(float).item()):
+                return value
+        return None
+
+    def listing(self) -> list[str]:
+        """A line for each array."""
+        return [f"{name} {' x '.join(map(str, a.shape)) or 'scalar'} {a.dtype.name}" for name, a in self.arrays.items()]
+
+
+def _best(name: str, keys: list[str]) -> str | None:
+    ending = "/" + name.strip("/").lower()
+    fitting = [key for key in keys if ("/" + key.lower()).endswith(ending)]
+    return min(fitting, key=lambda key: (key.count("/"), not key.endswith(name)), default=None)

@@ -1,0 +1,41 @@
+"""MATLAB files before v7.3. They cannot be read in part."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+from ctrecon.scan.readers import probe
+from ctrecon.scan.readers.contents import Contents, damaged, in_memory, reading
+from ctrecon.support import limits
+
+_BEST_COMPRESSION = 2_100  # deflate's limit, twice over
+
+
+def read(path: Path) -> Contents:
+    """Load the whole file, with its structs unfolded."""
+    size = path.stat().st_size
+    limits.require_memory(2.0 * size, f"reading {path}", "save it with -v7.3, which can be read in part")
+    if cause := probe.failure(path, "scipy.io", min(limits.free_memory(), 3e8 + _BEST_COMPRESSION * size)):
+        raise damaged(path, "MATLAB", cause)
+    contents = Contents("MATLAB v5")
+    with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
+        for name, value in io.loadmat(path).items():
+            _add(name, value, path, contents)
+    return contents
+
+
+def _add(name: str, value: Any, path: Path, contents: Contents) -> None:
+    if sparse.issparse(value):
+        contents.matrices[name] = lambda: value
+    elif not isinstance(value, np.ndarray) or value.size == 0 or name.startswith("__"):
+        return
+    elif value.dtype.names and value.size == 1:
+        for key in value.dtype.names:
+            _add(f"{name}/{key}", value[key].item(), path, contents)
+    elif value.dtype.kind == "U":
+        contents.texts[name] = str(value.flat[0])
+    elif value.dtype.kind in "biufc":
+        contents.arrays[name] = in_memory(f"{name} in {path}", value)

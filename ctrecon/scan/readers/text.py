@@ -1,0 +1,162 @@
+"""Tables of numbers as people and spreadsheets write them, and Matrix Market files."""
+
+import codecs
+import csv
+import io
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from ctrecon.scan.readers.contents import ONLY, Contents, Unreadable, damaged, in_memory, reading
+from ctrecon.support import limits, matrices
+from ctrecon.support.checks import Array
+
+_MARKS = (
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+_SAME = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\ufeff": None, "\u200b": None, "\x1a": None})
+_COMMENT = re.compile(r"^[\s\"]*%.*|(#(?![A-Z/]{3})|//|\s%\s*\w).*")
+_WITH_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})?|0")
+_BLANK = {"", "na", "n/a", "#n/a", "null"}
+
+Line = tuple[int, str]
+
+
+def read(path: Path) -> Contents:
+    """A table, with the text above it in the attribute "header"; or a Matrix Market file."""
+    limits.require_memory(30.0 * path.stat().st_size, f"reading {path}", "save it as .npy")
+    text = _decode(path)
+    if text.lstrip().lower().startswith("%%matrixmarket"):
+        return _matrix_market(text, path)
+    numbered = enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1)
+    lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"')]
+    if not lines:
+        raise Unreadable(f"{path} holds no numbers; save the table again")
+    delimiter, comma = _dialect([line for _, line in lines], path)
+    rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    width = _width(rows[-1][1])
+    first = next((k for k, (_, cells) in enumerate(rows) if not _is_heading(cells, width, comma)), None)
+    if first is None:
+        raise Unreadable(f"{path} is neither a table of numbers nor a format that ctrecon reads; see docs/formats.md")
+    table, notes = _table(rows[first:], comma, path), []
+    heading = rows[first - 1][1] if first else []
+    labels = np.arange(table.shape[1] - np.isnan(table[0, 0]))
+    if len(table) > 2 and len(labels) >= 8 and np.array_equal(table[0, -len(labels) :], labels) and np.any(table[1:] % 1):
+        first, heading, table = first + 1, rows[first][1], table[1:]  # a data frame's numbered columns
+    if len(heading) == table.shape[1] > 1 and not heading[0] and np.all(np.diff(table[:, 0]) == 1):
+        heading, table = heading[1:], table[:, 1:]
+        notes.append(f"{path.name}: the first column numbers the rows; skipped")
+    if first:
+        notes.append(f"{path.name}: skipped {first} line(s) of title or header")
+    if comma:
+        notes.append(f"{path.name}: commas read as decimal marks")
+    attrs = {"header": "\t".join(heading)}
+    return Contents("text", {ONLY: replace(in_memory(str(path), table), attrs=attrs)}, notes=notes)
+
+
+def _decode(path: Path) -> str:
+    data = path.read_bytes()
+    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
+    for zeros, name in ((data[1:400:2], "utf-16-le"), (data[0:400:2], "utf-16-be")):
+        if encoding == "utf-8" and zeros.count(0) > 0.8 * len(zeros) > 0:
+            encoding = name
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:  # digits are the same in every code page
+        text = data.decode("cp1252", errors="replace")
+    if re.search(r"[\x00-\x08]", text):
+        raise Unreadable(f"{path} is damaged, or in no format that ctrecon reads; see docs/formats.md")
+    return text.translate(_SAME)
+
+
+def _dialect(lines: list[str], path: Path) -> tuple[str | None, bool]:
+    """The delimiter, None for spaces, and whether commas are decimal marks."""
+    body = [line.strip() for line in lines if not re.search(r"[^\W\d_]", re.sub(r"(?i)nan|inf|\de", "", line))]
+    sample = "\n".join(body := body or lines[-1:])
+    delimiter = next((mark for mark in ";\t|" if mark in sample), None)
+    if "," not in sample:
+        return delimiter, False
+    words = [word.strip(' "') for line in body for word in line.split(delimiter)]
+    decimal = all(_WITH_COMMA.fullmatch(word) or word.lower() in (*_BLANK, "nan") for word in words)
+    if not decimal:
+        return delimiter if delimiter in (";", "|") or re.search(r"\d\t", sample) else ",", False
+    if delimiter is None and len(words) == len(body) and all("," in line and '"' not in line for line in body):
+        # One column with decimal commas, or two columns of whole numbers.
+        if any(line.count(",") == 1 and line.strip() not in body for line in lines) or len(body) == 1:
+            return ",", False
+        if all(re.fullmatch(r"\d+,\d+", word) for word in words) and {int(w.split(",")[1]) for w in words} != {0}:
+            if np.all(np.diff([int(word.split(",")[0]) for word in words]) == 1):
+                raise Unreadable(
+                    f"{path}: {words[-1]!r} may be one number or two; write decimal points, or add a header"
+                )
+    if all(_GROUPED.fullmatch(word) for word in words):
+        example = next(word for word in words if "," in word)
+        raise Unreadable(f"{path}: the comma in {example!r} may mark decimals or thousands; write plain numbers")
+    return delimiter, True
+
+
+def _cells(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [word.strip("\";") for word in line.split()]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _width(cells: list[str]) -> int:
+    return max((k + 1 for k, cell in enumerate(cells) if cell), default=0)
+
+
+def _value(cell: str, comma: bool) -> float | None:
+    try:
+        return None if "_" in cell else float(cell.replace(",", ".") if comma else cell)
+    except ValueError:
+        return np.nan if cell.lower() in _BLANK else None
+
+
+def _is_heading(cells: list[str], width: int, comma: bool) -> bool:
+    """A row with one mistyped number is not a heading: it must be reported, not skipped."""
+    words = [cell for cell in cells if _value(cell, comma) is None]
+    if not words or all(re.match(r"[-+.]?\d", word) for word in words) and _width(cells) == width:
+        return False
+    return _width(cells) != width or 2 * len(words) >= width
+
+
+def _table(rows: list[tuple[int, list[str]]], comma: bool, path: Path) -> Array:
+    width = max(_width(cells) for _, cells in rows)
+    values = []
+    for number, cells in rows:
+        values.append([_value(cell, comma) for cell in cells[:width]])
+        if None in values[-1]:
+            cell = cells[values[-1].index(None)][:30]
+            raise Unreadable(f"{path}, line {number}: {cell!r} is not a number; correct it, or start the line with #")
+        if len(cells) < width:
+            raise Unreadable(
+                f"{path}, line {number}: {len(cells)} value(s) where other lines have {width}; make the rows equally long"
+            )
+    margin = min(next((k for k, cell in enumerate(cells) if cell), 0) for _, cells in rows)
+    return np.array(values, float)[:, margin:]
+
+
+def _matrix_market(text: str, path: Path) -> Contents:
+    banner, *rest = filter(None, (line.strip() for line in text.splitlines()))
+    body = [line for line in rest if not line.startswith("%")]
+    # SciPy's reader stops at the first odd character of a number, and would take 1,5 for 1.
+    if odd := re.search(r"(?i)\S*[^\s\d.e+\-naif]\S*", "\n".join(body)):
+        raise Unreadable(f"{path}: {odd[0][:30]!r} is not a Matrix Market number; use decimal points and spaces")
+    data = "\n".join([banner, *body, ""]).encode()
+    with reading(path, "Matrix Market"):
+        rows, columns, entries, layout, _, symmetry = scipy.io.mminfo(io.BytesIO(data))
+    matrices.check_shape(rows, columns, 2 * entries)
+    if entries > len(data) or (symmetry != "general" and rows != columns):
+        raise damaged(path, "Matrix Market", f"its header promises {entries:,} {symmetry} {layout} entries")
+    with reading(path, "Matrix Market"):
+        matrix = scipy.io.mmread(io.BytesIO(data))
+    if sparse.issparse(matrix):
+        return Contents("Matrix Market", matrices={"A": lambda: matrix})
+    return Contents("Matrix Market", {ONLY: in_memory(str(path), matrix)})

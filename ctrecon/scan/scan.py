@@ -1,0 +1,120 @@
+"""A prepared slice, and the sources that slices come from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctrecon.projection.geometry import Geometry
+from ctrecon.scan.options import ScanOptions
+from ctrecon.support import checks
+from ctrecon.support.checks import Array
+
+UNITS = ("1/pixel", "1/mm")
+
+
+class Slab(NamedTuple):
+    """Line integrals [view, slice, ray], NaN where a ray is left out, and their weights if they differ."""
+
+    sinogram: Array
+    weights: Array | None = None
+
+
+class Source(ABC):
+    """An opened file or phantom, before centring and binning.
+
+    `stated_center` says that the geometry's centre comes from the file, and `simulated` that it is certain.
+    `model` is set if the data are that model's matrix times the truth. `paths` are the files that it reads.
+    """
+
+    given: Any
+    options: ScanOptions
+    name: str
+    geometry: Geometry
+    slices: int
+    notes: list[str]
+    paths: list[Path]
+    unit = UNITS[0]
+    model: str | None = None
+    stated_center = False
+    simulated = False
+
+    @abstractmethod
+    def read(self, part: slice) -> Slab:
+        """The slices from `part.start` to `part.stop`."""
+
+    @abstractmethod
+    def truth(self, index: int) -> Array | None:
+        """The true image of one slice, if it is known."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scan:
+    """One slice, ready to reconstruct. `load_scan` makes one from a file, an array or a phantom.
+
+    Attributes
+    ----------
+    sinogram
+        Line integrals [view, ray]. NaN marks a ray that is left out.
+    geometry
+        A `ParallelBeam` or a `FanBeam`. Its `size` is that of the image.
+    weights
+        For each ray, a number in proportion to the inverse of its variance; None if all are equal.
+    truth
+        The true image, if it is known.
+    unit
+        Of the image: "1/pixel", or "1/mm" if the geometry is in mm.
+    model
+        "line" or "linear" if the sinogram is exactly that model's matrix times the truth.
+    name, notes
+        Where the data come from, and each assumption that was made in reading them.
+    """
+
+    sinogram: Array = field(repr=False)
+    geometry: Geometry = field(repr=False)
+    weights: Array | None = field(default=None, repr=False)
+    truth: Array | None = field(default=None, repr=False)
+    unit: str = UNITS[0]
+    model: str | None = None
+    name: str = "scan"
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    _origin: "Origin | None" = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.geometry, Geometry):
+            raise TypeError(f"geometry must be a ParallelBeam or a FanBeam, not {self.geometry!r}")
+        checks.choice("unit", self.unit, UNITS)
+        rays = (self.geometry.views, self.geometry.rays)
+        for name, shape in (("sinogram", rays), ("weights", rays), ("truth", (self.geometry.size,) * 2)):
+            if name != "sinogram" and getattr(self, name) is None:
+                continue
+            array = (checks.real_array if name == "sinogram" else checks.finite_array)(name, getattr(self, name))
+            if array.shape != shape:
+                raise ValueError(f"{name} has shape {array.shape}, but the geometry needs {shape}")
+            object.__setattr__(self, name, np.where(np.isfinite(array), array, np.nan))
+        if self.weights is not None and self.weights.min() <= 0:
+            raise ValueError("weights must be above zero; put NaN in the sinogram to leave a ray out")
+        if np.isnan(self.sinogram).all():
+            raise ValueError(f"every ray of {self.name} is dead or masked; check --flat, --dark, --mask and --slice")
+
+    @property
+    def center(self) -> float:
+        """The detector index of the rotation axis, before any binning."""
+        return self.geometry.axis * self.binning + (self.binning - 1) / 2
+
+    @property
+    def binning(self) -> int:
+        """How many of the detector's rays make one here."""
+        return self._origin.options.bin * self._origin.further_binning if self._origin else 1
+
+
+class Origin(NamedTuple):
+    """How a scan was loaded, so that it can be loaded again with one option changed."""
+
+    given: Any
+    options: ScanOptions
+    paths: tuple[Path, ...]
+    simulated: bool
+    further_binning: int = 1

@@ -1,0 +1,93 @@
+"""Measurements and small edits of one sinogram [view, ray], in which NaN marks a ray that is left out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ctrecon.projection.geometry import Geometry
+from ctrecon.support.checks import Array
+
+_MEDIAN_TO_SIGMA = 1.4826
+_MOST_VIEWS = 256  # enough for a statistic
+
+
+class Extent(NamedTuple):
+    """How far from the axis the shadow reaches, and how high it still is at the detector's edge, of its peak."""
+
+    radius: float
+    cut: float
+
+    @property
+    def truncated(self) -> bool:
+        """Whether the object is wider than the detector."""
+        return self.cut > 0
+
+
+def filled(sinogram: Array) -> Array:
+    """A copy with the rays left out interpolated along their view, or else taken from the nearest view."""
+    result, known = sinogram.copy(), np.isfinite(sinogram)
+    if not known.any():
+        return np.zeros_like(result)
+    rays, live = np.arange(sinogram.shape[1]), np.flatnonzero(known.any(axis=1))
+    for view in np.flatnonzero(~known.all(axis=1)):
+        other = live[np.abs(live - view).argmin()]
+        result[view] = np.interp(rays, rays[known[other]], sinogram[other, known[other]])
+    return result
+
+
+def edge_width(sinogram: Array) -> int:
+    """The number of rays at each end that stand for the edge."""
+    return max(sinogram.shape[1] // 50, min(2, sinogram.shape[1]))
+
+
+def sample(sinogram: Array) -> Array:
+    """Evenly spread views, few enough to be quick."""
+    return sinogram[:: -(-len(sinogram) // _MOST_VIEWS)]
+
+
+def noise_level(sinogram: Array, weights: Array | None = None) -> float:
+    """The standard deviation of a ray of weight 1, from the median second difference along the detector.
+
+    Differences that are exactly zero are padding or clipped air, and say nothing of the noise.
+    """
+    bends = np.abs(np.diff(sample(sinogram), 2, axis=1))
+    if weights is not None:
+        bends = bends * np.sqrt(sample(weights)[:, 1:-1])
+    bends = bends[bends > 0]
+    return float(_MEDIAN_TO_SIGMA * np.median(bends) / np.sqrt(6)) if bends.size else 0.0
+
+
+def extent(sinogram: Array, geometry: Geometry) -> Extent:
+    """Where the object's shadow ends."""
+    views, noise = filled(sample(sinogram)), noise_level(sinogram)
+    highest = ndimage.uniform_filter1d(views, 5, axis=1, mode="nearest").max(axis=0)
+    peak = float(highest.max())
+    shadow = highest > 0.02 * peak + 2.5 * noise
+    if not shadow.any() or peak <= 0:
+        return Extent(0.0, 0.0)
+    ends = np.percentile(views[:, [0, -1]], 90, axis=0)
+    if abs(geometry.axis / max(geometry.rays - 1, 1) - 0.5) > 0.2 and np.ptp(geometry.angles) > 270:
+        ends = ends[[int(geometry.axis < geometry.rays / 2)]]  # a full turn sees the short side's from the other
+    cut = float(ends.max())
+    return Extent(float(np.abs(geometry.offsets[shadow]).max()), cut / peak if cut > 0.04 * peak + 2.5 * noise else 0.0)
+
+
+def binned(values: Array, factor: int) -> Array:
+    """The mean of each `factor` rays that are not left out. Rays left over at the end are dropped."""
+    if factor == 1:
+        return values
+    groups = values[..., : values.shape[-1] // factor * factor].reshape(*values.shape[:-1], -1, factor)
+    known = ~np.isnan(groups)
+    with np.errstate(invalid="ignore"):
+        return (np.where(known, groups, 0).sum(axis=-1) / known.sum(axis=-1)).astype(values.dtype)
+
+
+def resized(image: Array, size: int, factor: int = 1) -> Array:
+    """A square image cropped or padded about its middle to `size` pixels that are `factor` times as wide."""
+    spare = len(image) - size * factor
+    if spare % 2:  # the two grids are half a pixel apart
+        wide = np.pad(image, 1)
+        image, spare = (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4, spare + 1
+    image = np.pad(image, -spare // 2) if spare <= 0 else image[spare // 2 : -spare // 2, spare // 2 : -spare // 2]
+    return image.reshape(size, factor, size, factor).mean(axis=(1, 3))

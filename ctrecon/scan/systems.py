@@ -1,0 +1,167 @@
+"""Plain systems Ax = b: read from files, drawn at random, and exported from a scan."""
+
+import math
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+from scipy import sparse
+
+from ctrecon.projection.matrix import projection_matrix
+from ctrecon.scan.conventions import side_array
+from ctrecon.scan.readers import open_file
+from ctrecon.scan.readers.contents import ONLY, Contents
+from ctrecon.scan.scan import Scan
+from ctrecon.support import checks, files, limits, matrices, specs
+from ctrecon.support.checks import Array
+
+SUFFIXES = (".mat", ".npz", ".mtx")
+_COMPANIONS = ("b", "x", "rows")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class LinearSystem:
+    """A checked system. `order` is "C" or "F" if x is a square image, and says how it is unrolled."""
+
+    A: sparse.csr_array
+    b: Array
+    truth: Array | None = None
+    order: str | None = None
+    name: str = "system"
+    notes: tuple[str, ...] = ()
+    paths: tuple[Path, ...] = ()
+    arguments: tuple[str, ...] = field(default=(), repr=False)  # those that name it on the command line
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianSystem:
+    """A with independent standard normal entries, and b = Ax for an x with `sparsity` normal entries."""
+
+    rows: int = 300
+    columns: int = 200
+    sparsity: int | None = None
+
+    def __post_init__(self) -> None:
+        rows, columns = checks.whole("rows", self.rows), checks.whole("columns", self.columns)
+        matrices.check_shape(rows, columns, rows * columns)
+        if self.sparsity is not None:
+            checks.whole("sparsity", self.sparsity, most=columns)
+
+    def draw(self, seed: int) -> LinearSystem:
+        """One such system."""
+        rng, shape = np.random.default_rng([seed, 2]), (int(self.rows), int(self.columns))
+        A, x = rng.standard_normal(shape), np.zeros(shape[1])
+        count = int(self.sparsity or shape[1])
+        x[rng.choice(shape[1], count, replace=False)] = rng.standard_normal(count)
+        name = specs.describe("gaussian", self)
+        note = f"input: a Gaussian system, {shape[0]} x {shape[1]}, with {count} nonzeros in x, drawn with seed {seed}"
+        return LinearSystem(A=matrices.as_matrix(A), b=A @ x, truth=x, name=name, notes=(note,), arguments=(name,))
+
+
+def is_system(given: str) -> bool:
+    """Whether an input names a system rather than a scan. A bare table of numbers counts as a scan."""
+    if not Path(given).is_file():
+        return given.partition(":")[0] == "gaussian"
+    contents = open_file(Path(given), colour=True)
+    has_matrix = contents.matrices or contents.form == "Matrix Market" or (contents.find("A") and contents.find("b", "x"))
+    return bool(has_matrix) and not contents.find("sinogram")
+
+
+def load_system(given: str, right_side: str | None, truth: str | None, seed: int) -> LinearSystem:
+    """A from a file or a spec; b and the truth from their own files, or else from A's."""
+    if given.partition(":")[0] == "gaussian" and not Path(given).exists():
+        if right_side or truth:
+            raise ValueError("a Gaussian system makes its own b and truth; leave those out")
+        return specs.parse("system", given, {"gaussian": GaussianSystem}).draw(seed)
+    path = Path(given)
+    contents = open_file(path)
+    A, notes, paths = _matrix(contents, path), contents.notes, contents.paths
+    parts: dict[str, Array] = {}
+    for name, named, length in (("b", right_side, A.shape[0]), ("x", truth, A.shape[1])):
+        beside = _companion(path, name)
+        if not named and path.suffix.lower() == ".mtx" and beside.is_file() and not (name == "x" and right_side):
+            named = str(beside)
+            notes.append(f"{name}: from {beside.name}")
+        own = None if name == "x" and right_side else contents.find(name)  # another b has another solution
+        if named and Path(named).is_file() and (other := open_file(Path(named))).matrices and not other.arrays:
+            parts[name] = _matrix(other, Path(named)).toarray()
+            paths.append(Path(named))
+        elif stored := side_array(named, name, notes, paths) if named else own:
+            parts[name] = stored.read()
+        if name in parts:
+            parts[name] = checks.vector(name, parts[name], length, "row of A" if name == "b" else "column of A")
+    if "b" not in parts:
+        if "x" not in parts:
+            parts["x"] = A.T @ np.random.default_rng([seed, 2]).standard_normal(A.shape[0])
+            notes.append(f"x: none is given, so it is drawn from the row space of A with seed {seed}")
+        parts["b"] = A @ parts["x"]
+        notes.append("b: none is given, so b = Ax")
+    order = None
+    if math.isqrt(A.shape[1]) ** 2 == A.shape[1] and contents.find("theta", "angles"):
+        order = "F" if contents.form.startswith("MATLAB") else "C"
+        notes.append(f"image: x is shown as a square, {'column by column' if order == 'F' else 'row by row'}")
+    summary = f"input: {path.name}, {contents.form}; A is {A.shape[0]:,} x {A.shape[1]:,} with {A.nnz:,} nonzeros"
+    return LinearSystem(
+        A=A,
+        b=matrices.as_right_side(parts["b"], A.shape[0]),
+        truth=parts.get("x"),
+        order=order,
+        name=path.name,
+        notes=(summary, *notes),
+        paths=tuple(paths),
+        arguments=(given, *filter(None, [right_side]), *(("--truth", truth) if truth else ())),
+    )
+
+
+def export_paths(path: Path) -> list[Path]:
+    """The files that `export_system` may write. Matrix Market holds one array a file."""
+    return [path, *(_companion(path, name) for name in _COMPANIONS if path.suffix.lower() == ".mtx")]
+
+
+def export_system(scan: Scan, model: str, path: Path) -> sparse.csr_array:
+    """Write A, b, x if it is known, and the kept rows: indices into `sinogram.ravel()`, from 1 in a .mat file."""
+    full, size = projection_matrix(scan.geometry, model=model, keep_empty=True), scan.geometry.size
+    limits.require_memory(40.0 * full.nnz, "writing the matrix")
+    rows = np.flatnonzero((np.diff(full.indptr) > 0) & ~np.isnan(scan.sinogram.ravel()))
+    A, suffix = full[rows], path.suffix.lower()
+    parts: dict[str, Any] = {"b": scan.sinogram.ravel()[rows], "rows": rows}
+    if scan.truth is not None:
+        parts["x"] = scan.truth.ravel("F" if suffix == ".mat" else "C")
+    if suffix == ".mat" and 12 * A.nnz >= 2**31:
+        raise ValueError(f"{A.nnz:,} nonzeros are too many for a .mat file; write .npz instead")
+    with files.atomic(path) as partial, partial.open("wb") as file:
+        if suffix == ".mat":
+            by_column = A.tocsc()[:, np.arange(size**2).reshape(size, size).T.ravel()]
+            extra = {"A": by_column, "rows": rows + 1.0, "theta": scan.geometry.angles}
+            scipy.io.savemat(file, parts | extra, oned_as="column", do_compression=True)
+        elif suffix == ".npz":
+            stored = {"format": b"csr", "shape": A.shape, "data": A.data, "indices": A.indices, "indptr": A.indptr}
+            np.savez_compressed(file, _is_array=True, angles=scan.geometry.angles, **stored, **parts)
+        else:
+            scipy.io.mmwrite(file, A, symmetry="general")
+            for name in _COMPANIONS:
+                if name not in parts:
+                    _companion(path, name).unlink(missing_ok=True)
+                    continue
+                with files.atomic(_companion(path, name)) as other, other.open("wb") as beside:
+                    scipy.io.mmwrite(beside, parts[name][:, None], symmetry="general")
+    return A
+
+
+def _companion(path: Path, name: str) -> Path:
+    return path.with_stem(f"{path.stem}_{name}")
+
+
+def _matrix(contents: Contents, path: Path) -> sparse.csr_array:
+    named = [name for name in contents.matrices if name.rpartition("/")[2] == "A"] or list(contents.matrices)
+    if len(named) == 1:
+        return matrices.as_matrix(contents.matrices[named[0]]())
+    wide = [array for array in contents.arrays.values() if len(array.shape) == 2 and min(array.shape) > 1]
+    stored = contents.find("A") or (wide[0] if len(wide) == 1 else contents.arrays.get(ONLY))
+    if stored is None:
+        raise ValueError(f"{path} has no matrix named A; save it under that name")
+    if len(stored.shape) == 2 and stored.size:
+        matrices.check_shape(stored.shape[0], stored.shape[1], stored.size)
+    return matrices.as_matrix(stored.read())

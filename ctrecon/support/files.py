@@ -1,0 +1,61 @@
+"""Writing files so that a reader sees the old one or the whole new one, never a part."""
+
+import contextlib
+import os
+import tempfile
+import uuid
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+from ctrecon.support import checks
+
+PARTIAL = ".partial-"
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}")
+    try:
+        yield partial
+        sync(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    """Wait until a file is on the disk. Some file systems report a full disk only then."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def check_writable(folder: Path) -> None:
+    """Raise unless files can be made in `folder`, which need not exist yet."""
+    nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
+    try:
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise PermissionError(f"cannot write to {folder} ({error.strerror}); choose another place with -o") from None
+
+
+def check_output(path: Path, suffixes: Collection[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raise unless a single file may and can be written at `path`."""
+    checks.choice("output extension", path.suffix.lower(), suffixes)
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give a file's name with -o")
+    if path.exists() and any(path.samefile(other) for other in inputs):
+        raise FileExistsError(f"{path} is an input, and inputs are never replaced; choose another name with -o")
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists; add --overwrite to replace it, or choose another name with -o")
+    check_writable(path.parent)
+
+
+def fresh(path: Path) -> Path:
+    """`path`, or the first of name-2, name-3 ... that does not exist."""
+    candidate, number = path, 1
+    while candidate.exists() or candidate.is_symlink():
+        number += 1
+        candidate = path.with_stem(f"{path.stem}-{number}")
+    return candidate

@@ -35,8 +35,7 @@ MODIFIED = (
     Ellipse(0.1, 0.023, 0.046, 0.06, -0.605),
 )
 ORIGINAL = tuple(
-    shape._replace(value=value)
-    for shape, value in zip(MODIFIED, (2, -0.98, -0.02, -0.02, *[0.01] * 6), strict=True)
+    shape._replace(value=value) for shape, value in zip(MODIFIED, (2, -0.98, -0.02, -0.02, *[0.01] * 6), strict=True)
 )
 DISC = (Ellipse(1.0, 0.8, 0.8),)
 # The half axis along z, and the height of the middle, that make each ellipse an ellipsoid.

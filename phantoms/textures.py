@@ -1,7 +1,6 @@
 """Phantoms that are defined pixel by pixel. All lie in [0, 1]."""
 
 import numpy as np
-from scipy import spatial
 
 from phantoms.grid import Image, axis
 
@@ -20,6 +19,8 @@ def smooth(size: int) -> Image:
 
 def grains(size: int, *, seed: int = 0) -> Image:
     """A disc of Voronoi cells, each of one value, like a polycrystal."""
+    from scipy import spatial  # slow to import, and the command line's help lists the phantoms
+
     rng = np.random.default_rng(seed)
     seeds, values = rng.uniform(-1, 1, (48, 2)), rng.uniform(0.2, 1, 48)
     points = np.stack(np.meshgrid(axis(size), axis(size)), axis=-1)

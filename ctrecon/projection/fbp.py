@@ -31,6 +31,11 @@ def fbp(sinogram: Array, geometry: Geometry, threads: int = 1) -> Array:
     return image * np.float32(scale / geometry.pixel)
 
 
+def warm_up() -> None:
+    """Compile the kernel, so that a timed call does not."""
+    fbp(np.zeros((1, 1)), Geometry(size=1, angles=[0], rays=1))
+
+
 def _view_widths(angles: Array, period: float) -> Array:
     """The arc in radians that each view stands for: half way to each neighbour, not across a missing wedge."""
     turned, owner, repeats = np.unique(np.round(angles % period, 6) % period, return_inverse=True, return_counts=True)
@@ -76,7 +81,10 @@ def _filter(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     turn = beam.pitch / beam.detector_distance if isinstance(beam, FanBeam) and beam.detector == "arc" else 0.0
     ramp = np.where(lag * turn < 3, ramp / np.sinc(np.minimum(lag * turn, 3) / np.pi) ** 2, 0)
     response = (fft.rfft(ramp).real / spacing).astype(np.float32)
-    filtered, axis = fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]], beam.axis + reach
+    filtered, axis = (
+        fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]],
+        beam.axis + reach,
+    )
     if turn:
         count = 2 * padded.shape[1]
         angle = np.arctan(np.arange(-count, count + 1) * turn / 2)
@@ -88,7 +96,15 @@ def _filter(views: Array, beam: Geometry) -> tuple[Array, float, float]:
 
 @allocating
 def _smear(
-    image: Array, rank: int, ranks: int, views: Array, axis: float, spacing: float, cos: Array, sin: Array, closeness: float
+    image: Array,
+    rank: int,
+    ranks: int,
+    views: Array,
+    axis: float,
+    spacing: float,
+    cos: Array,
+    sin: Array,
+    closeness: float,
 ) -> None:
     """image += view(s / U) / U^2 on this rank's bands, with U the distance from the source over that of the axis."""
     size, last, one = len(image), np.float32(views.shape[1] - 2), np.float32(1)
@@ -98,7 +114,10 @@ def _smear(
         for k in range(len(views)):
             view, along, deeper = views[k], np.float32(cos[k] / spacing), np.float32(-sin[k] * closeness)
             for row in range(band, min(band + _BAND, size)):
-                side, depth = np.float32(-x[row] * sin[k] / spacing), np.float32(1 - x[row] * cos[k] * closeness)
+                side, depth = (
+                    np.float32(-x[row] * sin[k] / spacing),
+                    np.float32(1 - x[row] * cos[k] * closeness),
+                )
                 for j in range(size):
                     nearness = one / (depth + x[j] * deeper)
                     position = min(max((side + x[j] * along) * nearness + np.float32(axis), np.float32(0)), last)

@@ -45,7 +45,9 @@ class Method:
             if value is not None:
                 checks.number(flag, value, 0, 1e12)
                 if self.implied_prior != prior:
-                    raise ValueError(f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}; leave one out")
+                    raise ValueError(
+                        f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}; leave one out"
+                    )
         if not 0 < checks.number("relaxation", self.relaxation) < 2:
             raise ValueError(f"relaxation must lie between 0 and 2, not {self.relaxation}")
         if self.every is not None:

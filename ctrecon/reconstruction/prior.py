@@ -33,7 +33,11 @@ class Prior:
     """
 
     def __init__(
-        self, system: ViewSystem | RowSystem | BlockSystem, potential: Separable, radius: float, least_norm: float
+        self,
+        system: ViewSystem | RowSystem | BlockSystem,
+        potential: Separable,
+        radius: float,
+        least_norm: float,
     ) -> None:
         self._system, self._radius, self._least_norm = system, float(radius), least_norm
         # An l1 weight is relative to |x|^2 / 2 about zero, so that centre stays.
@@ -72,7 +76,9 @@ class Prior:
 
 
 @allocating
-def _smooth(canvas: Canvas, across: Array, down: Array, floor: float, radius: float, rounds: int, member: Member) -> None:
+def _smooth(
+    canvas: Canvas, across: Array, down: Array, floor: float, radius: float, rounds: int, member: Member
+) -> None:
     """p <- project(p + _STEP grad x) and z += div(change in p), `rounds` times, in one pass each.
 
     The gradient takes forward differences, and is zero across the last row and the last column.

@@ -1,15 +1,20 @@
 """The automatic settings, each a small function of the data. docs/method.md gives their reasons."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctrecon.projection.geometry import Geometry
+from ctrecon.reconstruction.weight import automatic_alpha, column_norm
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
-K = dict(weight=1.7, floor=0.0, mu=1.0, power=0.0, tol=1e-3)
+TOLERANCE = 1e-3
+# Without TV the iterates go on to fit the noise, so stopping early is what regularises them.
+MOST_SWEEPS = {"tv": 100, "sparse": 30, "none": 15}
+LEAST_NORM = 0.3  # of a typical slice's
+_TV_RADIUS = 0.3  # alpha / mu, in typical values of the image
 
 
 @dataclass(frozen=True)
@@ -17,53 +22,63 @@ class Tuning:
     """The numbers that the data decide, for one slice or for a whole volume.
 
     The solver works with a pixel of 1 on line integrals divided by `scale`, in which a typical value of the
-    image is near 1. `noise`, `alpha` and `mu` are in those units; `typical_weight` is the weight of a ray
-    with that noise. `grid` is the side of the image that is solved for, and `norm` roughly its |x|.
+    image is near 1. `noise` and `alpha` are in those units, for a ray of `typical_weight`. `grid` is the side
+    of the image that is solved for, `norm` roughly its |x|, and `column` the norm of a column of A.
     """
 
     scale: float
     grid: int
     noise: float
     alpha: float
-    mu: float
+    column: float
     typical_weight: float
     norm: float
     truncated: bool
 
 
-def tune(sinogram: Array, weights: Array | None, geometry: Geometry, fits: bool) -> Tuning:
-    """The tuning of one slice. `fits` says that the object is known to lie within the image."""
+def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, tv: bool) -> Tuning:
+    """The tuning of one slice. Finding alpha takes a short run, so it is zero unless `tv` is set."""
     beam, shadow = geometry.in_pixels(), sinograms.extent(sinogram, geometry)
-    views = sinograms.filled(sinograms.sample(sinogram)).astype(float)
-    radius = max(shadow.radius / geometry.pixel, 1.0)
-    level = float(np.sqrt(np.mean(views[:, np.abs(beam.offsets) <= max(radius, np.abs(beam.offsets).min())] ** 2)))
-    scale = level / (1.5 * radius) or 1.0
-    typical = 1.0 if weights is None else _typical_weight(sinogram, weights)
-    noise = sinograms.noise_level(sinogram, None if weights is None else weights / typical) / scale
-    column = beam.views * 2 / 3 * beam.magnification / beam.pitch  # the squared norm of a column of A
-    alpha = K["weight"] * math.hypot(noise, K["floor"]) * math.sqrt(column)
+    radius = max(shadow.radius / geometry.pixel, 1.0) if shadow.radius else float(np.abs(beam.offsets).max()) or 1.0
+    inside = np.abs(beam.offsets) <= max(radius + 3, np.abs(beam.offsets).min())
+    views = sinograms.filled(sinograms.sample(sinogram))
+    largest = float(np.abs(views).max()) or 1.0
+    scale = largest * float(np.sqrt(np.mean((views[:, inside] / largest) ** 2))) / (1.5 * radius) or 1.0
+    typical = (
+        1.0 if weights is None else float(np.average(weights, weights=np.nan_to_num(sinogram / largest).clip(0) + 1e-9))
+    )
+    fits = truth is not None and _holds_all(truth, views, geometry, shadow.truncated)
+    grid = beam.size if fits else _grid(beam, radius if shadow.radius else 0.0, shadow.cut)
+    b, relative = sinogram / scale, None if weights is None else weights / typical
     return Tuning(
         scale=scale,
-        grid=_grid(beam, radius, shadow.cut, fits),
-        noise=noise,
-        alpha=alpha,
-        mu=K["mu"] * column,
+        grid=grid,
+        noise=sinograms.noise_level(b, relative),
+        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside) if tv else 0.0,
+        column=column_norm(beam),
         typical_weight=typical,
         norm=math.sqrt(math.pi) * radius,
         truncated=shadow.truncated,
     )
 
 
-def _typical_weight(sinogram: Array, weights: Array) -> float:
-    """The mean weight, in which each ray counts as much as it passes through."""
-    mass = np.nan_to_num(sinogram).clip(0) + 1e-30
-    return float(np.average(weights, weights=mass))
+def slack(tuning: Tuning, prior: str, alpha: float) -> float:
+    """mu. With TV it sets only the speed, which is best where a few dual steps can cross the radius alpha / mu."""
+    if prior == "tv":
+        return float(np.clip(alpha / _TV_RADIUS, 0.1 * tuning.column**2, 5 * tuning.column**2))
+    return tuning.column**2 * (0.25 if prior == "sparse" else 1.0)
 
 
-def _grid(beam: Geometry, radius: float, cut: float, fits: bool) -> int:
+def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) -> bool:
+    """Whether a truth is all of the object, as a phantom's is, and not a crop of it."""
+    if not (truth[[0, -1]].any() or truth[:, [0, -1]].any()):
+        return True
+    mass = float(np.mean(views @ np.gradient(geometry.offsets))) if geometry.rays > 1 else 0.0
+    return float(truth.sum()) * geometry.pixel**2 >= (1.05 if truncated else 0.95) * mass
+
+
+def _grid(beam: Geometry, radius: float, cut: float) -> int:
     """A grid that holds the whole object. What lay outside it would pile up in a bright rim."""
-    if fits:
-        return beam.size
     # The shadow of a disc that is cut at this fraction of its peak ends this much further out.
     needed = 2 * radius * min(1.1 / math.sqrt(1 - min(cut, 0.99) ** 2), 2.0) if cut else 2 * radius - 2
     margin = math.ceil((min(needed, beam.largest_size - 1) - beam.size) / 2)

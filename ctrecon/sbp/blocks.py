@@ -42,7 +42,9 @@ class SketchedMatrix:
         self.mix, self.cuts = sketch.stack(A.shape[0])
         sizes = np.diff(self.cuts).astype(float)
         filled = 12.0 * A.nnz if sparse.issparse(self.mix) else 8.0 * self.mix.shape[0] * A.shape[1]
-        limits.require_memory(3 * filled + 28 * sizes @ sizes + 40 * sizes.max() ** 2, "factoring the sketches", _WAY_OUT)
+        limits.require_memory(
+            3 * filled + 28 * sizes @ sizes + 40 * sizes.max() ** 2, "factoring the sketches", _WAY_OUT
+        )
         self.M = self.mix @ A
         self.pieces = [self._factor(slice(*ends)) for ends in zip(self.cuts[:-1], self.cuts[1:], strict=True)]
         self.norms = np.array([(piece.M * piece.M).sum() for piece in self.pieces], float)
@@ -73,9 +75,7 @@ class SketchedMatrix:
 class BlockSystem(System):
     """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
 
-    def __init__(
-        self, matrix: SketchedMatrix, b: Array, potential: Potential, exact: bool, relaxation: float
-    ) -> None:
+    def __init__(self, matrix: SketchedMatrix, b: Array, potential: Potential, exact: bool, relaxation: float) -> None:
         self.matrix, self.b, self.potential, self.norms = matrix, b, potential, matrix.norms
         self._exact, self._relaxation = exact, relaxation
         self.z, self._w = np.zeros(matrix.A.shape[1]), np.zeros(len(b))

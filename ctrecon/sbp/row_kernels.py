@@ -174,7 +174,9 @@ def some_losses(rows: Rows, step: Step, picks: Array, out: Array) -> None:
 
 
 @kernel
-def follow_subsets(rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array) -> None:
+def follow_subsets(
+    rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array
+) -> None:
     """Greedy steps that compute the losses of their subsets alone, in O(beta rows' nonzeros)."""
     for k, beta in enumerate(betas):
         selection.draw_subset(board, plan, beta, rng)
@@ -238,7 +240,14 @@ def project_tracked(rows: Rows, step: Step, tracker: Tracker, picks: Array) -> N
 
 @kernel
 def follow(
-    rows: Rows, step: Step, tracker: Tracker, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array
+    rows: Rows,
+    step: Step,
+    tracker: Tracker,
+    board: Board,
+    plan: Plan,
+    betas: Array,
+    rng: np.random.Generator,
+    picks: Array,
 ) -> int:
     """Greedy steps from the tracked residual. Returns how many: fewer than asked, if all losses vanish."""
     residual, inverse, losses = tracker.residual, rows.inverse, board.losses

@@ -12,7 +12,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, PROPORTIONAL, QUANTILE, SUBSET, Plan
+from ctrecon.sbp.plan import (
+    BEST,
+    BY_LOSS,
+    BY_UNIFORM,
+    BY_WEIGHT,
+    CAPPED,
+    PROPORTIONAL,
+    QUANTILE,
+    SUBSET,
+    Plan,
+)
 from ctrecon.support import checks, specs
 from ctrecon.support.checks import Array
 
@@ -98,7 +108,7 @@ class Norm(BlindRule):
     name = "norm"
 
     def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
-        return rng.choice(len(norms), size=len(norms), p=_distribution("norm", norms))
+        return rng.choice(len(norms), size=len(norms), p=distribution("norm", norms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +122,7 @@ class Fixed(BlindRule):
         _check_distribution("probabilities", self.probabilities, ())
 
     def sweep(self, norms: Array, rng: np.random.Generator) -> Array:
-        return rng.choice(len(norms), size=len(norms), p=_distribution(self.probabilities, norms))
+        return rng.choice(len(norms), size=len(norms), p=distribution(self.probabilities, norms))
 
 
 @dataclass(frozen=True)
@@ -286,7 +296,9 @@ def _check_distribution(name: str, value: Any, options: tuple[str, ...]) -> None
         raise ValueError(f"{name} must not be negative, nor all zero")
 
 
-def _distribution(value: Any, norms: Array) -> Array:
+def distribution(value: Any, norms: Array) -> Array:
+    """Probabilities for the sketches, from a name or from weights. "loss" is drawn elsewhere, and stands as uniform."""
+    _check_distribution("the distribution", value, ("uniform", "norm", "loss"))
     if isinstance(value, str):
         weights = norms if value == "norm" and norms.any() else np.ones(len(norms))
     else:
@@ -299,7 +311,16 @@ def _drawn_by(value: Any) -> int:
 
 
 def _plan(
-    mode: int, norms: Array, theta: float = 1, subset: Any = "uniform", reference: Any = "uniform", pick: Any = "loss"
+    mode: int,
+    norms: Array,
+    theta: float = 1,
+    subset: Any = "uniform",
+    reference: Any = "uniform",
+    pick: Any = "loss",
 ) -> Plan:
-    sums, mean, last = np.cumsum(_distribution(subset, norms)), _distribution(reference, norms), _distribution(pick, norms)
+    sums, mean, last = (
+        np.cumsum(distribution(subset, norms)),
+        distribution(reference, norms),
+        distribution(pick, norms),
+    )
     return Plan(mode, float(theta), _drawn_by(subset), sums, mean, _drawn_by(pick), last)

@@ -48,6 +48,23 @@ class Solution(Iterate):
     history: dict[str, Array] = field(repr=False)
     picks: Array = field(repr=False)
 
+    def _repr_html_(self) -> str:
+        """For a notebook: the logarithm of the residual against the steps, and a table."""
+        logs = np.log10(np.maximum(self.history["residual"], 1e-300))
+        across, down = (
+            300 * self.history["steps"] / max(self.steps, 1),
+            100 * (logs.max() - logs) / (np.ptp(logs) or 1),
+        )
+        points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across, down, strict=True))
+        facts = {"steps": f"{self.steps:,}", "seconds": f"{self.seconds:.3g}", "stop": self.stop}
+        facts |= {name: f"{values[-1]:.3g}" for name, values in self.history.items() if name not in facts}
+        rows = "".join(f"<tr><th>{name}</th><td>{value}</td></tr>" for name, value in facts.items())
+        return (
+            f'<svg width="310" height="110" viewBox="-5 -5 310 110"><polyline points="{points}" fill="none" '
+            'stroke="#0072B2" stroke-width="2"/><text x="300" y="10" text-anchor="end" font-size="11" '
+            f'fill="currentColor">log residual against steps</text></svg><table>{rows}</table>'
+        )
+
 
 def solve(
     A: Any,

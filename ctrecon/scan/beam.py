@@ -28,7 +28,9 @@ def magnification(fields: dict[str, Any]) -> float:
         return 1.0
     if not {"source_distance", "detector_distance"} <= fields.keys():
         raise ValueError("a fan needs --source-distance (to the axis) and --detector-distance (from the source)")
-    return checks.positive("detector_distance", fields["detector_distance"]) / checks.positive("source_distance", fields["source_distance"])
+    return checks.positive("detector_distance", fields["detector_distance"]) / checks.positive(
+        "source_distance", fields["source_distance"]
+    )
 
 
 def build(fields: dict[str, Any], **rest: Any) -> Geometry:
@@ -41,10 +43,18 @@ def build(fields: dict[str, Any], **rest: Any) -> Geometry:
 
 def fields_of(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `build`."""
-    fields = {"geometry": "parallel", "pitch": geometry.pitch, "pixel": geometry.pixel, "center": geometry.axis}
+    fields = {
+        "geometry": "parallel",
+        "pitch": geometry.pitch,
+        "pixel": geometry.pixel,
+        "center": geometry.axis,
+    }
     if isinstance(geometry, FanBeam):
         fields["geometry"] = "fan-arc" if geometry.detector == "arc" else "fan"
-        fields |= {"source_distance": geometry.source_distance, "detector_distance": geometry.detector_distance}
+        fields |= {
+            "source_distance": geometry.source_distance,
+            "detector_distance": geometry.detector_distance,
+        }
     return fields
 
 

@@ -77,7 +77,9 @@ def _rebinned(views: Array, fan: FanBeam) -> tuple[Array, Array]:
         low, high = -seen.min(initial=0), turned[-1] - seen.max(initial=0)
         angles = np.linspace(low, high, max(int((high - low) / span * len(turned)) + 1, 0))
     period = 360 if span == 360 else None
-    columns = [np.interp(angles + by, turned, column, period=period) for by, column in zip(tilt, views[kept].T, strict=True)]
+    columns = [
+        np.interp(angles + by, turned, column, period=period) for by, column in zip(tilt, views[kept].T, strict=True)
+    ]
     wanted = (fan.positions / fan.magnification).clip(fan.offsets[0], fan.offsets[-1])
     return interpolate.make_interp_spline(fan.offsets, columns)(wanted).T, angles + first
 
@@ -88,7 +90,9 @@ def _chosen(angles: Array) -> Array:
         return np.arange(len(angles))
     order = np.argsort((angles - coverage(angles)[0] + 1e-4) % 180)
     starts = np.linspace(0, len(angles), _RUNS + 2).astype(int)[1:-1]
-    return order[np.unique(np.append(starts[:, None] + np.arange(_RUN), np.arange(-3 * _RUN // 2, 3 * _RUN // 2)) % len(angles))]
+    return order[
+        np.unique(np.append(starts[:, None] + np.arange(_RUN), np.arange(-3 * _RUN // 2, 3 * _RUN // 2)) % len(angles))
+    ]
 
 
 def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
@@ -103,12 +107,17 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
     costs = np.empty(len(shifts))
     for k, shift in enumerate(shifts):
-        one, other = near[:, max(shift, 0) : rays + min(shift, 0)], far[:, max(-shift, 0) : rays + min(-shift, 0)]
+        one, other = (
+            near[:, max(shift, 0) : rays + min(shift, 0)],
+            far[:, max(-shift, 0) : rays + min(-shift, 0)],
+        )
         costs[k] = np.mean((one - other) ** 2) / (one.var() + other.var() + 1e-12)
     best = int(costs[1:-1].argmin()) + 1
     # Noise roughens the curve, so the parabola spans as much of the dip as the noise is high.
     width = 1
-    while width < min(best, len(costs) - 1 - best) and min(costs[best - width], costs[best + width]) < 1.3 * costs[best]:
+    while (
+        width < min(best, len(costs) - 1 - best) and min(costs[best - width], costs[best + width]) < 1.3 * costs[best]
+    ):
         width += 1
     bend, slope, _ = np.polyfit(np.arange(-width, width + 1), costs[best - width : best + width + 1], 2)
     value = (rays - 1 + shifts[best] - np.clip(slope / (2 * bend + 1e-300), -width, width)) / 2
@@ -119,7 +128,9 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
 
 def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:
     chosen, rays = _chosen(angles), trial.rays
-    radius = 0.6 * rays if rough else 1.05 * sinograms.extent(views, trial).radius * trial.magnification / trial.pitch + 2
+    radius = (
+        0.6 * rays if rough else 1.05 * sinograms.extent(views, trial).radius * trial.magnification / trial.pitch + 2
+    )
     views = views[chosen] - min(np.median(views[:, :2]), np.median(views[:, -2:]))
     spectra = fft.rfft(views, 2 * rays)
     power = np.mean(np.abs(spectra) ** 2, axis=0)
@@ -151,4 +162,7 @@ def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reac
     if curvature <= 0:
         return Center(float(best), np.inf)
     # The scatter between frequencies, of which each two are one after padding, is the error that is really there.
-    return Center(float(best - slopes.sum() / curvature * (not rough and low < best < grid[-1])), float(np.sqrt(2 * slopes @ slopes) / curvature))
+    return Center(
+        float(best - slopes.sum() / curvature * (not rough and low < best < grid[-1])),
+        float(np.sqrt(2 * slopes @ slopes) / curvature),
+    )

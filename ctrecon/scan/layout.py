@@ -48,7 +48,7 @@ def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) 
     lengths = _long(stored)
     checks.real_array(stored.name, np.empty(0, stored.dtype))
     stated = _parse(stored.attrs.get("axes", ""))
-    if 0 in stored.shape or not (layout or fixed or views == 1 or 2 <= len(lengths)) or not 1 <= len(lengths) <= 3:
+    if 0 in stored.shape or not (layout or fixed or views == 1 or len(lengths) >= 2) or not 1 <= len(lengths) <= 3:
         raise ValueError(
             f"{stored.name} has shape {stored.shape}; a scan is [view, ray] or [view, slice, ray]. "
             "If the file holds other arrays, choose one with --dataset"
@@ -80,7 +80,16 @@ def beside(stored: Stored, data: Stack, role: str) -> Stack:
     """Flats or darks, with any number of frames, or a mask, arranged like `data`."""
     lengths, wanted = _long(stored), dict(zip(AXES, data.shape, strict=True))
     frame = tuple(name for name in data.names if name != "view")
-    candidates: list[Names] = [frame, data.names, ("view", *frame), (*frame, "view"), AXES, AXES[1:], ("ray",), ()]
+    candidates: list[Names] = [
+        frame,
+        data.names,
+        ("view", *frame),
+        (*frame, "view"),
+        AXES,
+        AXES[1:],
+        ("ray",),
+        (),
+    ]
     if role == "mask":
         candidates += [("view", "ray"), ("ray", "view")]
     for names in candidates:

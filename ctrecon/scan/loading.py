@@ -53,7 +53,9 @@ def chosen_slice(source: Source) -> int:
     """The index of the slice to load."""
     index = source.slices // 2 if source.options.slice is None else source.options.slice
     if index >= source.slices:
-        raise ValueError(f"--slice is {index}, but {source.name} has {source.slices} slice(s), from 0 to {source.slices - 1}")
+        raise ValueError(
+            f"--slice is {index}, but {source.name} has {source.slices} slice(s), from 0 to {source.slices - 1}"
+        )
     return index
 
 

@@ -24,14 +24,14 @@ class Measured(Source):
         if isinstance(given, str | Path):
             sides = (options.angles, options.flat, options.dark, options.mask, options.truth)
             skip = [Path(side).resolve() for side in sides if isinstance(side, str | Path)]
-            self.name, self.contents = Path(given).absolute().name, open_file(Path(given), skip=skip)
+            self.name, self._contents = Path(given).absolute().name, open_file(Path(given), skip=skip)
         else:
             array = np.asarray(given)
-            self.name, self.contents = "array", Contents("array", {ONLY: in_memory("the array", array)})
-        found = conventions.locate(self.contents, options.dataset)
-        self.notes = [f"input: {self.name}, {' '.join(filter(None, (found.convention, self.contents.form)))}"]
-        self.notes += self.contents.notes
-        self.paths = list(self.contents.paths)
+            self.name, self._contents = "array", Contents("array", {ONLY: in_memory("the array", array)})
+        found = conventions.locate(self._contents, options.dataset)
+        self.notes = [f"input: {self.name}, {' '.join(filter(None, (found.convention, self._contents.form)))}"]
+        self.notes += self._contents.notes
+        self.paths = list(self._contents.paths)
         fields = beam.settle(options, found.stated)
         degrees = self._arrange(found, fields["geometry"] != "parallel")
         self._flat, self._dark, self._mask = (self._beside(role, found) for role in ("flat", "dark", "mask"))
@@ -65,7 +65,10 @@ class Measured(Source):
         if self._truth is None:
             return None
         axes = [axis for axis, length in enumerate(self._truth.shape) if length > 1]
-        one = [slice(index, index + 1) if len(axes) == 3 and axis == axes[0] else slice(None) for axis in range(len(self._truth.shape))]
+        one = [
+            slice(index, index + 1) if len(axes) == 3 and axis == axes[0] else slice(None)
+            for axis in range(len(self._truth.shape))
+        ]
         return checks.finite_array(f"the truth ({self._truth.name})", np.squeeze(self._truth.read(tuple(one))))
 
     def _side(self, role: str, found: conventions.Found) -> Stored | None:
@@ -79,7 +82,7 @@ class Measured(Source):
 
     def _arrange(self, found: conventions.Found, fan: bool) -> Array:
         """Settle the layout and the views to use, and return their angles."""
-        options, is_folder = self.options, self.contents.form == "folder"
+        options, is_folder = self.options, self._contents.form == "folder"
         stored = None if options.span or options.endpoint else self._side("angles", found)
         degrees, said = angles.read(stored, options) if stored else (None, [])
         count = options.views if degrees is None else len(degrees)
@@ -95,7 +98,9 @@ class Measured(Source):
         too_many = options.views is not None and (options.views > views or (degrees is None and options.views != views))
         if too_many or options.rays not in (None, rays):
             flag, asked = ("views", options.views) if too_many else ("rays", options.rays)
-            raise ValueError(f"--{flag} is {asked}, but {self.name} has {views} views of {rays} rays; leave it out")
+            raise ValueError(
+                f"--{flag} is {asked}, but {self.name} has {views} views of {rays} rays; leave it out, or add --phantom if this is a picture to scan"
+            )
         if degrees is None:
             reason = "evenly spaced" if options.span else "assumed, as none are stored; set --angles or --span"
             degrees, said = angles.evenly(views, 360 if fan else 180, options, reason)
@@ -108,9 +113,9 @@ class Measured(Source):
 
     def _across_gaps(self, degrees: Array | None) -> Array | None:
         """The angles of a folder's frames, if their numbering has gaps."""
-        if folder.NUMBERING not in self.contents.arrays:
+        if folder.NUMBERING not in self._contents.arrays:
             return degrees
-        numbers = self.contents.arrays[folder.NUMBERING].read()
+        numbers = self._contents.arrays[folder.NUMBERING].read()
         steps = np.diff(numbers)
         if not (gaps := np.flatnonzero(steps > 1.5 * steps.min())).size:
             return degrees
@@ -172,7 +177,11 @@ class Measured(Source):
         parts = [f"{stack.shape[0]} {role}(s)" for role, stack in (("flat", self._flat), ("dark", self._dark)) if stack]
         if kind == "counts" and not self._flat:
             parts.append(f"an open beam of {self._open_beam:.6g} taken from the air, for want of --flat")
-        steps = "used as they are" if kind == "attenuation" else f"logarithm taken{' after ' * bool(parts)}{' and '.join(parts)}"
+        steps = (
+            "used as they are"
+            if kind == "attenuation"
+            else f"logarithm taken{' after ' * bool(parts)}{' and '.join(parts)}"
+        )
         self.notes.append(f"data: {kind}, {reason}; {steps}{'; rings removed' * options.rings}")
         if options.noise:
             self.notes.append(f"noise: {options.noise:g} relative, Gaussian, added with seed {options.seed}")

@@ -49,7 +49,9 @@ class Simulated(Source):
         noise = [f"{options.noise:g} relative Gaussian noise"] if options.noise else []
         noise += [f"Poisson noise of {options.photons:g} photons a ray"] if options.photons else []
         data = f"b = Ax by the {options.model or 'line'} model" if self._by_matrix else how
-        self.notes.insert(0, f"input: the phantom {self.name}, {size} x {size}; {data}; {', '.join(noise) or 'no noise'}")
+        self.notes.insert(
+            0, f"input: the phantom {self.name}, {size} x {size}; {data}; {', '.join(noise) or 'no noise'}"
+        )
 
     def read(self, part: slice) -> Slab:
         indices, photons = range(part.start, part.stop), self.options.photons
@@ -57,10 +59,13 @@ class Simulated(Source):
         sinogram = np.stack([add_noise(self._integrals(index), self.options, index) for index in indices], axis=1)
         weights = None
         if photons:
-            expected = photons * np.exp(-self._opacity * sinogram.clip(-1 / self._opacity))
-            counts = [np.random.default_rng([self.options.seed, index, 1]).poisson(expected[:, k]) for k, index in enumerate(indices)]
+            expected = photons * np.exp(-self.opacity * sinogram.clip(-1 / self.opacity))
+            counts = [
+                np.random.default_rng([self.options.seed, index, 1]).poisson(expected[:, k])
+                for k, index in enumerate(indices)
+            ]
             sinogram, weights = correction.logarithm(np.stack(counts, axis=1).astype(float), photons, 0.0)
-            sinogram /= self._opacity
+            sinogram /= self.opacity
         for k in range(len(indices) if self.options.rings else 0):
             sinogram[:, k] = correction.remove_rings(sinogram[:, k])
         return Slab(sinogram, weights)
@@ -69,7 +74,11 @@ class Simulated(Source):
         size = self.geometry.size
         if self._exact:
             return phantoms.rasterise(self._ellipses(index), size, samples=_SAMPLES)
-        return self._image(index, size) if self._by_matrix else self._fine(index).reshape(size, 2, size, 2).mean(axis=(1, 3))
+        return (
+            self._image(index, size)
+            if self._by_matrix
+            else self._fine(index).reshape(size, 2, size, 2).mean(axis=(1, 3))
+        )
 
     def _ellipses(self, index: int) -> tuple[phantoms.Ellipse, ...]:
         return phantoms.ellipses(self.name, z=self._height(index)) or ()
@@ -105,7 +114,8 @@ class Simulated(Source):
         return projection_matrix(self.geometry, model=self.options.model or "line", keep_empty=True)
 
     @cached_property
-    def _opacity(self) -> float:
+    def opacity(self) -> float:
+        """With photon noise, the attenuation per pixel that a value of 1 stands for."""
         return _DEEPEST / (float(self._integrals(self.slices // 2).max()) or 1.0)
 
     def _read_picture(self) -> Array:
@@ -116,22 +126,30 @@ class Simulated(Source):
         limits.require_memory(16.0 * max(lengths) ** 2, f"the phantom {stored.name}", "make the picture smaller")
         picture = checks.finite_array(f"the phantom {stored.name}", np.squeeze(stored.read()))
         spare = [max(lengths) - length for length in lengths]
-        self.notes.append(f"picture: values {picture.min():g} to {picture.max():g}, as stored{'; padded to a square' * any(spare)}")
+        self.notes.append(
+            f"picture: values {picture.min():g} to {picture.max():g}, as stored{'; padded to a square' * any(spare)}"
+        )
         return np.pad(picture, [(extra // 2, extra - extra // 2) for extra in spare])
 
     def _place(self, size: int) -> None:
         options = self.options
         limits.require_memory(100.0 * size**2, f"a phantom of {size:,} pixels a side", "use a smaller --size")
-        fan = options.geometry in ("fan", "fan-arc") or (not options.geometry and bool(options.source_distance or options.detector_distance))
+        fan = options.geometry in ("fan", "fan-arc") or (
+            not options.geometry and bool(options.source_distance or options.detector_distance)
+        )
         source = options.source_distance or min(2.0 * size, options.detector_distance or math.inf)
         fields = beam.settle(options, {"source_distance": source, "detector_distance": 2 * source} if fan else {})
         fields.setdefault("pitch", beam.magnification(fields))
         width = math.sqrt(2) * size * beam.magnification(fields) / fields["pitch"]
         if options.angles is not None:
             options.refuse(("views",), "is set by --angles")
-            degrees, said = angles.read(conventions.side_array(options.angles, "angles", self.notes, self.paths), options)
+            degrees, said = angles.read(
+                conventions.side_array(options.angles, "angles", self.notes, self.paths), options
+            )
         elif size == REFERENCE_SIZE and options.views in (None, _REFERENCE_VIEWS) and not (fan or options.endpoint):
-            degrees, said = angles.evenly(_REFERENCE_VIEWS, _REFERENCE_VIEWS * _REFERENCE_STEP, options, "evenly spaced")
+            degrees, said = angles.evenly(
+                _REFERENCE_VIEWS, _REFERENCE_VIEWS * _REFERENCE_STEP, options, "evenly spaced"
+            )
         else:
             views = options.views or max(round(size * _REFERENCE_VIEWS / REFERENCE_SIZE), 2)
             degrees, said = angles.evenly(views, 360 if fan else 180, options, "evenly spaced")

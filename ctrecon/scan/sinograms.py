@@ -8,7 +8,7 @@ from scipy import ndimage
 from ctrecon.projection.geometry import Geometry
 from ctrecon.support.checks import Array
 
-_MEDIAN_TO_SIGMA = 1.4826
+MEDIAN_TO_SIGMA = 1.4826
 _MOST_VIEWS = 256  # enough for a statistic
 
 
@@ -55,7 +55,7 @@ def noise_level(sinogram: Array, weights: Array | None = None) -> float:
     if weights is not None:
         bends = bends * np.sqrt(sample(weights)[:, 1:-1])
     bends = bends[bends > 0]
-    return float(_MEDIAN_TO_SIGMA * np.median(bends) / np.sqrt(6)) if bends.size else 0.0
+    return float(MEDIAN_TO_SIGMA * np.median(bends) / np.sqrt(6)) if bends.size else 0.0
 
 
 def extent(sinogram: Array, geometry: Geometry) -> Extent:

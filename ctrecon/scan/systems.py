@@ -65,7 +65,9 @@ def is_system(given: str) -> bool:
     if not Path(given).is_file():
         return given.partition(":")[0] == "gaussian"
     contents = open_file(Path(given), colour=True)
-    has_matrix = contents.matrices or contents.form == "Matrix Market" or (contents.find("A") and contents.find("b", "x"))
+    has_matrix = (
+        contents.matrices or contents.form == "Matrix Market" or (contents.find("A") and contents.find("b", "x"))
+    )
     return bool(has_matrix) and not contents.find("sinogram")
 
 
@@ -137,7 +139,13 @@ def export_system(scan: Scan, model: str, path: Path) -> sparse.csr_array:
             extra = {"A": by_column, "rows": rows + 1.0, "theta": scan.geometry.angles}
             scipy.io.savemat(file, parts | extra, oned_as="column", do_compression=True)
         elif suffix == ".npz":
-            stored = {"format": b"csr", "shape": A.shape, "data": A.data, "indices": A.indices, "indptr": A.indptr}
+            stored = {
+                "format": b"csr",
+                "shape": A.shape,
+                "data": A.data,
+                "indices": A.indices,
+                "indptr": A.indptr,
+            }
             np.savez_compressed(file, _is_array=True, angles=scan.geometry.angles, **stored, **parts)
         else:
             scipy.io.mmwrite(file, A, symmetry="general")

@@ -210,8 +210,7 @@ def swap_tiles(builder: Any, data: Any, first: Any, second: Any, stride: Any) ->
             for row in (row for row in range(TILE) if not row & distance):
                 pair = lines[row], lines[row + distance]
                 lines[row], lines[row + distance] = (
-                    builder.shuffle_vector(*pair, ir.Constant(ir.VectorType(_I32, TILE), mask))
-                    for mask in masks
+                    builder.shuffle_vector(*pair, ir.Constant(ir.VectorType(_I32, TILE), mask)) for mask in masks
                 )
         for row, target in zip((0, 2, 1, 3, 4, 6, 5, 7), targets, strict=True):
             builder.store(lines[row], _address(builder, data, target, line), align=4)

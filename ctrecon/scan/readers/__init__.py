@@ -19,7 +19,10 @@ READERS: dict[tuple[bytes, ...], Callable[..., Contents]] = {
 _REFUSED = {
     b"version https://git-lfs": "is a Git LFS pointer, not the data; run: git lfs pull",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    **{bytes([0x80, protocol]): "is a Python pickle, which is not safe to load; save it as .npz" for protocol in range(2, 6)},
+    **{
+        bytes([0x80, protocol]): "is a Python pickle, which is not safe to load; save it as .npz"
+        for protocol in range(2, 6)
+    },
 }
 _FORMS = {
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nx", ".nxs"), "HDF5"),

@@ -57,7 +57,9 @@ def _list(group: h5py.Group, prefix: str, path: Path, contents: Contents, parent
 
 
 def _add(dataset: h5py.Dataset, name: str, path: Path, contents: Contents) -> None:
-    attrs = {key: _text(dataset.attrs[key]) for key in ("units", "unit", "axes", "MATLAB_class") if key in dataset.attrs}
+    attrs = {
+        key: _text(dataset.attrs[key]) for key in ("units", "unit", "axes", "MATLAB_class") if key in dataset.attrs
+    }
     if not dataset.size or "MATLAB_empty" in dataset.attrs:
         return
     if obstacle := _obstacle(dataset):

@@ -47,7 +47,12 @@ def read(path: Path) -> Contents:
     table, notes = _table(rows[first:], comma, path), []
     heading = rows[first - 1][1] if first else []
     labels = np.arange(table.shape[1] - np.isnan(table[0, 0]))
-    if len(table) > 2 and len(labels) >= 8 and np.array_equal(table[0, -len(labels) :], labels) and np.any(table[1:] % 1):
+    if (
+        len(table) > 2
+        and len(labels) >= 8
+        and np.array_equal(table[0, -len(labels) :], labels)
+        and np.any(table[1:] % 1)
+    ):
         first, heading, table = first + 1, rows[first][1], table[1:]  # a data frame's numbered columns
     if len(heading) == table.shape[1] > 1 and not heading[0] and np.all(np.diff(table[:, 0]) == 1):
         heading, table = heading[1:], table[:, 1:]
@@ -103,8 +108,10 @@ def _dialect(lines: list[str], path: Path) -> tuple[str | None, bool]:
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
-        return [word.strip("\";") for word in line.split()]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+        return [word.strip('";') for word in line.split()]
+    cells = (
+        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+    )
     return [cell.strip() for cell in cells]
 
 
@@ -122,7 +129,7 @@ def _value(cell: str, comma: bool) -> float | None:
 def _is_heading(cells: list[str], width: int, comma: bool) -> bool:
     """A row with one mistyped number is not a heading: it must be reported, not skipped."""
     words = [cell for cell in cells if _value(cell, comma) is None]
-    if not words or all(re.match(r"[-+.]?\d", word) for word in words) and _width(cells) == width:
+    if not words or (all(re.match(r"[-+.]?\d", word) for word in words) and _width(cells) == width):
         return False
     return _width(cells) != width or 2 * len(words) >= width
 

@@ -1,0 +1,67 @@
+"""ctrecon gallery"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ctrecon.cli import flags
+
+
+def _option(placeholder: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=placeholder, help=text, show_default=False)
+
+
+@flags.with_flags("json", "quiet", "overwrite")
+def gallery(
+    options: flags.Options,
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.", show_default=False)],
+    output: Annotated[
+        Path | None,
+        _option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o"),
+    ] = None,
+    show: Annotated[
+        str | None, _option("WHAT", "For a figure, gallery or curves; for a table, scores or verdict.")
+    ] = None,
+    run: Annotated[
+        list[str] | None, _option("LABEL", "Repeat it for each run to show, in order; all by default.")
+    ] = None,
+    label: Annotated[list[str] | None, _option("TEXT", "Repeat it to name each run that is shown.")] = None,
+    columns: Annotated[int | None, _option("N", "Tiles in a row.")] = None,
+    window: Annotated[str | None, _option("LOW,HIGH", "The values at the ends of the colour map.")] = None,
+    cmap: Annotated[str, _option("NAME", "A colour map of Matplotlib; gray by default.")] = "gray",
+    width: Annotated[float, _option("INCHES", "7 by default; a journal's column is about 3.4.")] = 7.0,
+    dpi: Annotated[int | None, _option("N", "By default 200 to 400, to suit the images.")] = None,
+    errors: Annotated[bool, typer.Option("--errors", help="Add a row of error maps.")] = False,
+    zoom: Annotated[
+        str | None, _option("ROW,COLUMN,SIZE", "Add a row of the square with this top left corner.")
+    ] = None,
+    profile: Annotated[int | None, _option("ROW", "Add a row of line profiles.")] = None,
+) -> None:
+    """Redraw or merge saved results, without solving again."""
+    from ctrecon.cli.terminal import Terminal
+    from ctrecon.report import merging, style, writing
+    from ctrecon.study import results
+    from ctrecon.support import files
+
+    terminal = Terminal(options)
+    path = output or terminal.default_file("gallery.png")
+    lists: dict[str, Any] = {
+        name: tuple(flags.numbers(f"--{name}", text)) for name, text in (("window", window), ("zoom", zoom)) if text
+    }
+    layout = style.Layout(columns=columns, cmap=cmap, width=width, dpi=dpi, errors=errors, profile=profile, **lists)
+    with terminal.running():
+        loaded = [(folder.resolve().name, results.load(folder)) for folder in folders]
+        files.check_output(path, writing.SUFFIXES, terminal.overwrite)
+        problems = merging.merge(loaded, run or [], label or [])
+        writing.write_file(problems, path, layout, show)
+    notes = [line for one in problems for line in one.record["assumptions"] if line.startswith("merged")]
+    if len(problems) > 1:
+        notes.append(
+            f"warning: the folders hold {len(problems)} different problems; they are not comparable, and drawn apart"
+        )
+    if not all(one.record["complete"] for one in problems):
+        notes.append("warning: these are the results of an interrupted run")
+    if path.suffix.lower() in writing.FIGURES and (lacking := style.undrawable(writing.texts(problems))):
+        notes.append(f"warning: no installed font has {lacking}; install one, such as Noto Sans")
+    terminal.wrote([path], notes, {"panels": sum(len(one.panels) for one in problems)})

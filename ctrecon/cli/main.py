@@ -1,0 +1,80 @@
+"""The command line: its commands, and the one place where an error becomes a message and an exit status."""
+
+import errno
+import io
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from ctrecon.cli import compare, gallery, inspect, matrix, paper, reconstruct, simulate, solve
+from ctrecon.support.version import __version__
+
+_BAD_INPUT = (
+    ValueError,
+    FileNotFoundError,
+    FileExistsError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _module in (reconstruct, compare, inspect, gallery, simulate, matrix, solve, paper):
+    app.command()(getattr(_module, _module.__name__.rpartition(".")[2]))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"ctrecon {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Tomographic reconstruction on a CPU by sketched Bregman projection."""
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """The exit status and the message for an error."""
+    if isinstance(error, _BAD_INPUT):
+        return 2, str(error)
+    if isinstance(error, OSError) and (
+        error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "written" in str(error)
+    ):
+        return (
+            1,
+            f"the disk is full ({error.strerror or error}); earlier results are unchanged. Free some space, or choose another place with -o",
+        )
+    if isinstance(error, OSError):
+        return 2 if error.errno in (errno.ENAMETOOLONG, errno.ELOOP) else 1, str(error)
+    if isinstance(error, MemoryError):
+        return 1, "the memory ran out; use --bin, a smaller --size, or fewer --threads"
+    return 1, f"{type(error).__name__}: {error}. This is a fault in ctrecon; CTRECON_DEBUG=1 shows where"
+
+
+def main() -> None:
+    """The entry point."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # with no home it uses a temporary folder, and says so
+    try:
+        app(prog_name="ctrecon")
+    except Exception as error:
+        if os.environ.get("CTRECON_DEBUG"):
+            raise
+        status, message = explain(error)
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(status)

@@ -1,0 +1,42 @@
+"""ctrecon matrix"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ctrecon.cli import flags
+
+
+@flags.with_flags(*flags.SCAN, "model", "seed", "json", "quiet", "overwrite", without=("every",))
+def matrix(
+    options: flags.Options,
+    given: flags.Input = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .mat, .npz or .mtx file; A.mat by default.", show_default=False),
+    ] = None,
+) -> None:
+    """Export A, b, x and the kept rows. A .mat file has the ordering of AIR Tools."""
+    import phantoms
+    from ctrecon.cli.terminal import Terminal
+    from ctrecon.scan import systems
+    from ctrecon.study import inputs
+    from ctrecon.support import files
+
+    terminal = Terminal(options)
+    flags.refuse_lists(options)
+    path = output or terminal.default_file("A.mat")
+    simulated = given is None or given in phantoms.NAMES or "phantom" in options
+    model = options.get("model", "line" if simulated else "linear")
+    with terminal.running():
+        scan = inputs.scan_of(given, {"integrals": "matrix"} | options if simulated else options)
+        for target in systems.export_paths(path):
+            files.check_output(target, systems.SUFFIXES, terminal.overwrite, inputs.paths_of(scan))
+        A = systems.export_system(scan, model, path)
+    written = [target for target in systems.export_paths(path) if target.exists()]
+    terminal.wrote(
+        written,
+        [*scan.notes, f"model: {model}"],
+        {"rows": A.shape[0], "columns": A.shape[1], "nonzeros": A.nnz},
+    )

@@ -1,0 +1,49 @@
+"""ctrecon simulate"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import phantoms
+from ctrecon.cli import flags
+
+_PHANTOM_HELP = f"Any picture, or one of {', '.join(phantoms.NAMES)}."
+
+
+@flags.with_flags("Geometry", "Simulation", "model", "seed", "json", "quiet", "overwrite", without=("phantom", "pixel"))
+def simulate(
+    options: flags.Options,
+    phantom: Annotated[str | None, typer.Argument(metavar="[PHANTOM]", help=_PHANTOM_HELP, show_default=False)] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="A .h5 or .npz file; scan.h5 by default.", show_default=False),
+    ] = None,
+    slices: Annotated[
+        str, typer.Option(metavar="A:B|all", help="Of a 3-D phantom, which has as many as pixels a side.")
+    ] = "all",
+) -> None:
+    """Write the scan of a phantom, with its geometry and its truth."""
+    from ctrecon.cli.terminal import Terminal
+    from ctrecon.reconstruction.volume import parse_slices
+    from ctrecon.scan import export
+    from ctrecon.scan.simulated import Simulated
+    from ctrecon.study import inputs
+    from ctrecon.support import files
+
+    terminal = Terminal(options)
+    flags.refuse_lists(options)
+    path = output or terminal.default_file("scan.h5")
+    with terminal.running():
+        source = inputs.source_of(
+            phantom, {"integrals": "matrix" if "model" in options else "exact", "phantom": True} | options
+        )
+        assert isinstance(source, Simulated)
+        files.check_output(path, export.SUFFIXES, terminal.overwrite, source.paths)
+        chosen = parse_slices(slices, source.slices)
+        export.write_scan(source, chosen, path)
+    terminal.wrote(
+        [path],
+        source.notes,
+        {"views": source.geometry.views, "slices": len(chosen), "rays": source.geometry.rays},
+    )

@@ -1,0 +1,151 @@
+"""What a command prints, and how it is stopped. Import it inside a command, as it loads Numba."""
+
+import contextlib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+from numba.core import event
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+from rich.table import Table
+
+from ctrecon.cli.flags import Options
+from ctrecon.report import tables
+from ctrecon.report.words import STOPS
+from ctrecon.study.results import Results, as_json
+from ctrecon.support import files
+from ctrecon.support.workers import Control
+
+INTERRUPTED = 130
+_LAST_RESORT = 1.5  # seconds; compiled code, and the compiler, do not answer a KeyboardInterrupt
+
+
+class Terminal:
+    """Takes the flags of the group "Run" out of `options`."""
+
+    def __init__(self, options: Options) -> None:
+        self.json, self.quiet, self.overwrite, self.gif = (
+            options.pop(name, False) for name in ("json", "quiet", "overwrite", "gif")
+        )
+        self.scheduler = options.pop("scheduler", None)
+        self._errors = _console(sys.stderr)
+        self._out = self._errors if self.json else _console(sys.stdout)
+        self._bar = Progress(
+            BarColumn(),
+            TaskProgressColumn(),
+            TimeElapsedColumn(),
+            console=self._errors,
+            transient=True,
+            redirect_stdout=False,
+        )
+        self._task, self._tenths = self._bar.add_task("", total=1, start=False), 0
+        self.control = Control(self.say, self._advance)
+
+    def say(self, line: str) -> None:
+        """Print a line. Even --quiet prints a warning."""
+        if line.startswith("warning"):
+            self._errors.print(line, style="yellow", soft_wrap=True)
+        elif not self.quiet:
+            self._out.print(line, soft_wrap=True)
+
+    def table(self, table: tables.Table) -> None:
+        """Print a table."""
+        shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+        for heading, right in zip(table.headings, tables.numeric(table), strict=True):
+            shown.add_column(heading, justify="right" if right else "left", overflow="fold")
+        for row in table.rows:
+            shown.add_row(*(cell.text for cell in row))
+        if not self.quiet:
+            self._out.print("", shown, "")
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """Around all the work: signals, the progress bar, and a word when kernels compile."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._interrupt)
+        try:
+            with event.install_listener("numba:compile", _FirstRun(self)):
+                yield
+        finally:
+            self._bar.stop()
+
+    def conclude(self, results: Results, folder: Path) -> None:
+        """Print the scores and the verdict, and exit with 130 after an interrupt."""
+        self._bar.stop()
+        record = results.record
+        if record["runs"]:
+            self.table(tables.summary_table(results))
+            self.say("stopped: " + "; ".join(sorted({STOPS[run["stop"]] for run in record["runs"]})))
+        if verdict := record.get("verdict"):
+            heading, *lines = tables.verdict_lines(verdict)
+            self.say(f"\n{heading}")
+            self.table(tables.verdict_table(verdict))
+            self.say("\n".join(lines))
+        if self.json:
+            sys.stdout.write(as_json(record))
+        if not record["complete"]:
+            next_step = "add --resume to finish it" if "slices" in record["problem"] else "ctrecon gallery draws it"
+            self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
+            raise typer.Exit(INTERRUPTED)
+        self.say(f"saved in {folder}; open {folder / 'report.html'}")
+
+    def default_file(self, name: str) -> Path:
+        """`name`, or a fresh one like it unless --overwrite was given."""
+        return Path(name) if self.overwrite else files.fresh(Path(name))
+
+    def wrote(self, paths: list[Path], notes: list[str], sizes: dict[str, int]) -> None:
+        """The last words of a command that writes single files."""
+        for note in notes:
+            self.say(note)
+        self.say(
+            f"wrote {', '.join(map(str, paths))}: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items())
+        )
+        if self.json:
+            sys.stdout.write(as_json({"files": list(map(str, paths)), **sizes, "assumptions": notes}))
+
+    def _advance(self, fraction: float) -> None:
+        if self.quiet:
+            return
+        self._bar.start_task(self._task)
+        if self._errors.is_terminal:
+            self._bar.start()
+            self._bar.update(self._task, completed=fraction)
+        elif (
+            int(10 * fraction) > self._tenths and (self._bar.tasks[0].elapsed or 0) > 10
+        ):  # a log file gets a few lines
+            self._tenths = int(10 * fraction)
+            self._errors.print(f"{fraction:.0%} done")
+
+    def _interrupt(self, *_: Any) -> None:
+        if self.control.working:
+            self.control.cancel.set()
+            return
+        timer = threading.Timer(_LAST_RESORT, os._exit, [INTERRUPTED])
+        timer.daemon = True
+        timer.start()
+        os.write(2, b"interrupted before there was anything to save\n")
+        raise KeyboardInterrupt
+
+
+class _FirstRun(event.Listener):
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal: Terminal | None = terminal
+
+    def on_start(self, _: Any) -> None:
+        if self._terminal and not self._terminal.quiet:
+            print("compiling the kernels; later runs start at once", file=sys.stderr)
+        self._terminal = None
+
+    def on_end(self, _: Any) -> None:
+        """Nothing to add."""
+
+
+def _console(file: Any) -> Console:
+    return Console(file=file, markup=False, highlight=False, emoji=False, width=None if file.isatty() else 200)

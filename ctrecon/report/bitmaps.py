@@ -1,0 +1,71 @@
+"""Images without a figure around them: small PNGs for the page, and the animated GIF."""
+
+import base64
+import io
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from PIL import Image
+
+from ctrecon.report import style
+from ctrecon.report.gallery import draw_gallery
+from ctrecon.report.style import Layout
+from ctrecon.report.tiles import window
+from ctrecon.study.metrics import SCORES
+from ctrecon.study.results import Record, Results
+from ctrecon.study.trial import thumbnail
+from ctrecon.support.checks import Array
+
+_FRAME_MS, _LAST_MS = 450, 2_000
+
+
+def data_uri(png: bytes) -> str:
+    """A PNG as the source of an img."""
+    return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def bitmap(image: Array, limits: tuple[float, float], cmap: str, side: int) -> str:
+    """An image on a window, with at most `side` pixels a side, as a data URI."""
+    levels = ((thumbnail(image, side).astype(float) - limits[0]) / (limits[1] - limits[0])).clip(0, 1)
+    picture, out = Image.fromarray(np.round(255 * levels).astype(np.uint8)), io.BytesIO()
+    if cmap != "gray":
+        picture.putpalette(matplotlib.colormaps[cmap](np.linspace(0, 1, 256), bytes=True)[:, :3].tobytes())
+    picture.save(out, "png")
+    return data_uri(out.getvalue())
+
+
+def frame_at(panel: Record, place: int, count: int) -> int:
+    """A panel's frame at one of `count` places. All end together, so one with fewer starts late."""
+    return max(place - count + len(panel["frame_steps"]), 0)
+
+
+def write_gif(results: Results, layout: Layout, path: Path) -> None:
+    """The gallery at each saved iterate."""
+    moving = [panel for panel in results.panels if panel.get("frames")]
+    if not moving:
+        raise ValueError("these results have no saved iterates to animate: FBP, volumes and plain vectors keep none")
+    count, pictures = max(len(panel["frame_steps"]) for panel in moving), []
+    still = Layout(
+        columns=layout.columns, window=layout.window or window(results), cmap=layout.cmap, width=layout.width
+    )
+    for place in range(count):
+        arrays, panels = dict(results.arrays), []
+        for panel in moving:
+            frame = frame_at(panel, place, count)
+            arrays[panel["image"]] = arrays[panel["frames"]][frame]
+            panels.append(
+                panel | dict.fromkeys(SCORES) | {"trials": 1, "remark": f"step {panel['frame_steps'][frame]:,}"}
+            )
+        figure, _ = draw_gallery([Results(results.record | {"panels": panels}, arrays)], still)
+        style.save(figure, out := io.BytesIO(), "png", layout.dpi or 130)
+        pictures.append(Image.open(out).convert("RGB"))
+    durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]
+    pictures[0].save(
+        path,
+        "gif",
+        save_all=True,
+        append_images=pictures[1:],
+        duration=durations if count > 1 else _LAST_MS,
+        loop=0,
+    )

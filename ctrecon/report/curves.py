@@ -1,0 +1,124 @@
+"""Error against steps, flops and seconds: the median over the trials, its quartiles, and the extremes."""
+
+import itertools
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ctrecon.report import style
+from ctrecon.report.style import LINE, Layout
+from ctrecon.report.words import METRICS, short
+from ctrecon.study.results import Record, Results
+from ctrecon.study.verdict import axis
+from ctrecon.support.checks import Array
+
+_POINTS, _FLOOR = 160, 1e-32
+_MARKERS = ("", "o", "s", "^", "D", "v", "P", "X", "*", "<", ">", "h")
+_ROW, _NARROWEST = 2.0, 2.0
+_POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def series(results: Results) -> list[tuple[Record, list[Record]]]:
+    """The panels that have a history, with their trials."""
+    listed = [
+        (panel, [run for run in results.runs(panel["label"]) if results.metric in run["history"]])
+        for panel in results.panels
+    ]
+    return [(panel, runs) for panel, runs in listed if runs]
+
+
+def draw_curves(results: Results, layout: Layout) -> Figure:
+    """One panel for each cost that all the runs have; stacked, if the figure is narrow."""
+    shown, metric = series(results), results.metric
+    if not shown:
+        raise ValueError("these results have no history to draw: FBP and volumes keep none")
+    costs = [
+        cost for cost in style.COSTS if cost != "flops" or any(axis(runs[0], cost) is not None for _, runs in shown)
+    ]
+    across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
+    columns = min(
+        len(shown),
+        max(int(layout.width / (0.6 + 0.06 * min(max(len(panel["label"]) for panel, _ in shown), 26))), 1),
+    )
+    labels = [style.wrap(panel["label"], layout.width / columns - 0.55, most=4) for panel, _ in shown]
+    legend = math.ceil(len(shown) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.3
+    figure = Figure(figsize=(layout.width, len(costs) // across * _ROW + legend), layout="constrained")
+    panels = figure.subplots(len(costs) // across, across, sharey=True, squeeze=False).ravel()
+    seen: Counter[str] = Counter()
+    for panel, runs in shown:
+        look = style.look(panel["rule"])
+        look |= {"marker": _MARKERS[seen[look["color"]] % len(_MARKERS)], "markevery": 0.15, "markersize": 3}
+        seen[look["color"]] += 1
+        for axes, cost in zip(panels, costs, strict=True):
+            if all(axis(run, cost) is not None for run in runs):
+                _band(axes, *_resampled(runs, cost, metric), look)
+    for axes, cost in zip(panels, costs, strict=True):
+        _dress(axes, cost)
+    for axes in panels[::across]:
+        axes.set_ylabel(METRICS[metric])
+    trials = max(len(runs) for _, runs in shown)
+    title = (
+        "\n".join(style.wrap(f"median, quartiles and extremes of {trials} trials", layout.width - 0.3))
+        if trials > 1
+        else None
+    )
+    lines = panels[0].get_lines()
+    made = figure.legend(
+        lines,
+        ["x"] * len(lines),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        handlelength=3.2,
+        columnspacing=1.2,
+        title=title,
+    )
+    for text, label in zip(made.get_texts(), labels, strict=True):  # as a legend entry, a leading _ would hide it
+        text.set_text("\n".join(label))
+    return figure
+
+
+def _resampled(runs: list[Record], cost: str, metric: str) -> tuple[Array, Array]:
+    """All the trials' errors on one axis. A trial that has ended keeps its last."""
+    axes = [np.array(axis(run, cost), float) for run in runs]
+    end = float(np.median([along[-1] for along in axes]))
+    common = axes[0] if len(runs) == 1 else np.linspace(0, 1, _POINTS) ** 2 * end
+    logs = [np.log(np.maximum(np.array(run["history"][metric], float), _FLOOR)) for run in runs]
+    return common, np.exp([np.interp(common, along, log) for along, log in zip(axes, logs, strict=True)])
+
+
+def _band(axes: Axes, along: Array, errors: Array, look: dict[str, Any]) -> None:
+    least, lower, median, upper, most = np.percentile(errors, (0, 25, 50, 75, 100), axis=0)
+    for low, high, alpha in ((least, most, 0.1), (lower, upper, 0.22)) if len(errors) > 1 else ():
+        axes.fill_between(along, low, high, color=look["color"], alpha=alpha, linewidth=0)
+    axes.plot(along, median, linewidth=1.1, **look)
+
+
+def _dress(axes: Axes, cost: str) -> None:
+    """Tick labels are plain text, so that they stay text in PDF and SVG."""
+    axes.set(yscale="log", xlabel=style.COSTS[cost], xlim=(0, None))
+    low, high = axes.get_ylim()
+    if high / low < 30:
+        steps = (1, 2, 5) if high / low > 4 else np.arange(1, 10, 0.5)
+        ticks = [
+            step * 10.0**power
+            for power, step in itertools.product(range(math.floor(math.log10(low)), math.ceil(math.log10(high))), steps)
+        ]
+        axes.set_yticks([tick for tick in ticks if low <= tick <= high][:: 1 if high / low > 4 else 2])
+        axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
+    else:
+        axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
+        axes.yaxis.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(_POWERS))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=(1, 2, 5, 10)))
+    axes.xaxis.set_major_formatter(
+        ticker.StrMethodFormatter("{x:g}") if cost == "seconds" else ticker.EngFormatter(sep="")
+    )
+    axes.grid(color="#E4E4E4", linewidth=0.4)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)

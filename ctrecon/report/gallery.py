@@ -1,0 +1,267 @@
+"""Images side by side on one window. The layout is worked out in inches, from the measured captions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import patheffects, ticker
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from ctrecon.report import style
+from ctrecon.report.style import LINE, Layout
+from ctrecon.report.tiles import Tile, error_limit, tiles, unit_label, window
+from ctrecon.report.words import short
+from ctrecon.study.results import Results
+
+_MARGIN, _GAP, _BAR, _PLOT_AXIS = 0.05, 0.06, 0.68, 0.42
+_NARROWEST, _WIDEST, _PROFILE = 0.86, 3.4, 0.75
+_ERROR_MAP, _MARK = "RdBu_r", "#F0E442"
+_MOST_PIXELS = 8e7
+
+
+class _Sheet:
+    """A figure that is filled from the top, and whose height is known only at the end."""
+
+    def __init__(self, width: float) -> None:
+        self.figure, self.width, self.depth, self.detail = Figure(), width, _MARGIN, 0.0
+        self._placed: list[tuple[Any, tuple[float, ...]]] = []
+
+    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
+        made = self.figure.add_axes((0, 0, 1, 1))
+        self._placed.append((made, (left, top, width, height)))
+        return made
+
+    def text(self, middle: float, top: float, lines: list[str], **font: Any) -> None:
+        for k, line in enumerate(lines):
+            self._placed.append((self.figure.text(0, 0, line, ha="center", **font), (middle, top + (k + 0.78) * LINE)))
+
+    def close(self) -> Figure:
+        total = self.depth
+        self.figure.set_size_inches(self.width, total)
+        for item, (left, top, *size) in self._placed:
+            if size:
+                item.set_position(
+                    (left / self.width, 1 - (top + size[1]) / total, size[0] / self.width, size[1] / total)
+                )
+            else:
+                item.set_position((left / self.width, 1 - top / total))
+        return self.figure
+
+
+class _Grid(NamedTuple):
+    left: float
+    side: float
+    columns: int
+
+    def at(self, column: int) -> float:
+        return self.left + column * (self.side + _GAP)
+
+
+def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, float]:
+    """The figure and its dpi. Each problem is a block with a heading and a colour bar of its own."""
+    sheet = _Sheet(layout.width)
+    for place, results in enumerate(problems):
+        if len(problems) > 1:
+            title = f"Problem {place + 1} of {len(problems)}: {results.record['problem']['name']} (not comparable with the others)"
+            sheet.text(
+                layout.width / 2,
+                sheet.depth,
+                heading := style.wrap(title, layout.width - 0.2),
+                style="italic",
+            )
+            sheet.depth += len(heading) * LINE + _GAP
+        _Block(sheet, results, layout).draw()
+    dpi = layout.dpi or float(np.clip(math.ceil(sheet.detail), 200, 400))
+    if layout.dpi and dpi**2 * sheet.width * sheet.depth > _MOST_PIXELS:
+        raise ValueError(
+            f"a figure of {sheet.width:g} x {sheet.depth:.0f} inches at {dpi:g} dpi is too large; lower --dpi"
+        )
+    return sheet.close(), min(dpi, math.sqrt(_MOST_PIXELS / sheet.width / sheet.depth), 60_000 / sheet.depth)
+
+
+class _Block:
+    def __init__(self, sheet: _Sheet, results: Results, layout: Layout) -> None:
+        self.sheet, self.results, self.layout, self.tiles = sheet, results, layout, tiles(results)
+        if not results.panels:
+            raise ValueError("these results have no finished image to show; run their command again, or --resume it")
+        self.window, self.shape = layout.window or window(results), self.tiles[0].image.shape
+        self.vectors = len(self.shape) == 1
+        if layout.errors and results.truth is None:
+            raise ValueError("--errors needs a truth, and these results have none; leave it out")
+        if (layout.zoom or layout.profile is not None or layout.errors) and (
+            self.vectors or "slices" in results.record["problem"]
+        ):
+            raise ValueError("--errors, --zoom and --profile need images of one slice; leave them out")
+        if layout.zoom and not (layout.zoom[2] and max(layout.zoom[:2]) + layout.zoom[2] <= self.shape[0]):
+            raise ValueError(
+                f"--zoom ROW,COLUMN,SIZE must be a square within the {self.shape[0]} x {self.shape[1]} image"
+            )
+        if layout.profile is not None and layout.profile >= self.shape[0]:
+            raise ValueError(f"--profile must be a row from 0 to {self.shape[0] - 1}")
+        self.limit = error_limit(results) if layout.errors else 0.0
+
+    def draw(self) -> None:
+        room = self.layout.width - 2 * _MARGIN - _BAR
+        rows = self._rows(max(int((room + _GAP) / (_NARROWEST + _GAP)), 1))
+        columns = self.layout.columns or max(map(len, rows))
+        side = min((room + _GAP) / columns - _GAP, _WIDEST)
+        if side < 0.45:
+            raise ValueError(
+                f"{columns} columns do not fit {self.layout.width:g} inches; use fewer --columns or more --width"
+            )
+        left = (self.layout.width - _BAR - columns * (side + _GAP) + _GAP) / 2 + self.vectors * _PLOT_AXIS
+        for place, row in enumerate(rows):
+            self._row(row, _Grid(left, side, columns), place == 0)
+
+    def _rows(self, most: int) -> list[list[Tile]]:
+        """A parameter study has a row for each rule, and anything else even rows."""
+        groups: dict[Any, list[Tile]] = {}
+        for tile in self.tiles:
+            varied = tile.panel and tile.panel.get("value") is not None and not self.layout.columns
+            groups.setdefault(tile.panel["name"] if varied and tile.panel else None, []).append(tile)
+        rows = []
+        for group in groups.values():
+            length = self.layout.columns or math.ceil(len(group) / math.ceil(len(group) / most))
+            rows += [group[first : first + length] for first in range(0, len(group), length)]
+        return rows
+
+    def _row(self, row: list[Tile], grid: _Grid, first: bool) -> None:
+        sheet, layout, side = self.sheet, self.layout, grid.side
+        titles = [style.wrap(tile.title, side, bold=True) for tile in row]
+        sheet.depth += max(map(len, titles)) * LINE + 0.02
+        for column, title in enumerate(titles):
+            sheet.text(grid.at(column) + side / 2, sheet.depth - len(title) * LINE - 0.02, title, weight="bold")
+        height = side * max(tile.height for tile in row)
+        for column, tile in enumerate(row):
+            axes = sheet.axes(grid.at(column), sheet.depth, side, side * tile.height)
+            if self.vectors:
+                self._plot(axes, tile, tile.image, self.results.truth, column == 0)
+            else:
+                self._show(axes, tile.image, layout.cmap, self.window)
+                self._mark(axes, tile, first and column == 0)
+                sheet.detail = max(sheet.detail, tile.image.shape[1] / side)
+        if first and not self.vectors:
+            self._bar(grid, height, layout.cmap, self.window, unit_label(self.results))
+        sheet.depth += height + _GAP / 2
+        self._details(row, grid, first)
+        captions = [[line for text in tile.caption for line in style.wrap(text, side + _GAP / 2)] for tile in row]
+        for column, caption in enumerate(captions):
+            sheet.text(grid.at(column) + side / 2, sheet.depth, caption)
+        sheet.depth += max(map(len, captions)) * LINE + 1.5 * _GAP
+
+    def _details(self, row: list[Tile], grid: _Grid, first: bool) -> None:
+        sheet, layout, side, truth = self.sheet, self.layout, grid.side, self.results.truth
+        if layout.errors and any(tile.panel for tile in row):
+            for column, tile in enumerate(row):
+                if tile.panel:
+                    self._show(
+                        sheet.axes(grid.at(column), sheet.depth, side, side),
+                        tile.image - truth,
+                        _ERROR_MAP,
+                        (-self.limit, self.limit),
+                    )
+            self._bar(grid, side, _ERROR_MAP, (-self.limit, self.limit), "image - truth")
+            sheet.depth += side + _GAP / 2
+        if layout.zoom:
+            top, left, size = layout.zoom
+            for column, tile in enumerate(row):
+                part = tile.image[top : top + size, left : left + size]
+                self._show(sheet.axes(grid.at(column), sheet.depth, side, side), part, layout.cmap, self.window)
+            sheet.depth += side + _GAP / 2
+        if layout.profile is not None:
+            for column, tile in enumerate(row):
+                axes = sheet.axes(grid.at(column), sheet.depth, side, _PROFILE)
+                self._plot(
+                    axes,
+                    tile,
+                    tile.image[layout.profile],
+                    None if truth is None else truth[layout.profile],
+                    column == len(row) - 1,
+                )
+            sheet.depth += _PROFILE + _GAP / 2
+
+    def _show(self, axes: Axes, image: Any, cmap: str, limits: tuple[float, float]) -> None:
+        axes.imshow(image, cmap=cmap, vmin=limits[0], vmax=limits[1], interpolation="none", aspect="auto")
+        axes.set(xticks=[], yticks=[])
+
+    def _plot(self, axes: Axes, tile: Tile, values: Any, truth: Any, labelled: bool) -> None:
+        if truth is not None:
+            axes.plot(truth, color="#BBBBBB", linewidth=1.6, drawstyle="steps-mid")
+        axes.plot(
+            values,
+            color=style.look(tile.panel["rule"])["color"] if tile.panel else "black",
+            linewidth=0.5,
+            drawstyle="steps-mid",
+        )
+        spare = 0.12 * (self.window[1] - self.window[0])
+        axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(self.window[0] - spare, self.window[1] + spare), xticks=[])
+        axes.set_yticks(_ticks(self.window) if labelled else [])
+        axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
+        if not self.vectors:
+            axes.yaxis.tick_right()
+            axes.yaxis.set_label_position("right")
+            axes.set_ylabel(f"row {self.layout.profile}" if labelled else "", labelpad=2)
+
+    def _mark(self, axes: Axes, tile: Tile, first: bool) -> None:
+        """The zoomed square and the profile's row, and a scale bar, on the first tile."""
+        layout, problem, side = self.layout, self.results.record["problem"], tile.image.shape[1]
+        if first and layout.zoom:
+            top, left, size = layout.zoom
+            axes.add_patch(Rectangle((left - 0.5, top - 0.5), size, size, fill=False, edgecolor=_MARK, linewidth=0.6))
+        if first and layout.profile is not None:
+            axes.axhline(layout.profile, color=_MARK, linewidth=0.5, linestyle=":")
+        if first and side and problem["unit"] == "1/mm":
+            extent = problem["size"] * problem["pixel"]
+            decade = 10 ** math.floor(math.log10(extent / 3.5))
+            length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
+            outline = {
+                "color": "white",
+                "path_effects": [patheffects.withStroke(linewidth=2.6, foreground="black")],
+            }
+            axes.plot(
+                [0.05, 0.05 + length / extent],
+                [0.05, 0.05],
+                transform=axes.transAxes,
+                linewidth=1.6,
+                solid_capstyle="butt",
+                **outline,
+            )
+            label = f"{length:g} mm" if length >= 1 else f"{1000 * length:g} µm"
+            backing = {"facecolor": "black", "alpha": 0.6, "pad": 0.6, "linewidth": 0}
+            axes.annotate(label, (0.05, 0.05), (0, 3.5), "axes fraction", "offset points", color="white", bbox=backing)
+
+    def _bar(self, grid: _Grid, height: float, cmap: str, limits: tuple[float, float], label: str) -> None:
+        axes = self.sheet.axes(grid.at(grid.columns), self.sheet.depth + 0.04, 0.07, height - 0.08)
+        bar = self.sheet.figure.colorbar(ScalarMappable(Normalize(*limits), cmap), cax=axes, ticks=_ticks(limits))
+        axes.yaxis.set_major_formatter(lambda value, _: short(value, 3))
+        bar.set_label(label if height > 1.15 else label.removeprefix("attenuation (").removesuffix(")"), labelpad=2)
+
+
+def _ticks(limits: tuple[float, float]) -> list[float]:
+    slip = 1e-6 * (limits[1] - limits[0])
+    return [
+        tick
+        for tick in ticker.MaxNLocator(4, steps=(1, 2, 5, 10)).tick_values(*limits)
+        if limits[0] - slip <= tick <= limits[1] + slip
+    ]
+
+
+def draw_sinogram(results: Results, image: Any, layout: Layout) -> Figure:
+    """The views in order of angle, with the centre marked."""
+    figure, problem = (
+        Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained"),
+        results.record["problem"],
+    )
+    axes, (low, high) = figure.add_subplot(), problem["angle_range"]
+    extent = (-0.5, problem["rays"] * problem["bin"] - 0.5, problem["views"] - 0.5, -0.5)
+    shown = axes.imshow(image, cmap=layout.cmap, interpolation="none", aspect="auto", extent=extent)
+    axes.axvline(problem["center"], color="#D55E00", linewidth=0.7, linestyle="--")
+    axes.set(xlabel="ray", ylabel=f"view, in order from {low:.4g} to {high:.4g} degrees")
+    axes.set_title("\n".join(style.wrap(f"{problem['name']}: centre {problem['center']:.2f}", layout.width - 1.5)))
+    figure.colorbar(shown, label="line integral", pad=0.02, aspect=30)
+    return figure

@@ -1,0 +1,83 @@
+"""report.html, and the snippet that a notebook shows. Both are whole without a network."""
+
+import functools
+from typing import Any
+
+import jinja2
+
+from ctrecon.report import tables
+from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
+from ctrecon.report.style import Layout
+from ctrecon.report.tiles import tiles, window
+from ctrecon.report.words import STOPS
+from ctrecon.study.results import Results
+
+# Pixels for all the images of each kind together, which keeps the page to a few megabytes.
+_WIPE_PIXELS, _FRAME_PIXELS, _MAP_PIXELS = 1.3e6, 1.0e6, 4e5
+
+
+def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None) -> str:
+    """The report, around the PNGs of the gallery and the curves."""
+    limits, record = layout.window or window(results), results.record
+    images = [tile for tile in tiles(results) if tile.image.ndim == 2 and "slices" not in record["problem"]]
+    moving = [panel for panel in results.panels if panel.get("frames")]
+    count = max((len(panel["frame_steps"]) for panel in moving), default=0)
+    iterates = []
+    for panel in moving:
+        side = _side(_FRAME_PIXELS, count * len(moving))
+        frames = [bitmap(frame, limits, layout.cmap, side) for frame in results.arrays[panel["frames"]]]
+        order = [frame_at(panel, place, count) for place in range(count)]
+        iterates.append({"label": panel["label"], "frames": frames, "steps": panel["frame_steps"], "order": order})
+    picks = {panel["label"]: results.arrays[panel["picks"]] for panel in results.panels if panel.get("picks")}
+    verdict = record.get("verdict")
+    return _template("report.html").render(
+        record=record,
+        gallery=data_uri(gallery),
+        curves=curves and data_uri(curves),
+        summary=_shown(tables.summary_table(results)),
+        stops=sorted({STOPS.get(run["stop"], run["stop"]) for run in record["runs"]}),
+        verdict=verdict and _shown(tables.verdict_table(verdict)),
+        verdict_lines=verdict and tables.verdict_lines(verdict),
+        iterates=iterates,
+        places=count,
+        images=[
+            {
+                "label": tile.title,
+                "source": bitmap(tile.image, limits, layout.cmap, _side(_WIPE_PIXELS, len(images))),
+            }
+            for tile in images
+        ],
+        picks=[
+            {"label": label, "most": f"{tally.max():.3g}", "flat": len(tally) == 1}
+            | {
+                "source": bitmap(
+                    tally.clip(0) ** 0.5,
+                    (0, float(tally.max()) ** 0.5 or 1),
+                    "magma",
+                    _side(_MAP_PIXELS, len(picks)),
+                )
+            }
+            for label, tally in picks.items()
+        ],
+    )
+
+
+def snippet(results: Results, gallery: bytes) -> str:
+    """The gallery and the table."""
+    return _template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
+
+
+def _side(pixels: float, count: int) -> int:
+    return max(int((pixels / count) ** 0.5), 16)
+
+
+def _shown(table: tables.Table) -> dict[str, Any]:
+    """A table with the key by which each cell sorts."""
+    rows = [[(cell.text, getattr(cell.value, "median", cell.value)) for cell in row] for row in table.rows]
+    return {"headings": table.headings, "rows": rows, "numeric": tables.numeric(table)}
+
+
+@functools.cache
+def _template(name: str) -> jinja2.Template:
+    loader = jinja2.PackageLoader("ctrecon.report")
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)

@@ -1,0 +1,168 @@
+"""What all figures share: fonts, the look of each rule, names of quantities, and saving."""
+
+import contextlib
+import functools
+import logging
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import matplotlib
+from matplotlib import font_manager, textpath
+from matplotlib.figure import Figure
+
+from ctrecon.support import checks
+
+FONT_SIZE = 7.0
+LINE = FONT_SIZE * 1.3 / 72  # inches
+COSTS = {"steps": "steps", "flops": "flops (the paper's model)", "seconds": "seconds"}
+# Okabe and Ito's colours, and three of Paul Tol's. The dashes tell the rules apart in grey print.
+_LOOKS: dict[str, tuple[str, Any]] = {
+    "uniform": ("#000000", (1, 1.2)),
+    "proportional": ("#E69F00", (5, 1.2, 1, 1.2)),
+    "max-distance": ("#0072B2", (4, 1.5)),
+    "capped": ("#009E73", (4, 1.2, 1, 1.2, 1, 1.2)),
+    "skm": ("#D55E00", ()),
+    "norm": ("#888888", (2, 1)),
+    "adaptive": ("#CC79A7", (8, 1.5)),
+    "cyclic": ("#56B4E9", (2, 2)),
+    "shuffle": ("#332288", ()),
+    "quantile": ("#999933", (6, 1.2, 2.5, 1.2)),
+}
+_OTHERS = ("#882255", "#44AA99", "#AA4499", "#117733")
+_BASE_FONT = "DejaVu Sans"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """Each field is the flag of `ctrecon gallery` with that name. Lengths are inches."""
+
+    columns: int | None = None
+    window: tuple[float, float] | None = None
+    cmap: str = "gray"
+    width: float = 7.0
+    dpi: int | None = None
+    errors: bool = False
+    zoom: tuple[int, int, int] | None = None
+    profile: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.number("width", self.width, 2, 40)
+        for name, bounds in {"columns": (1, 100), "dpi": (30, 1200), "profile": (0, 10**6)}.items():
+            if getattr(self, name) is not None:
+                checks.whole(name, getattr(self, name), *bounds)
+        if self.cmap not in matplotlib.colormaps:
+            raise ValueError(
+                f"unknown colour map {self.cmap!r}; use one of Matplotlib's, such as gray, viridis or magma"
+            )
+        if self.window is not None:
+            low, high = checks.vector("window", self.window, 2, "end")
+            if low >= high:
+                raise ValueError(f"the window must be LOW,HIGH with LOW below HIGH, not {low:g},{high:g}")
+        if self.zoom is not None:
+            values = checks.vector("zoom", self.zoom, 3, "of ROW,COLUMN,SIZE").tolist()
+            object.__setattr__(self, "zoom", tuple(checks.whole("each number of zoom", value, 0) for value in values))
+
+
+def look(rule: str) -> dict[str, Any]:
+    """The colour and dashes of a rule, which its parameters do not change."""
+    name = rule.partition(":")[0]
+    colour, dashes = _LOOKS.get(name) or (_OTHERS[zlib.crc32(name.encode()) % len(_OTHERS)], (3, 1, 1, 1))
+    return {"color": colour, "linestyle": (0, dashes) if dashes else "-"}
+
+
+@contextlib.contextmanager
+def drawing(texts: Iterable[str]) -> Iterator[None]:
+    """Settings under which `texts` are drawn as they are written, whatever the user's own style is."""
+    settings = dict(matplotlib.rcParamsDefault)
+    settings.pop("backend")
+    settings |= {
+        "font.size": FONT_SIZE,
+        "font.family": _fonts(frozenset("".join(texts))),
+        "text.parse_math": False,
+    }
+    settings |= {
+        "pdf.fonttype": 42,
+        "svg.fonttype": "none",
+        "axes.linewidth": 0.5,
+        "axes.titlesize": FONT_SIZE,
+    }
+    settings |= {
+        f"{axis}tick.major.{name}": value
+        for axis in "xy"
+        for name, value in (("width", 0.5), ("size", 2.5), ("pad", 2))
+    }
+    for name in ("matplotlib.font_manager", "fontTools"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `undrawable` reports them
+        yield
+
+
+def undrawable(texts: Iterable[str]) -> str:
+    """The characters that no installed font has."""
+    characters = frozenset("".join(texts))
+    return "".join(sorted(_lacking(characters, _fonts(characters))))
+
+
+def save(figure: Figure, target: Path | IO[bytes], form: str, dpi: float) -> None:
+    """As "png", "pdf" or "svg"."""
+    figure.savefig(
+        target,
+        format=form,
+        dpi=dpi,
+        facecolor="white",
+        **({"pil_kwargs": {"compress_level": 4}} if form == "png" else {}),
+    )
+
+
+def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[str]:
+    """Lines no wider than `inches`, broken after a space or a mark where there is one."""
+    font, lines, text = (
+        font_manager.FontProperties(weight="bold" if bold else "normal"),
+        [],
+        " ".join(text.split()),
+    )
+
+    def fits(part: str) -> bool:
+        return textpath.text_to_path.get_text_width_height_descent(part, font, False)[0] <= 72 * inches
+
+    while text and len(lines) < most:
+        low, high = (len(text),) * 2 if fits(text) else (1, len(text) - 1)
+        while low < high:
+            middle = (low + high + 1) // 2
+            low, high = (middle, high) if fits(text[:middle]) else (low, middle - 1)
+        breaks = [
+            k + 1
+            for k in range(low // 3, min(low + 1, len(text)))
+            if text[k] == " " or (text[k] in ",:_-/" and k < low)
+        ]
+        cut = low if low == len(text) or not breaks else breaks[-1]
+        lines.append(text[:cut].strip())
+        text = text[cut:].lstrip()
+    return [*lines[:-1], lines[-1][:-2] + "…"] if text else lines
+
+
+def _lacking(characters: frozenset[str], families: list[str]) -> set[str]:
+    fonts = [
+        font_manager.get_font(font_manager.findfont(font_manager.FontProperties(family=[name]))) for name in families
+    ]
+    return {c for c in characters if c.isprintable() and not any(font.get_char_index(ord(c)) for font in fonts)}
+
+
+@functools.cache
+def _fonts(characters: frozenset[str]) -> list[str]:
+    """The base font, and installed ones for the characters that it lacks."""
+    families = [_BASE_FONT]
+    lacking = _lacking(characters, families)
+    for name in sorted(
+        {font.name for font in font_manager.fontManager.ttflist}, key=lambda name: ("Sans" not in name, name)
+    ):
+        if not lacking:
+            break
+        if not name.startswith("Last Resort") and (left := _lacking(frozenset(lacking), [name])) != lacking:
+            families, lacking = [*families, name], left
+    return families

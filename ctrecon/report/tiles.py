@@ -1,0 +1,80 @@
+"""The tiles of a gallery, with their captions and their common window, apart from how they are drawn."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.report.words import short
+from ctrecon.study.results import Record, Results
+from ctrecon.support.checks import Array
+
+
+class Tile(NamedTuple):
+    """`height` is relative to the width. `panel` is None for the truth."""
+
+    title: str
+    caption: list[str]
+    image: Array
+    panel: Record | None = None
+    height: float = 1.0
+
+
+def tiles(results: Results) -> list[Tile]:
+    """The truth, the baselines and the runs."""
+    made = [] if results.truth is None else [Tile("truth", [], results.truth)]
+    for panel in results.panels:
+        image = results.arrays[panel["image"]]
+        made.append(
+            Tile(
+                panel["label"],
+                caption(panel),
+                image,
+                panel,
+                float(np.clip(panel.get("height", 1.0), 0.08, 2.5)),
+            )
+        )
+    return made
+
+
+def caption(panel: Record) -> list[str]:
+    """The scores of a panel, a line each."""
+    lines = [panel["remark"]] if "remark" in panel else []
+    if panel["mse"] is not None:
+        lines = [f"PSNR {panel['psnr']:.1f} dB"] if panel["psnr"] is not None else ["exact"] * (panel["mse"] == 0)
+        lines += [
+            f"MSE {short(panel['mse'], 2)}",
+            *[f"SSIM {panel['ssim'] or 0:.3f}"] * (panel["ssim"] is not None),
+        ]
+    if panel["holdout_error"] is not None:
+        lines.append(f"holdout {short(panel['holdout_error'])}")
+    if not lines and panel["residual"] is not None:
+        lines.append(f"residual {short(panel['residual'])}")
+    return lines + [f"median of {panel['trials']} trials"] * (panel["trials"] > 1)
+
+
+def window(results: Results) -> tuple[float, float]:
+    """The truth's range; or else nearly all of the runs' values, which a baseline's streaks do not widen."""
+    if results.truth is not None and np.ptp(results.truth):
+        return float(results.truth.min()), float(results.truth.max())
+    shown = [panel for panel in results.panels if not panel["baseline"]] or results.panels
+    values = np.concatenate(
+        [results.arrays[panel["image"]].ravel()[:: 1 + results.arrays[panel["image"]].size // 10**6] for panel in shown]
+    )
+    low, high = np.percentile(values, (0.5, 99.8))
+    low, high = (low, high) if low < high else (values.min(), values.max())
+    return float(low), float(high if high > low else low + (abs(low) or 1))
+
+
+def error_limit(results: Results) -> float:
+    """One symmetric scale for the error maps of the runs."""
+    shown = [panel for panel in results.panels if not panel["baseline"]] or results.panels
+    return (
+        max(float(np.percentile(np.abs(results.arrays[panel["image"]] - results.truth), 99.5)) for panel in shown)
+        or 1.0
+    )
+
+
+def unit_label(results: Results) -> str:
+    """For a colour bar."""
+    unit = results.record["problem"]["unit"]
+    return f"attenuation ({unit})" if unit else "value"

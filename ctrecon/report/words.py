@@ -1,0 +1,22 @@
+"""Names and numbers as reports and the terminal write them."""
+
+METRICS = {"relative_mse": "relative MSE", "holdout_error": "holdout error", "residual": "residual"}
+STOPS = {
+    "steps": "the budget of steps was spent",
+    "sweeps": "the budget of sweeps was spent",
+    "seconds": "the budget of seconds was spent",
+    "tol": "converged: the tolerance was met",
+    "solved": "every equation holds",
+    "direct": "FBP takes no steps",
+    "interrupted": "interrupted",
+}
+
+
+def short(value: float | None, digits: int = 3) -> str:
+    """A number in few characters."""
+    if value is None:
+        return "n/a"
+    if value == 0 or 1e-3 <= abs(value) < 1e6:
+        return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}"

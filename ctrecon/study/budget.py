@@ -1,0 +1,76 @@
+"""Fitting a comparison on a measured scan into about a minute.
+
+The costs are a fixed model, not timings, so that the same command always does the same work.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.matrix import estimate_nonzeros
+from ctrecon.reconstruction.method import Method
+from ctrecon.sbp.rules import BlindRule, Rule
+from ctrecon.scan.loading import coarser
+from ctrecon.scan.scan import Scan
+
+TRIALS = 3
+_CORE_SECONDS = 70.0
+_ENOUGH_SWEEPS, _FEWEST_SWEEPS, _MOST_SWEEPS = 8, 3, 30
+_MOST_NONZEROS = 2e7
+_VIEWS = 90
+# Seconds for: an entry of a stored row; an entry or a loss that a greedy step updates; a pixel of a view.
+_ENTRY, _UPDATE, _PIXEL = 3e-9, 0.8e-9, 0.5e-9
+
+
+def fit(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tuple[Scan, Method, list[str]]:
+    """Choose what was left open: the views to hold out, the binning, rays or views, and the sweeps."""
+    notes = []
+    if scan.truth is None and method.every is None and scan.geometry.views >= 8:
+        method = replace(method, every=max(2, round(scan.geometry.views / _VIEWS)))
+        notes.append(f"ranking: there is no truth, so the rules are ranked on held-out views (--every {method.every})")
+    by_view = method.sketch == "view" or method.operator == "matrix-free"
+
+    def affordable(geometry: Geometry, by_view: bool) -> float:
+        return _CORE_SECONDS / repeats / sum(_sweep_seconds(geometry, method, rule, by_view) for rule in rules)
+
+    factor, is_open = 1, method.budget is None
+    while is_open and scan.binning == 1 and min(scan.geometry.rays, scan.geometry.size) // factor > 64:
+        if affordable(scan.geometry.binned(factor), by_view) >= _ENOUGH_SWEEPS:
+            break
+        factor += 1
+    if factor > 1:
+        scan = coarser(scan, factor)
+        notes.append(
+            f"binning: each {factor} rays merged, leaving {scan.geometry.rays}, to fit about a minute; --bin sets it"
+        )
+    if method.sketch is None and not by_view:
+        rays = scan.geometry.rays * scan.geometry.views / (method.every or 1)
+        asked = method.sweeps or (method.steps or 0) / rays
+        needed = _FEWEST_SWEEPS if is_open else max(asked / 3, 1e-3)
+        by_view = affordable(scan.geometry, False) < needed and method.step != "exact" and method.operator is None
+        method = replace(method, sketch="view" if by_view else "row")
+        if by_view:
+            notes.append(
+                "sketch: the rules pick whole views, as single rays would take too long; --sketch row picks rays"
+            )
+    if is_open:
+        method = replace(method, sweeps=min(max(int(affordable(scan.geometry, by_view)), 1), _MOST_SWEEPS))
+        notes.append(
+            f"budget: {method.sweeps} sweeps a run, to fit about a minute; --sweeps sets it, and turns the binning off"
+        )
+    return scan, method, notes
+
+
+def _sweep_seconds(geometry: Geometry, method: Method, rule: Rule, by_view: bool) -> float:
+    views = geometry.views / (method.every or 1)
+    if by_view:
+        return views * (2 if isinstance(rule, BlindRule) else views) * (_PIXEL * geometry.size**2 + 1e-5)
+    entries, rows = (
+        estimate_nonzeros(geometry, method.model or "linear") * views / geometry.views,
+        views * geometry.rays,
+    )
+    if entries > _MOST_NONZEROS:
+        return float("inf")
+    return _ENTRY * entries + (
+        0 if isinstance(rule, BlindRule) else _UPDATE * (entries**2 / geometry.size**2 + rows**2)
+    )

@@ -1,0 +1,167 @@
+"""Independent tasks, on this machine's threads or on a Dask cluster, and the means to watch and stop them."""
+
+import contextlib
+import logging
+import pickle
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from ctrecon.support import limits
+
+_POLL = 0.05
+_GRACE = 1.2  # seconds for a cancelled task to hand in what it has
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 60
+
+
+@dataclass
+class Control:
+    """The caller's hold on a long job. `working` is set while `cancel` is heeded, and from then on."""
+
+    say: Callable[[str], None] = lambda note: None
+    progress: Callable[[float], None] = lambda fraction: None
+    cancel: threading.Event = field(default_factory=threading.Event)
+    working: bool = False
+
+
+class Place(NamedTuple):
+    """What a task is told: the threads that it may use, when to stop, and where to report its own fraction done."""
+
+    threads: int
+    cancel: threading.Event
+    progress: Callable[[float], None]
+
+
+Task = Callable[[Any, Any, Place], Any]
+
+
+class Threads:
+    """Runs `function(shared, task, place)` for each task. Few tasks get several threads each."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+
+    def run(
+        self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
+    ) -> Iterator[tuple[Any, Any]]:
+        """Yield (task, result) as they finish, with at most `most` under way. After a cancel some never do."""
+        waiting, finished = iter(enumerate(tasks)), queue.SimpleQueue[tuple[int, Any, BaseException | None]]()
+        size, done, stop = max(min(self.count, len(tasks), most), 1), [0.0] * len(tasks), threading.Event()
+
+        def work() -> None:
+            for index, task in waiting:
+                if stop.is_set():
+                    return
+                place = Place(self.count // size, stop, lambda part, index=index: done.__setitem__(index, part))  # type: ignore[misc]
+                try:
+                    finished.put((index, function(shared, task, place), None))
+                except BaseException as error:
+                    finished.put((index, None, error))
+
+        # Daemons, so that a task that cannot be interrupted does not hold up the exit.
+        threads = [threading.Thread(target=work, daemon=True) for _ in range(size)]
+        control.working, deadline, left = True, float("inf"), len(tasks)
+        with threadpool_limits(1):
+            try:
+                for thread in threads:
+                    thread.start()
+                while (
+                    left
+                    and time.monotonic() < deadline
+                    and (any(t.is_alive() for t in threads) or not finished.empty())
+                ):
+                    if control.cancel.is_set() and not stop.is_set():
+                        stop.set()
+                        deadline = time.monotonic() + _GRACE
+                    with contextlib.suppress(queue.Empty):
+                        index, result, error = finished.get(timeout=_POLL)
+                        if error:
+                            raise error
+                        done[index], left = 1.0, left - 1
+                        yield tasks[index], result
+                    control.progress(sum(done) / len(done))
+            finally:
+                stop.set()
+                for thread in threads:
+                    thread.join(0 if deadline < float("inf") else _GRACE)
+
+
+class Cluster(Threads):
+    """The same on dask.distributed, one thread a task. The scheduler runs the tasks of a lost worker again."""
+
+    def __init__(self, client: Any) -> None:
+        super().__init__(max(sum(client.nthreads().values()), 1))
+        self._client = client
+
+    def run(
+        self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
+    ) -> Iterator[tuple[Any, Any]]:
+        import cloudpickle
+
+        client = self._client
+        common = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
+        pending = {client.submit(_on_worker, function, common, pickle.dumps(task), pure=False): task for task in tasks}
+        control.working = True
+        try:
+            while pending and not control.cancel.is_set():
+                if client.status != "running":
+                    raise ConnectionAbortedError(
+                        "the connection to the Dask scheduler was lost; start it and run again"
+                    )
+                for future in [future for future in pending if future.done()]:
+                    yield pending.pop(future), future.result()
+                control.progress(1 - len(pending) / len(tasks))
+                time.sleep(_POLL)
+        finally:
+            if pending and client.status == "running":
+                client.cancel(list(pending))
+
+
+def _on_worker(function: Task, shared: Any, task: bytes) -> Any:
+    return function(shared, pickle.loads(task), Place(1, threading.Event(), lambda fraction: None))
+
+
+@contextlib.contextmanager
+def workers(scheduler: str | None, threads: int | None, control: Control) -> Iterator[Threads]:
+    """Threads; or the cluster at an address; or, for "local", a cluster of processes on this machine."""
+    count = limits.thread_count(threads)
+    if scheduler is None:
+        yield Threads(count)
+        return
+    try:
+        import distributed
+    except ImportError:
+        raise ValueError("--scheduler needs Dask, the extra 'cluster'; run: pip install 'dask[distributed]'") from None
+    with contextlib.ExitStack() as stack:
+        address = scheduler
+        if scheduler == "local":
+            quiet = {
+                "host": "127.0.0.1",
+                "dashboard_address": None,
+                "silence_logs": logging.CRITICAL,
+                "memory_limit": 0,
+            }
+            quiet["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
+            cluster = distributed.LocalCluster(n_workers=count, threads_per_worker=1, **quiet)
+            stack.callback(lambda: None if control.cancel.is_set() else cluster.close())
+            address = cluster.scheduler_address
+        try:
+            client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
+        except (OSError, ValueError):
+            raise ValueError(
+                f"cannot reach a Dask scheduler at {scheduler}; start one with 'dask scheduler' and give the "
+                "address that it prints, or use --scheduler local"
+            ) from None
+        if not client.nthreads():
+            control.say(f"cluster: waiting up to {_WORKER_SECONDS} s for a worker to join")
+            try:
+                client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+            except TimeoutError:
+                raise ValueError(f"the scheduler has no workers; start some with 'dask worker {scheduler}'") from None
+        yield Cluster(client)

@@ -160,18 +160,20 @@ def forward_view(
 
     `sideways` says how the canvas lies, and so does the result.
     """
-    top, bottom = share(canvas.size, member)
+    size, parts = canvas.size, len(partial)
     for index in range(rays.cuts[view], rays.cuts[view + 1]):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
         bundle = _bundle(rays, view, index)
-        sums = partial[member.rank, rays.bundles[index]["first"] * canvas.lanes :]
-        if canvas.lanes == 1:
-            passes.forward(canvas, bundle, top, bottom, floor, shrink, sums)
-        else:
-            interleaved.forward(canvas, sideways, bundle, top, bottom, floor, shrink, sums)
+        for part in range(member.rank, parts, member.size):  # a member alone adds up as the team would
+            top, bottom = size * part // parts, size * (part + 1) // parts
+            sums = partial[part, rays.bundles[index]["first"] * canvas.lanes :]
+            if canvas.lanes == 1:
+                passes.forward(canvas, bundle, top, bottom, floor, shrink, sums)
+            else:
+                interleaved.forward(canvas, sideways, bundle, top, bottom, floor, shrink, sums)
     meet(member)
     out[:] = 0
-    for other in range(member.size):
+    for other in range(parts):
         for k in range(len(out)):
             out[k] += partial[other, k]
     meet(member)

@@ -88,7 +88,8 @@ def _smooth(
     width, pitch = size * lanes, stride * lanes
     inside = np.zeros(width + 2 * LANES, np.float32)
     inside[:width] = _STEP
-    below, from_above, from_left = np.zeros_like(inside), np.zeros_like(inside), np.zeros_like(inside)
+    below, from_left = np.zeros_like(inside), np.zeros_like(inside)
+    from_above, to_below = np.zeros_like(inside), np.zeros_like(inside)
     floors, limit, zero = v.splat(floor), v.splat(radius), v.splat(0)
     for _ in range(rounds):
         meet(member)
@@ -112,11 +113,12 @@ def _smooth(
                 p, q = p * factor, q * factor
                 v.store(across, start + k, p)
                 v.store(down, start + k, q)
-                v.store(z, start + k, here + (p - old_across) + (q - old_down) - v.load(from_above, k))
-                v.store(from_above, k, q - old_down)
+                v.store(z, start + k, here + (p - old_across) + (q - old_down))
+                v.store(to_below, k, q - old_down)
                 v.store(from_left, k + lanes, p - old_across)
             for k in range(0, width, WIDTH):
-                v.store(z, start + k, v.load(z, start + k) - v.load(from_left, k))
+                v.store(z, start + k, v.load(z, start + k) - v.load(from_left, k) - v.load(from_above, k))
+            from_above, to_below = to_below, from_above
         meet(member)
         for k in range(0, width, WIDTH):
             v.store(z, end + k, v.load(z, end + k) - v.load(from_above, k))

@@ -1,5 +1,6 @@
 """The problem of a scan: which views, which method, stored or matrix-free, and the way back to an image."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +29,7 @@ from ctrecon.scan.scan import Scan
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
-_QUICK_VIEWS = 32
+_QUICK_PIXELS = 3e7  # times views, for an error along the way
 _MATRIX_FREE = "use --sketch view with --step inexact, which stores no matrix, or --bin"
 
 
@@ -234,7 +235,7 @@ class ScanProblem(Problem):
 
     def _error(self, grid: Array, lane: int, held: bool, quick: bool) -> float:
         views, projector = (self._held, self._held_projector) if held else (self._used, self._projector)
-        some = np.arange(0, len(views), -(-len(views) // _QUICK_VIEWS) if quick else 1)
+        some = np.arange(0, len(views), math.ceil(len(views) / max(_QUICK_PIXELS / grid.size, 16)) if quick else 1)
         b = self.scans[lane].sinogram[views[some]] / self.tuning.scale
         known = ~np.isnan(b) & (True if held else self._hits[some])
         threads = 1 if quick or len(self.scans) > 1 else limits.thread_count(self.method.threads)

@@ -82,7 +82,19 @@ class ViewSystem(System):
             order = np.argsort(self._rays.bundles["sideways"][self._rays.cuts[views]], kind="stable")
         out = np.empty((len(views), width), np.float32)
         step = (self._potential.box[0], float(self._potential.lam), self._relaxation)
-        self.team.run(_visit, self.canvas, self._rays, self._equations, views, order, task, step, out, self._partial)
+        self.team.run(
+            _visit,
+            self.canvas,
+            self._rays,
+            self._equations,
+            views,
+            order,
+            task,
+            step,
+            out,
+            self._partial,
+            work=len(views) * (task == _PROJECT),
+        )
         return out
 
 

@@ -23,7 +23,7 @@ from ctrecon.support.checks import Array
 
 _BASE = 1.7
 _EXPONENTS = {
-    "constant": 1.9,
+    "constant": 2.05,
     "misfit": 1.74,
     "detail": -1.42,
     "detail by views": 0.12,

@@ -4,7 +4,9 @@ A view takes tens of microseconds, less than a hand-over between Python threads.
 the kernel for many views, and waits at `meet` by spinning, giving up its core when the wait grows long.
 """
 
+import math
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -18,6 +20,7 @@ from ctrecon.support.jit import inlined, kernel
 
 _ARRIVALS, _ABANDONED = 0, 1
 _SPINS = 2_000
+_PATIENCE = 2  # runs alone, before the team is tried again
 _give_way = types.ExternalFunction("SwitchToThread" if sys.platform == "win32" else "sched_yield", types.int32())
 
 
@@ -36,21 +39,39 @@ class Team:
         self.size = size
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
         self._alone = Member(0, 1, np.zeros(2, np.int64))
+        self._pace_alone, self._turns_alone, self._patience = math.inf, 1, _PATIENCE
 
-    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Return what the first member returns, once all have finished."""
-        if self.size == 1:
-            return function(*arguments, self._alone)
+    def run(self, function: Callable[..., Any], *arguments: Any, work: int = 0) -> None:
+        """Return once all have finished. `work` counts equal units, by which the team judges its pace.
+
+        On a busy machine the members wait for each other more than they work. While the team is slower
+        than one thread was, one thread does it all. So a kernel's result must not depend on the members.
+        """
+        began, alone = (
+            time.perf_counter(),
+            self.size == 1 or (self._turns_alone > 0 and (work or self._pace_alone < math.inf)),
+        )
+        function(*arguments, self._alone) if alone else self._together(function, arguments)
+        if not work:
+            return
+        pace = (time.perf_counter() - began) / work
+        if alone:
+            self._pace_alone, self._turns_alone = pace, self._turns_alone - 1
+        elif pace > 1.2 * self._pace_alone:
+            self._turns_alone, self._patience = self._patience, min(2 * self._patience, 16 * _PATIENCE)
+        else:
+            self._patience = _PATIENCE
+
+    def _together(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
         gate = np.zeros(2, np.int64)
         try:
             members = [Member(rank, self.size, gate) for rank in range(self.size)]
             others = [self._pool.submit(function, *arguments, member) for member in members[1:]]
-            result = function(*arguments, members[0])
+            function(*arguments, members[0])
             for other in others:
                 other.result()
         finally:
             gate[_ABANDONED] = 1  # after Ctrl-C, nobody may be left waiting for this thread
-        return result
 
 
 @intrinsic

@@ -1,0 +1,39 @@
+"""The peers, set up for one of our geometries."""
+
+import astra
+import numpy as np
+import svmbir
+
+import ctrecon
+
+
+class Astra:
+    """One of ASTRA's CPU algorithms, which use one core. An iteration is a ray of ART or a view of SART."""
+
+    def __init__(self, algorithm, geometry, sinogram, projector):
+        volume, angles = astra.create_vol_geom(geometry.size, geometry.size), np.radians(geometry.angles)
+        if isinstance(geometry, ctrecon.FanBeam):
+            behind = geometry.detector_distance - geometry.source_distance
+            beam = astra.create_proj_geom(
+                "fanflat", geometry.pitch, geometry.rays, angles, geometry.source_distance, behind
+            )
+        else:
+            beam = astra.create_proj_geom("parallel", geometry.pitch, geometry.rays, angles)
+        self._image = astra.data2d.create("-vol", volume, 0)
+        config = astra.astra_dict(algorithm) | {
+            "ProjectorId": astra.create_projector(projector, beam, volume),
+            "ProjectionDataId": astra.data2d.create("-sino", beam, sinogram),
+            "ReconstructionDataId": self._image,
+            "option": {"MinConstraint": 0} if algorithm == "SART" else {},
+        }
+        self._algorithm = astra.algorithm.create(config)
+
+    def run(self, iterations):
+        astra.algorithm.run(self._algorithm, iterations)
+        return astra.data2d.get(self._image)
+
+
+def tuned_svmbir(sinogram, angles, cores, cache, **options):
+    """The settings that score best on sparse60.npz."""
+    tuned = {"snr_db": 35, "p": 1.0, "T": 0.1, "num_threads": cores, "verbose": 0, "svmbir_lib_path": cache}
+    return svmbir.recon(sinogram[:, None], -np.radians(angles) - np.pi / 2, **tuned, **options)[0]

@@ -1,0 +1,33 @@
+"""Run the benchmarks, all or those named, and print their table. `make bench` installs the peers and calls this."""
+
+import argparse
+import importlib
+import tempfile
+from pathlib import Path
+
+from ctrecon.support.limits import thread_count
+
+SUITES = ("steps", "sweeps", "quality", "scaling")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", default=SUITES, help=", ".join(SUITES))
+    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
+    parser.add_argument("--output", type=Path, default=Path("build"), help="where the plot goes")
+    parser.add_argument("--cores", type=int, default=thread_count(None))
+    setting = parser.parse_args()
+    if unknown := set(setting.suites) - set(SUITES):
+        parser.error(f"unknown suite {unknown.pop()}; choose from {', '.join(SUITES)}")
+    setting.output.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        setting.scratch = Path(scratch)
+        rows = [row for suite in setting.suites for row in importlib.import_module(suite).rows(setting)]
+    print("| ours; the other | ours | the other | ratio | goal |\n|:--|--:|--:|--:|--:|")
+    for row in rows:
+        goal = f"{'≤' if row.at_most else '≥'} {row.goal:g}{'' if row.met else ', missed'}"
+        print(f"| {row.case} | {row.ours} | {row.theirs} | {row.ratio:.3g} | {goal} |")
+
+
+if __name__ == "__main__":
+    main()

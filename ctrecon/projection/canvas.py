@@ -42,10 +42,16 @@ def blank(size: int, lanes: int = 1) -> Canvas:
     # An odd number of cache lines a row spreads a column over all the sets of the cache.
     stride = (side + PAD) | LANES if lanes == 1 else (size + 2 * _MARGIN) | 1
     origin = PAD + _MARGIN * stride
-    length = (2 * origin + side * stride) * lanes
-    raw = np.zeros(length + LANES, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
-    return Canvas(raw[skip : skip + length], size, stride, origin, lanes)
+    return Canvas(aligned((2 * origin + side * stride) * lanes), size, stride, origin, lanes)
+
+
+def aligned(length: int, place: int = 0) -> Array:
+    """Float32 zeros that start `place` cache lines into a page.
+
+    Arrays that are walked together need different places, or a load waits for the store to its twin.
+    """
+    raw = np.zeros(length + 1024, np.float32)
+    return raw[(64 * place - raw.ctypes.data) % 4096 // 4 :][:length]
 
 
 @kernel

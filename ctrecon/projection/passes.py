@@ -68,6 +68,7 @@ def _forward_vector(
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     floors, above, below, one = v.splat(floor), v.splat(shrink), v.splat(-shrink), v.splat(1)
     rising = rays.start[0] <= rays.start[rays.count - 1]
+    ahead = 3 * PAD if rising else -2 * PAD  # a band is too many streams for the processor to foresee
     for band in range(top, bottom, _BAND):
         for ray in range(0, rays.count, WIDTH):
             lowest = ray if rising else min(ray + WIDTH, rays.count) - 1
@@ -79,6 +80,7 @@ def _forward_vector(
             for offset in range(band * stride, min(band + _BAND, bottom) * stride, stride):
                 base = window >> 32
                 if np.uint64(base) < np.uint64(size + PAD):
+                    v.prefetch(data, offset + base + ahead)
                     position = start + line * slope
                     pixel = v.truncate(position)
                     index = pixel - v.splat_int(base)
@@ -120,7 +122,8 @@ def _forward_scalar(
 def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to `values`, to the lines from `top` to `bottom`."""
     if rays.spacing == 0:
-        _back_scalar(canvas, rays, top, bottom, values)
+        if not (rays.narrow and _back_uneven(canvas, rays, top, bottom, values)):
+            _back_scalar(canvas, rays, top, bottom, values)
         return
     count = rays.count
     padded = np.zeros(count + 2 * PAD, np.float32)
@@ -153,6 +156,73 @@ def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: 
                 total = total + v.maximum(overlap + beyond * apart, zero) * v.pick_near(values, base + 1, index)
                 v.store(data, offset, total)
             window += step
+        v.store(data, begin + size, zero)
+
+
+@allocating
+def _back_uneven(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> bool:
+    """A fan, gathered: each pixel tries a few rays around the place where even spacing would put its own.
+
+    Returns False, with nothing done, if the rays are too dense or too uneven for that.
+    """
+    size, count = canvas.size, rays.count
+    if count < 3:
+        return False
+    # In rising order, and continued straight on at both ends by rays of no value.
+    walk, rising = np.zeros((4, (count // PAD + 6) * PAD), np.float32), rays.start[0] <= rays.start[count - 1]
+    start, slope, value = walk[0], walk[1], walk[2]
+    for k in range(len(start)):
+        ray = k - 2 * PAD if rising else count - 1 + 2 * PAD - k
+        inner = min(max(ray, 0), count - 2)
+        near = min(max(ray, 0), count - 1)
+        start[k] = rays.start[near] + (ray - near) * (rays.start[inner + 1] - rays.start[inner])
+        slope[k] = rays.slope[near] + (ray - near) * (rays.slope[inner + 1] - rays.slope[inner])
+        value[k] = values[near] if ray == near else 0
+    closest, bend = np.inf, 0.0
+    for edge in (0, size - 1):
+        for k in range(2 * PAD, 2 * PAD + count):
+            after = start[k + 1] - start[k] + edge * (slope[k + 1] - slope[k])
+            before = start[k] - start[k - 1] + edge * (slope[k] - slope[k - 1])
+            closest, bend = min(closest, after), max(bend, abs(after - before))
+    doubt = 0.02 + 0.5 * WIDTH * WIDTH * bend / closest  # in rays: the most by which even spacing is off
+    if closest <= 0 or doubt > 1 or (WIDTH + 1) / closest + 2 * doubt + 2 > 2 * WIDTH:
+        return False
+    firsts = np.empty(-(-size // WIDTH), np.int64)
+    _gather(canvas, walk, firsts, top, bottom, math.ceil(2 / closest + 2 * doubt), doubt)
+    return True
+
+
+@kernel
+def _gather(canvas: Canvas, walk: Array, firsts: Array, top: int, bottom: int, tries: int, doubt: float) -> None:
+    """`firsts` keeps, for each run of WIDTH pixels, its first ray on the line before."""
+    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
+    start, slope, value, place = walk[0], walk[1], walk[2], walk[3]
+    span, last = WIDTH + WIDTH // 4, len(start) - 2 * WIDTH - 1
+    zero, one, lanes, k = v.splat(0), v.splat(1), v.ramp(1), 0
+    for run in range(len(firsts)):
+        while k < last and start[k] + top * slope[k] < PAD + run * WIDTH - 1:
+            k += 1
+        firsts[run] = k
+    for line in range(top, bottom):
+        for k in range(0, len(place), WIDTH):
+            v.store(place, k, v.load(start, k) + v.splat(line) * v.load(slope, k))
+        begin = PAD + line * stride
+        for run in range(len(firsts)):
+            left = np.float32(PAD + run * WIDTH)
+            known = np.uint64(firsts[run])
+            density = np.float32(span) / (place[known + np.uint64(span)] - place[known])
+            ray = (left - _UNIT - place[known]) * density + np.float32(1 - doubt)
+            whole = np.floor(ray)
+            base = np.int64(known) + np.int64(whole)
+            firsts[run] = min(max(base, 0), last)
+            if np.uint64(base) < np.uint64(last):
+                index = v.truncate(v.splat(ray - whole) + lanes * v.splat(density))
+                pixels, total = v.splat(left) + lanes, v.load(data, begin + run * WIDTH)
+                for _ in range(tries):
+                    miss = v.pick(place, base, index) - pixels
+                    total = total + v.maximum(one - v.maximum(miss, zero - miss), zero) * v.pick(value, base, index)
+                    index = index + v.splat_int(1)
+                v.store(data, begin + run * WIDTH, total)
         v.store(data, begin + size, zero)
 
 

@@ -6,17 +6,18 @@ whatever mu is.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from ctrecon.projection.canvas import LANES, Canvas, blank
+from ctrecon.projection.canvas import LANES, Canvas, aligned, blank
 from ctrecon.reconstruction.views import ViewSystem
 from ctrecon.sbp.blocks import BlockSystem
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.rows import RowSystem
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import allocating, kernel
+from ctrecon.support.jit import kernel
 from ctrecon.support.team import Member, Team, meet, share
 from ctrecon.support.vectors import WIDTH
 
@@ -46,8 +47,9 @@ class Prior:
             self._canvas, self._team = system.canvas, system.team
         else:
             self._canvas, self._team = blank(math.isqrt(len(system.z))), Team(1)
-        self._center, self._across, self._down = (blank(self._canvas.size, self._canvas.lanes).data for _ in range(3))
-        self.distance = math.inf
+        self._center, self._across, self._down = (aligned(len(self._canvas.data), place) for place in (8, 21, 42))
+        row = (self._canvas.size * self._canvas.lanes // LANES + 3 | 1) * LANES
+        self._room = aligned(self._team.size * (_ROUNDS + 4) * row, 10).reshape(self._team.size, _ROUNDS + 4, row)
         self._work(0, True)  # compiles, and changes nothing while z is zero
         self.distance = math.inf
 
@@ -69,60 +71,74 @@ class Prior:
 
     def _work(self, rounds: int, whole_sweep: bool) -> None:
         if self._radius:
-            self._team.run(_smooth, self._canvas, self._across, self._down, self._shape[0], self._radius, rounds)
+            self._team.run(
+                _smooth, self._canvas, (self._across, self._down), self._room, self._shape[0], self._radius, rounds
+            )
         if whole_sweep:
             moved, norm = _recenter(self._canvas.data, self._center, *self._shape)
             self.distance = math.sqrt(moved) / max(math.sqrt(norm), self._least_norm, 1e-30)
 
 
-@allocating
+@kernel
 def _smooth(
-    canvas: Canvas, across: Array, down: Array, floor: float, radius: float, rounds: int, member: Member
+    canvas: Canvas, dual: tuple[Array, Array], rooms: Array, floor: float, radius: float, rounds: int, member: Member
 ) -> None:
-    """p <- project(p + _STEP grad x) and z += div(change in p), `rounds` times, in one pass each.
+    """p <- project(p + _STEP grad x) and z += div(change in p), `rounds` times.
 
     The gradient takes forward differences, and is zero across the last row and the last column.
     """
     z, size, stride, origin, lanes = canvas
     top, bottom = share(size, member)
     width, pitch = size * lanes, stride * lanes
-    inside = np.zeros(width + 2 * LANES, np.float32)
-    inside[:width] = _STEP
-    below, from_left = np.zeros_like(inside), np.zeros_like(inside)
-    from_above, to_below = np.zeros_like(inside), np.zeros_like(inside)
-    floors, limit, zero = v.splat(floor), v.splat(radius), v.splat(0)
-    for _ in range(rounds):
+    room = rooms[member.rank]
+    room[:] = 0
+    steps, beside, lower, below, carried = room[0], room[1], room[2], room[3], room[4:]
+    steps[:width] = _STEP
+    shared = (steps, beside, lower, lanes, width, floor, radius)
+    if member.size == 1:  # each round follows one row behind the last, so the image is read once
+        for front in range(size + rounds - 1):
+            for turn in range(max(front - size + 1, 0), min(front + 1, rounds)):
+                start = origin * lanes + (front - turn) * pitch
+                _smooth_row(z, dual, start, z, start + pitch * (front - turn + 1 < size), carried[turn], shared)
+        return
+    end = origin * lanes + bottom * pitch
+    for turn in range(rounds):
         meet(member)
-        end = origin * lanes + bottom * pitch
         for k in range(0, width, WIDTH):  # the next member's first row, before that member changes it
-            v.store(below, k, v.load(z, end + k))
-            v.store(from_above, k, zero)
+            v.store(below, k, v.load(z, end + k - pitch * (bottom == size)))
         meet(member)
-        for row in range(top, bottom):
-            start = origin * lanes + row * pitch
-            source, under = (z, start + pitch) if row + 1 < bottom else (below, 0)
-            if row + 1 == size:
-                source, under = z, start
-            for k in range(0, width, WIDTH):
-                here = v.load(z, start + k)
-                x = v.maximum(here, floors)
-                old_across, old_down = v.load(across, start + k), v.load(down, start + k)
-                p = old_across + v.load(inside, k + lanes) * (v.maximum(v.load(z, start + k + lanes), floors) - x)
-                q = old_down + v.load(inside, k) * (v.maximum(v.load(source, under + k), floors) - x)
-                factor = limit / v.maximum(v.sqrt(p * p + q * q), limit)
-                p, q = p * factor, q * factor
-                v.store(across, start + k, p)
-                v.store(down, start + k, q)
-                v.store(z, start + k, here + (p - old_across) + (q - old_down))
-                v.store(to_below, k, q - old_down)
-                v.store(from_left, k + lanes, p - old_across)
-            for k in range(0, width, WIDTH):
-                v.store(z, start + k, v.load(z, start + k) - v.load(from_left, k) - v.load(from_above, k))
-            from_above, to_below = to_below, from_above
+        for start in range(origin * lanes + top * pitch, end, pitch):
+            last = start + pitch == end
+            _smooth_row(z, dual, start, below if last else z, 0 if last else start + pitch, carried[turn], shared)
         meet(member)
-        for k in range(0, width, WIDTH):
-            v.store(z, end + k, v.load(z, end + k) - v.load(from_above, k))
+        for k in range(0, width if bottom < size else 0, WIDTH):
+            v.store(z, end + k, v.load(z, end + k) - v.load(carried[turn], k))
     meet(member)
+
+
+@kernel
+def _smooth_row(
+    z: Array, dual: tuple[Array, Array], start: int, source: Array, under: int, carried: Array, shared: Any
+) -> None:
+    """One round on the row at `start`, with the next row at source[under]. `carried` takes the change downward."""
+    (across, down), (steps, beside, lower, lanes, width, floor, radius) = dual, shared
+    floors, limit, tiny, one = v.splat(floor), v.splat(radius), v.splat(1e-30), v.splat(1)
+    for k in range(0, width, WIDTH):
+        x = v.maximum(v.load(z, start + k), floors)
+        old_across, old_down = v.load(across, start + k), v.load(down, start + k)
+        p = old_across + v.load(steps, k + lanes) * (v.maximum(v.load(z, start + k + lanes), floors) - x)
+        q = old_down + v.load(steps, k) * (v.maximum(v.load(source, under + k), floors) - x)
+        factor = v.minimum(limit * v.inverse_root(p * p + q * q + tiny), one)
+        p, q = p * factor, q * factor
+        v.store(across, start + k, p)
+        v.store(down, start + k, q)
+        v.store(beside, k + lanes, p - old_across)
+        v.store(lower, k, q - old_down)
+    for k in range(0, width, WIDTH):
+        change = v.load(lower, k)
+        own = v.load(z, start + k) + (v.load(beside, k + lanes) - v.load(beside, k) + change)
+        v.store(z, start + k, own - v.load(carried, k))
+        v.store(carried, k, change)
 
 
 @kernel

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ctrecon.projection.canvas import LANES
 from ctrecon.projection import fbp
+from ctrecon.projection.canvas import LANES
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.matrix import estimate_nonzeros, projection_matrix
 from ctrecon.projection.projector import Projector

@@ -3,10 +3,12 @@
 import re
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.canvas import LANES
 from ctrecon.projection.geometry import FanBeam
@@ -18,6 +20,7 @@ from ctrecon.sbp.rules import BlindRule, Rule
 from ctrecon.scan import loading
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, Slab, Source
+from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
 _SAMPLES = 5
@@ -73,15 +76,18 @@ def plan_volume(
     slabs = {index: source.read(slice(index, index + 1)) for index in picks}
     levels = {index: np.sqrt(np.mean(np.nan_to_num(slab.sinogram).astype(float) ** 2)) for index, slab in slabs.items()}
     slabs = {index: slab for index, slab in slabs.items() if levels[index] >= 0.25 * max(levels.values())}
-    center, tilt, note = _fit_axis({index: loading.settle_axis(source, slab) for index, slab in slabs.items()}, slices)
+    with threadpool_limits(1), ThreadPoolExecutor(limits.thread_count(method.threads)) as pool:
+        axes = pool.map(lambda slab: loading.settle_axis(source, slab), slabs.values())
+        center, tilt, note = _fit_axis(dict(zip(slabs, axes, strict=True)), slices)
     notes = [
         f"volume: slices {slices.start} to {slices.stop - 1}, each solved as a 2-D slice; this is not cone beam",
         note,
     ]
     scans = [loading.assemble(source, slab, index, center + tilt * index, notes) for index, slab in slabs.items()]
-    tunings = [tune_scan(scan, method.every, not fbp and method.implied_prior in (None, "tv")) for scan in scans]
-    typical = int(np.argsort([(tuning.alpha or 1) * tuning.scale for tuning in tunings])[len(tunings) // 2])
-    tuning = replace(tunings[typical], grid=max(other.grid for other in tunings))
+    tunings = [tune_scan(scan, method.every, False) for scan in scans]
+    typical = int(np.argsort([tuning.scale * tuning.norm**2 for tuning in tunings])[len(tunings) // 2])  # by mass
+    tuning = tune_scan(scans[typical], method.every, not fbp and method.implied_prior in (None, "tv"))
+    tuning = replace(tuning, grid=max(other.grid for other in tunings))
     problem = ScanProblem([scans[typical]], method, tuning)
     fan = isinstance(source.geometry, FanBeam)
     interleaved = (

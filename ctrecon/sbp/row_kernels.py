@@ -16,6 +16,7 @@ from ctrecon.support.jit import inlined, kernel
 
 _NEWTON_ROUNDS = 100
 _ROOT_TOLERANCE = 1e-13
+_DRIFT = 1e-4
 
 
 class Compressed(NamedTuple):
@@ -27,12 +28,13 @@ class Compressed(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """The system and its iterate. `inverse` is 1 / (|a_i|^2 + slack_i), or zero for an empty row."""
+    """The system and its iterate. `inverse` is 1 / (|a_i|^2 + slack_i), or zero if a_i is; `scale` is its root."""
 
     matrix: Compressed
     b: Array
     slack: Array
     inverse: Array
+    scale: Array
     z: Array
     w: Array
     scratch: Array
@@ -50,15 +52,18 @@ class Step(NamedTuple):
 
 
 class Tracker(NamedTuple):
-    """What keeps `residual` = Ax + w - b current.
+    """What keeps `residual` = scale (Ax + w - b) current. Its squares are the losses.
 
     With x = z a row of `gram` does, filled on first use; otherwise the `columns` of the entries that change.
+    A large Gram matrix is kept in float32, as `coarse`, since reading it is most of a step; `gram` is then one
+    row of room. That rounding can sway a pick between near ties, but never the step's length.
     `local` says that a step reaches few rows, so that only their groups' losses need computing.
     """
 
     residual: Array
     columns: Compressed
     gram: Array
+    coarse: Array
     known: Array
     stale: Array
     local: bool
@@ -167,10 +172,10 @@ def project(rows: Rows, step: Step, picks: Array) -> None:
 
 
 @kernel
-def some_losses(rows: Rows, step: Step, picks: Array, out: Array) -> None:
-    """out[i] = the loss of row i, for the listed rows."""
+def some_roots(rows: Rows, step: Step, picks: Array, out: Array) -> None:
+    """out[i] = the signed root of the loss of row i, for the listed rows."""
     for row in picks:
-        out[row] = _misfit(rows, step, row) ** 2 * rows.inverse[row]
+        out[row] = _misfit(rows, step, row) * rows.scale[row]
 
 
 @kernel
@@ -180,7 +185,7 @@ def follow_subsets(
     """Greedy steps that compute the losses of their subsets alone, in O(beta rows' nonzeros)."""
     for k, beta in enumerate(betas):
         selection.draw_subset(board, plan, beta, rng)
-        some_losses(rows, step, board.order[:beta], board.losses)
+        some_roots(rows, step, board.order[:beta], board.roots)
         picks[k] = selection.pick_in_subset(board, plan, beta, rng)
         project(rows, step, picks[k : k + 1])
 
@@ -200,23 +205,39 @@ def _add_column(out: Array, columns: Compressed, column: int, factor: float) -> 
 @kernel
 def _fill_gram_row(rows: Rows, tracker: Tracker, row: int) -> None:
     starts, indices, values = rows.matrix
-    out = tracker.gram[row]
+    out = tracker.gram[row if len(tracker.coarse) == 0 else 0]
+    out[:] = 0
     for k in range(starts[row], starts[row + 1]):
         _add_column(out, tracker.columns, indices[k], values[k])
+    if len(tracker.coarse):
+        rounded = tracker.coarse[row]
+        for other in range(len(out)):
+            rounded[other] = out[other]
     tracker.known[row] = True
 
 
 @inlined
-def _tracked_step(rows: Rows, step: Step, tracker: Tracker, row: int) -> None:
+def _subtract(out: Array, factor: float, values: Array) -> None:
+    for k in range(len(out)):
+        out[k] -= factor * values[k]
+
+
+@inlined
+def _tracked_step(rows: Rows, step: Step, tracker: Tracker, row: int) -> bool:
+    """Returns whether the tracked residual of this row was still accurate."""
     starts, indices, values = rows.matrix
-    residual, columns = tracker.residual, tracker.columns
+    residual, columns, accurate = tracker.residual, tracker.columns, True
     t = _length(rows, step, row)
     if len(tracker.gram):
         if not tracker.known[row]:
             _fill_gram_row(rows, tracker, row)
-        gram = tracker.gram[row]
-        for other in range(len(residual)):
-            residual[other] -= t * gram[other]
+        if len(tracker.coarse):
+            exact = t / step.relaxation / rows.scale[row] if t else 0.0
+            accurate = abs(residual[row] - exact) <= _DRIFT * abs(exact) or rows.scale[row] == 0
+            residual[row] = exact
+            _subtract(residual, t, tracker.coarse[row])
+        else:
+            _subtract(residual, t, tracker.gram[row])
     else:
         for k in range(starts[row], starts[row + 1]):
             column = indices[k]
@@ -226,16 +247,19 @@ def _tracked_step(rows: Rows, step: Step, tracker: Tracker, row: int) -> None:
                 if tracker.local:
                     for j in range(columns.starts[column], columns.starts[column + 1]):
                         tracker.stale[columns.indices[j] // GROUP] = True
-    residual[row] -= t * rows.slack[row]
+    residual[row] -= t * rows.slack[row] * rows.scale[row]
     tracker.stale[row // GROUP] = True
     _move(rows, row, t)
+    return accurate
 
 
 @kernel
-def project_tracked(rows: Rows, step: Step, tracker: Tracker, picks: Array) -> None:
-    """`project`, keeping the residual current."""
+def project_tracked(rows: Rows, step: Step, tracker: Tracker, picks: Array) -> bool:
+    """`project`, keeping the residual current. Returns whether that is still accurate."""
+    accurate = True
     for row in picks:
-        _tracked_step(rows, step, tracker, row)
+        accurate &= _tracked_step(rows, step, tracker, row)
+    return accurate
 
 
 @kernel
@@ -248,24 +272,21 @@ def follow(
     betas: Array,
     rng: np.random.Generator,
     picks: Array,
-) -> int:
-    """Greedy steps from the tracked residual. Returns how many: fewer than asked, if all losses vanish."""
-    residual, inverse, losses = tracker.residual, rows.inverse, board.losses
+    sure: int,
+) -> tuple[int, bool]:
+    """Greedy steps from the tracked residual, which is the board's roots.
+
+    Returns how many, and whether the residual has drifted, which after the first `sure` steps ends them.
+    They also end if all losses vanish.
+    """
     for k in range(len(betas)):
-        if tracker.local:
-            for group in range(len(board.tops)):
-                if tracker.stale[group]:
-                    for row in range(group * GROUP, min((group + 1) * GROUP, len(residual))):
-                        losses[row] = residual[row] * residual[row] * inverse[row]
-                    selection.summarise(board, group, plan.mode)
-                    tracker.stale[group] = False
-        else:
-            for row in range(len(residual)):
-                losses[row] = residual[row] * residual[row] * inverse[row]
-            for group in range(len(board.tops)):
+        for group in range(len(board.tops)):
+            if tracker.stale[group] or not tracker.local:
                 selection.summarise(board, group, plan.mode)
+                tracker.stale[group] = False
         picks[k] = selection.pick(board, plan, betas[k], rng)
         if picks[k] == selection.SOLVED:
-            return k
-        _tracked_step(rows, step, tracker, picks[k])
-    return len(betas)
+            return k, False
+        if not _tracked_step(rows, step, tracker, picks[k]) and k >= sure:
+            return k + 1, True
+    return len(betas), False

@@ -13,23 +13,28 @@ from ctrecon.sbp.system import System, relative_norm
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
-_GRAM_ROWS = 4_096  # the Gram matrix then takes 134 MB at most
+_FINE_GRAM_ROWS, _GRAM_ROWS = 1_200, 6_000  # the Gram matrix takes 12 MB at most in float64, 144 MB in float32
+_SURE_STEPS = 128  # at the level of rounding every step seems to drift, so so many go unchecked
 _REFRESH_STEPS = 2_048  # or a sweep, if that is longer: the tracked residual is recomputed, against drift
 
 
 class RowMatrix:
     """A checked CSR matrix in the kernels' form. Any number of systems may share it."""
 
-    def __init__(self, A: sparse.csr_array) -> None:
-        self.A = A
+    def __init__(self, A: sparse.csr_array, slack: Array) -> None:
+        self.A, self.slack = A, slack.copy()
         self.by_row = _compressed(A)
         self.norms = sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
+        self.inverse = np.divide(1, self.norms + slack, out=np.zeros(len(slack)), where=self.norms > 1e-300)
+        self.scale = np.sqrt(self.inverse)
 
     @cached_property
     def by_column(self) -> kernels.Compressed:
-        """The same matrix as CSC."""
-        limits.require_memory(12.0 * self.A.nnz, "a greedy rule's copy of the matrix", "use the rule shuffle")
-        return _compressed(self.A.tocsc())
+        """The matrix as CSC, with each row times its `scale`."""
+        limits.require_memory(20.0 * self.A.nnz, "a greedy rule's copy of the matrix", "use the rule shuffle")
+        columns = self.A.tocsc()
+        columns.data *= self.scale[columns.indices]
+        return _compressed(columns)
 
     @cached_property
     def reach(self) -> float:
@@ -41,14 +46,13 @@ class RowMatrix:
 class RowSystem(System):
     """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
 
-    def __init__(
-        self, matrix: RowMatrix, b: Array, potential: Separable, exact: bool, relaxation: float, slack: Array
-    ) -> None:
+    def __init__(self, matrix: RowMatrix, b: Array, potential: Separable, exact: bool, relaxation: float) -> None:
         self.matrix, self.potential, self.norms = matrix, potential, matrix.norms
         self.z = np.zeros(matrix.A.shape[1])
-        inverse = np.divide(1, self.norms + slack, out=np.zeros(len(b)), where=self.norms > 1e-300)
         scratch = np.empty(int(np.diff(matrix.A.indptr).max()))
-        self._rows = kernels.Rows(matrix.by_row, b.copy(), slack.copy(), inverse, self.z, np.zeros(len(b)), scratch)
+        self._rows = kernels.Rows(
+            matrix.by_row, b.copy(), matrix.slack, matrix.inverse, matrix.scale, self.z, np.zeros(len(b)), scratch
+        )
         self._step = kernels.Step(float(potential.lam), *potential.box, potential.quadratic, exact, relaxation)
         self._tracked_steps_left = 0
 
@@ -58,14 +62,14 @@ class RowSystem(System):
 
     def losses(self, indices: Array | None = None) -> Array:
         if indices is None:
-            return self._current_tracker().residual ** 2 * self._rows.inverse
-        kernels.some_losses(self._rows, self._step, indices, self.board.losses)
-        return self.board.losses[indices]
+            return self._current_tracker().residual ** 2
+        kernels.some_roots(self._rows, self._step, indices, self.board.roots)
+        return self.board.roots[indices] ** 2
 
     def project(self, indices: Array) -> None:
         if len(indices) == 1 and self._tracked_steps_left > 0:  # a Python rule that reads all the losses
-            kernels.project_tracked(self._rows, self._step, self._tracker, indices)
-            self._tracked_steps_left -= 1
+            accurate = kernels.project_tracked(self._rows, self._step, self._tracker, indices)
+            self._tracked_steps_left = (self._tracked_steps_left - 1) * accurate
         else:
             kernels.project(self._rows, self._step, indices)
             self.moved()
@@ -83,10 +87,11 @@ class RowSystem(System):
             while done < end:
                 tracker = self._current_tracker()
                 part = betas[done : min(end, done + self._tracked_steps_left)]
-                taken = kernels.follow(rows, step, tracker, board, plan, part, rng, picks[done:])
-                self._tracked_steps_left -= taken
+                sure = _SURE_STEPS - (max(_REFRESH_STEPS, self.count) - self._tracked_steps_left)
+                taken, drifted = kernels.follow(rows, step, tracker, board, plan, part, rng, picks[done:], sure)
+                self._tracked_steps_left = 0 if drifted else self._tracked_steps_left - taken
                 done += taken
-                if taken < len(part):
+                if taken < len(part) and not drifted:
                     return picks[:done]
         return picks
 
@@ -96,7 +101,7 @@ class RowSystem(System):
         if plan is not None:
             rest = self.board, plan, nothing, np.random.default_rng(0), nothing
             kernels.follow_subsets(self._rows, self._step, *rest)
-            kernels.follow(self._rows, self._step, self._tracker, *rest)
+            kernels.follow(self._rows, self._step, self._tracker, *rest, 0)
 
     def primal(self) -> Array:
         return self.potential.conjugate_gradient(self.z)
@@ -116,14 +121,20 @@ class RowSystem(System):
     @cached_property
     def _tracker(self) -> kernels.Tracker:
         count = self.count
-        gram = np.zeros((count if self._uses_gram else 0, count))
+        large = self._uses_gram and count > _FINE_GRAM_ROWS
+        gram, coarse = (
+            np.zeros((1 if large else count * self._uses_gram, count)),
+            np.zeros((count * large, count), np.float32),
+        )
         stale = np.ones(len(self.board.tops), bool)
         local = self.matrix.reach * selection.GROUP < count
-        return kernels.Tracker(np.empty(count), self.matrix.by_column, gram, np.zeros(count, bool), stale, local)
+        return kernels.Tracker(
+            self.board.roots[:count], self.matrix.by_column, gram, coarse, np.zeros(count, bool), stale, local
+        )
 
     def _current_tracker(self) -> kernels.Tracker:
         if self._tracked_steps_left <= 0:
-            self._tracker.residual[:] = self.matrix.A @ self.primal() + self._rows.w - self._rows.b
+            self._tracker.residual[:] = (self.matrix.A @ self.primal() + self._rows.w - self._rows.b) * self._rows.scale
             self._tracker.stale[:] = True
             self._tracked_steps_left = max(_REFRESH_STEPS, self.count)
         return self._tracker

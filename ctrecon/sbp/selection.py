@@ -23,16 +23,18 @@ from ctrecon.support.jit import inlined, kernel
 
 GROUP = 64
 SOLVED = -1  # in place of a pick, when every loss is zero
+_UNSIGNED = 2**63 - 1
 
 
 class Board(NamedTuple):
-    """The losses, padded with zeros to whole groups, and room to work.
+    """The losses' square roots, of either sign, padded with zeros to whole groups; and room to work.
 
-    `bits` is `losses` read as integers. Floats that are not negative sort as their bits do, and an integer
-    maximum vectorises where a float one, which must mind NaN, does not. `tops` is in bits too.
+    For single rows the roots are the scaled residual, which a step updates in place. `bits` is `roots` read as
+    integers. Magnitudes sort as their bits do, and an integer maximum vectorises where a float one, which must
+    mind NaN, does not. `tops` is in bits too.
     """
 
-    losses: Array
+    roots: Array
     bits: Array
     tops: Array
     sums: Array
@@ -44,27 +46,34 @@ class Board(NamedTuple):
 def new_board(count: int) -> Board:
     """A board for `count` sketches."""
     groups = -(-count // GROUP)
-    losses = np.zeros(groups * GROUP)
+    raw = np.zeros(groups * GROUP + 8)
+    roots = raw[-raw.ctypes.data % 64 // 8 :][: groups * GROUP]  # on a cache line
     tops, taken = np.zeros(groups, np.int64), np.zeros((count, 2), np.int64)
-    return Board(losses, losses.view(np.int64), tops, np.zeros(groups), np.zeros(groups), np.arange(count), taken)
+    return Board(roots, roots.view(np.int64), tops, np.zeros(groups), np.zeros(groups), np.arange(count), taken)
+
+
+@inlined
+def _size(bits: Array, index: int) -> int:
+    return bits[np.uint64(index)] & _UNSIGNED
 
 
 @inlined
 def _top(bits: Array, group: int) -> int:
-    top = -1
+    top = 0
     for k in range(GROUP):
-        top = max(top, bits[np.uint64(group * GROUP + k)])
+        top = max(top, _size(bits, group * GROUP + k))
     return top
 
 
 @inlined
 def summarise(board: Board, group: int, mode: int) -> None:
-    """Bring one group's largest loss, and its sum if `mode` needs it, up to date."""
+    """Bring one group's largest root, and its sum of losses if `mode` needs it, up to date."""
     board.tops[group] = _top(board.bits, group)
     if mode != BEST:
         total = 0.0
         for k in range(GROUP):
-            total += board.losses[np.uint64(group * GROUP + k)]
+            root = board.roots[np.uint64(group * GROUP + k)]
+            total += root * root
         board.sums[group] = total
 
 
@@ -92,8 +101,8 @@ def pick(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
         return _by_loss(board, 0, rng)
     if plan.mode == CAPPED:
         largest = np.int64(top).view(np.float64)
-        cap = min(largest, plan.theta * largest + (1 - plan.theta) * board.sums.sum() / count)
-        return _by_loss(board, np.float64(cap).view(np.int64), rng)
+        cap = np.sqrt(plan.theta * largest * largest + (1 - plan.theta) * board.sums.sum() / count)
+        return _by_loss(board, np.float64(min(cap, largest)).view(np.int64), rng)
     if plan.mode == QUANTILE:
         return _below_quantile(board, plan, rng)
     draw_subset(board, plan, beta, rng)
@@ -112,25 +121,27 @@ def _best_of_subset(board: Board, beta: int, rng: np.random.Generator) -> int:
                 top, group = tops[other], other
         offset = GROUP
         for k in range(GROUP):
-            offset = min(offset, k if bits[np.uint64(group * GROUP + k)] == top else GROUP)
+            offset = min(offset, k if _size(bits, group * GROUP + k) == top else GROUP)
         best = group * GROUP + offset
-        if beta >= count - rank or rng.random() * (count - rank) < beta:
+        if top == 0 or beta >= count - rank or rng.random() * (count - rank) < beta:
             break
-        taken[rank, 0], taken[rank, 1] = best, top
-        bits[best] = -1
+        taken[rank, 0], taken[rank, 1] = best, bits[best]
+        bits[best] = 0
         tops[group] = _top(bits, group)
         rank += 1
     for k in range(rank):
-        index, loss = taken[k, 0], taken[k, 1]
-        bits[index] = loss
-        tops[index // GROUP] = max(tops[index // GROUP], loss)
+        index = taken[k, 0]
+        bits[index] = taken[k, 1]
+        tops[index // GROUP] = max(tops[index // GROUP], _size(bits, index))
+    while top == 0 and _size(bits, best):  # the subset has no loss, so the pick must have none
+        best += 1
     return best
 
 
 @kernel
 def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
     """Draw in proportion to the loss, among those whose bits are `least` or more."""
-    losses, bits, sums = board.losses, board.bits, board.sums
+    roots, bits, sums = board.roots, board.bits, board.sums
     if least > 0:
         sums = board.capped_sums
         for group in range(len(sums)):
@@ -138,7 +149,7 @@ def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
             if board.tops[group] >= least:
                 for k in range(GROUP):
                     index = np.uint64(group * GROUP + k)
-                    total += losses[index] * (bits[index] >= least)
+                    total += roots[index] * roots[index] * (_size(bits, index) >= least)
             sums[group] = total
     left, group = rng.random() * sums.sum(), 0
     for other in range(len(sums)):
@@ -148,8 +159,8 @@ def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
                 break
     left, chosen = left + sums[group], 0
     for k in range(group * GROUP, (group + 1) * GROUP):
-        if bits[k] >= max(least, 1):
-            chosen, left = k, left - losses[k]
+        if _size(bits, k) >= max(least, 1):
+            chosen, left = k, left - roots[k] * roots[k]
             if left < 0:
                 break
     return chosen
@@ -164,9 +175,9 @@ def _below_quantile(board: Board, plan: Plan, rng: np.random.Generator) -> int:
         empty += sums[k] == sums[k - 1]
     while True:
         index = int(rng.random() * count)
-        loss, below = board.bits[index], 0
+        loss, below = _size(board.bits, index), 0
         for k in range(count):
-            below += board.bits[k] < loss
+            below += _size(board.bits, k) < loss
         if below - empty < plan.theta * (count - empty):
             return index
 
@@ -192,17 +203,19 @@ def draw_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -
 @kernel
 def pick_in_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
     """Lines 5 and 6 of Algorithm 2 on order[:beta], whose losses are current. Puts `order` back."""
-    losses, order = board.losses, board.order
-    chosen, mean, mass = order[0], 0.0, 0.0
+    roots, order = board.roots, board.order
+    chosen, largest, mean, mass = order[0], -1.0, 0.0, 0.0
     for index in order[:beta]:
-        mean, mass = mean + plan.reference[index] * losses[index], mass + plan.reference[index]
-        if losses[index] > losses[chosen] or (losses[index] == losses[chosen] and index < chosen):
-            chosen = index
+        loss = roots[index] * roots[index]
+        mean, mass = mean + plan.reference[index] * loss, mass + plan.reference[index]
+        if loss > largest or (loss == largest and index < chosen):
+            chosen, largest = index, loss
     if plan.theta < 1 and mass > 0:
-        cap, total = min(losses[chosen], plan.theta * losses[chosen] + (1 - plan.theta) * mean / mass), 0.0
+        cap, total = min(largest, plan.theta * largest + (1 - plan.theta) * mean / mass), 0.0
         for index in order[:beta]:
-            if losses[index] >= cap:
-                weight = losses[index] if plan.pick_by == BY_LOSS else plan.pick_weights[index]
+            loss = roots[index] * roots[index]
+            if loss >= cap:
+                weight = loss if plan.pick_by == BY_LOSS else plan.pick_weights[index]
                 total += weight
                 if rng.random() * total < weight:
                     chosen = index

@@ -43,13 +43,13 @@ class StoredProblem:
             raise ValueError("slack must not be negative")
         self.b, self._potential, self._relaxation = b, potential, float(relaxation)
         compiled = isinstance(sketch, Row) and isinstance(potential, Separable)
-        self.matrix = RowMatrix(A) if compiled else SketchedMatrix(A, sketch, self._slack)
+        self.matrix = RowMatrix(A, self._slack) if compiled else SketchedMatrix(A, sketch, self._slack)
 
     def start(self) -> RowSystem | BlockSystem:
         """A new system at z = 0."""
         if isinstance(self.matrix, RowMatrix):
             assert isinstance(self._potential, Separable)
-            return RowSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation, self._slack)
+            return RowSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
         return BlockSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
 
 

@@ -43,10 +43,10 @@ class System(ABC):
         for beta in betas:
             if beta < self.count and selection.looks_at_subset_only(plan):
                 selection.draw_subset(board, plan, beta, rng)
-                board.losses[board.order[:beta]] = self.losses(board.order[:beta].copy())
+                board.roots[board.order[:beta]] = np.sqrt(self.losses(board.order[:beta].copy()))
                 index = selection.pick_in_subset(board, plan, beta, rng)
             else:
-                board.losses[: self.count] = self.losses()
+                board.roots[: self.count] = np.sqrt(self.losses())
                 index = selection.pick_afresh(board, plan, beta, rng)
             if index == selection.SOLVED:
                 break

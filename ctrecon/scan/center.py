@@ -11,7 +11,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, interpolate, ndimage, special
+import scipy
+from scipy import fft, ndimage, special
 from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.geometry import FanBeam, Geometry, coverage
@@ -81,7 +82,7 @@ def _rebinned(views: Array, fan: FanBeam) -> tuple[Array, Array]:
         np.interp(angles + by, turned, column, period=period) for by, column in zip(tilt, views[kept].T, strict=True)
     ]
     wanted = (fan.positions / fan.magnification).clip(fan.offsets[0], fan.offsets[-1])
-    return interpolate.make_interp_spline(fan.offsets, columns)(wanted).T, angles + first
+    return scipy.interpolate.make_interp_spline(fan.offsets, columns)(wanted).T, angles + first
 
 
 def _chosen(angles: Array) -> Array:
@@ -102,7 +103,7 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     spare = turned[-1] - 180
     targets = turned[turned <= spare] if spare > 0 else np.array([spare / 2])
     targets = targets[:: -(-len(targets) // 180)]
-    at = interpolate.make_interp_spline(turned, ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), k=1)
+    at = scipy.interpolate.make_interp_spline(turned, ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), k=1)
     near, far, rays = at(targets), at(targets + 180)[:, ::-1], views.shape[1]
     shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
     costs = np.empty(len(shifts))

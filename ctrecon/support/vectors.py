@@ -93,9 +93,9 @@ def _splat(builder: Any, value: Any, vector: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.Constant(_INTS, None))
 
 
-def _call(builder: Any, name: str, *arguments: Any) -> Any:
+def _call(builder: Any, name: str, *arguments: Any, **flags: Any) -> Any:
     signature = ir.FunctionType(_FLOATS, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, **flags)
 
 
 def _pick(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any:
@@ -127,6 +127,15 @@ def load(builder: Any, data: Any, offset: Any) -> Any:
 def store(builder: Any, data: Any, offset: Any, value: Any) -> None:
     """array[offset : offset + WIDTH] = value"""
     builder.store(value, _address(builder, data, offset), align=4)
+
+
+@_operation(types.none, types.Array, types.int64)
+def prefetch(builder: Any, data: Any, offset: Any) -> None:
+    """Ask for the cache line of array[offset] without waiting for it. Any offset is harmless."""
+    address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+    signature = ir.FunctionType(ir.VoidType(), [address.type, _I32, _I32, _I32])
+    function = cgutils.get_or_insert_function(builder.module, signature, "llvm.prefetch.p0")
+    builder.call(function, [address, _I32(0), _I32(3), _I32(1)])
 
 
 @_operation(floats, types.float32)
@@ -161,9 +170,10 @@ def minimum(builder: Any, left: Any, right: Any) -> Any:
 
 
 @_operation(floats, floats)
-def sqrt(builder: Any, value: Any) -> Any:
-    """The square root of each lane."""
-    return _call(builder, f"llvm.sqrt.v{WIDTH}f32", value)
+def inverse_root(builder: Any, value: Any) -> Any:
+    """1 / sqrt of each lane, which must be above zero. The processor may refine an estimate, to a few last bits."""
+    root = _call(builder, f"llvm.sqrt.v{WIDTH}f32", value, fastmath=("fast",))
+    return builder.fdiv(ir.Constant(_FLOATS, [1.0] * WIDTH), root, flags=["fast"])
 
 
 @_operation(ints, floats)

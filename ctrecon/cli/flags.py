@@ -13,7 +13,10 @@ from ctrecon.sbp.rules import RULES
 Options = dict[str, Any]
 _LIST = "; a list such as {} makes a study"
 RULE_HELP = f"NAME or NAME:key=value, as in skm:beta=64. One of {', '.join(RULES)}."
-INPUT_HELP = f"A scan file, a folder of projections, or a phantom: {', '.join(phantoms.NAMES)}. Without it, the reference problem."
+INPUT_HELP = (
+    f"A scan file, a folder of projections, or a phantom: {', '.join(phantoms.NAMES)}. Without it, "
+    "the reference problem."
+)
 Input = Annotated[str | None, typer.Argument(metavar="[INPUT]", help=INPUT_HELP, show_default=False)]
 Folder = Annotated[
     Path | None,
@@ -33,7 +36,8 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "tol": (
             float,
             "T",
-            "Stop at this residual or, with slack, this relative change in a sweep. Without it a budget is spent in full.",
+            "Stop at this residual or, with slack, this relative change in a sweep. "
+            "Without it a budget is spent in full.",
         ),
     },
     "Method": {

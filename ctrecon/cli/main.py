@@ -55,7 +55,8 @@ def explain(error: Exception) -> tuple[int, str]:
     ):
         return (
             1,
-            f"the disk is full ({error.strerror or error}); earlier results are unchanged. Free some space, or choose another place with -o",
+            f"the disk is full ({error.strerror or error}); earlier results are unchanged. "
+            "Free some space, or choose another place with -o",
         )
     if isinstance(error, OSError):
         return 2 if error.errno in (errno.ENAMETOOLONG, errno.ELOOP) else 1, str(error)

@@ -30,6 +30,8 @@ _LAST_RESORT = 1.5  # seconds; compiled code, and the compiler, do not answer a 
 class Terminal:
     """Takes the flags of the group "Run" out of `options`."""
 
+    SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
     def __init__(self, options: Options) -> None:
         self.json, self.quiet, self.overwrite, self.gif = (
             options.pop(name, False) for name in ("json", "quiet", "overwrite", "gif")
@@ -68,7 +70,7 @@ class Terminal:
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
         """Around all the work: signals, the progress bar, and a word when kernels compile."""
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in self.SIGNALS:
             signal.signal(number, self._interrupt)
         try:
             with event.install_listener("numba:compile", _FirstRun(self)):

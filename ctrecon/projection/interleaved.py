@@ -33,9 +33,9 @@ def forward(
     """sums[ray, lane], flat, = the sum over lines of the samples of max(soft(canvas, shrink), floor)."""
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
     floors, above, below = v.splat(floor), v.splat(shrink), v.splat(-shrink)
-    sums[: rays.count * LANES] = 0
+    sums[: rays.number * LANES] = 0
     for band in range(top, bottom, _BAND):
-        for ray in range(rays.count):
+        for ray in range(rays.number):
             start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, min(band + _BAND, bottom))
             for lane in range(0, LANES, WIDTH):
@@ -63,7 +63,7 @@ def back(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, va
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
     for band in range(top, bottom, _BAND):
         end = min(band + _BAND, bottom)
-        for ray in range(rays.count):
+        for ray in range(rays.number):
             start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, end)
             for lane in range(0, LANES, WIDTH):
@@ -80,6 +80,6 @@ def back(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, va
                     v.store(data, offset + along, v.load(data, offset + along) + second)
                     count += np.float32(1)
         for line in range(band, end):  # what spilled into the padding
-            for pixel in (PAD - 2, PAD - 1, PAD + canvas.size, PAD + canvas.size + 1):
+            for spilled in (PAD - 2, PAD - 1, PAD + canvas.size, PAD + canvas.size + 1):
                 for lane in range(0, LANES, WIDTH):
-                    v.store(data, origin + lane + line * across + pixel * along, v.splat(0))
+                    v.store(data, origin + lane + line * across + spilled * along, v.splat(0))

@@ -5,7 +5,7 @@ O(rays x lines), and has a vector form and a scalar form, which takes any rays.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,9 @@ _HALF, _ZERO, _UNIT = np.float32(0.5), np.float32(0), np.float32(1)
 
 
 class Bundle(NamedTuple):
-    """The walks of `count` rays, in float32. `start` counts from the canvas's padding.
+    """The walks of `number` rays, in float32. `start` counts from the canvas's padding.
 
-    The arrays go on for at least PAD entries beyond `count`. `narrow` says that any WIDTH rays in a row
+    The arrays go on for at least PAD entries beyond `number`. `narrow` says that any WIDTH rays in a row
     stay within one window of `pick`. Parallel rays at least a pixel apart have a `spacing`, with the
     first at `origin`; for others it is zero.
     """
@@ -31,14 +31,14 @@ class Bundle(NamedTuple):
     start: Array
     slope: Array
     sharpness: Array
-    count: int
+    number: int
     narrow: bool
     origin: float
     spacing: float
 
 
 @inlined
-def second_share(fraction: float, sharpness: float) -> float:
+def second_share(fraction: Any, sharpness: Any) -> Any:
     return min(max((fraction - _HALF) * sharpness + _HALF, _ZERO), _UNIT)
 
 
@@ -54,7 +54,7 @@ def lines_hit(start: float, slope: float, low: float, high: float, top: int, bot
 @kernel
 def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array) -> None:
     """sums[j] = the sum over lines of ray j's sample of x = max(soft(canvas, shrink), floor)."""
-    sums[: rays.count + WIDTH] = 0
+    sums[: rays.number + WIDTH] = 0
     if rays.narrow:
         _forward_vector(canvas, rays, top, bottom, floor, shrink, sums)
     else:
@@ -67,11 +67,11 @@ def _forward_vector(
 ) -> None:
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     floors, above, below, one = v.splat(floor), v.splat(shrink), v.splat(-shrink), v.splat(1)
-    rising = rays.start[0] <= rays.start[rays.count - 1]
+    rising = rays.start[0] <= rays.start[rays.number - 1]
     ahead = 3 * PAD if rising else -2 * PAD  # a band is too many streams for the processor to foresee
     for band in range(top, bottom, _BAND):
-        for ray in range(0, rays.count, WIDTH):
-            lowest = ray if rising else min(ray + WIDTH, rays.count) - 1
+        for ray in range(0, rays.number, WIDTH):
+            lowest = ray if rising else min(ray + WIDTH, rays.number) - 1
             # The window opens a little early, so that float32 rounding cannot put a lane before it.
             step = np.int64(rays.slope[lowest] * _ONE)
             window = np.int64((rays.start[lowest] - 0.25) * _ONE) + band * step
@@ -102,7 +102,7 @@ def _forward_scalar(
 ) -> None:
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     for band in range(top, bottom, 2 * _BAND):
-        for ray in range(rays.count):
+        for ray in range(rays.number):
             start, slope, total = rays.start[ray], rays.slope[ray], _ZERO
             first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, min(band + 2 * _BAND, bottom))
             for line in range(first, last):
@@ -125,7 +125,7 @@ def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> 
         if not (rays.narrow and _back_uneven(canvas, rays, top, bottom, values)):
             _back_scalar(canvas, rays, top, bottom, values)
         return
-    count = rays.count
+    count = rays.number
     padded = np.zeros(count + 2 * PAD, np.float32)
     for ray in range(count):
         padded[PAD + ray] = values[ray if rays.spacing > 0 else count - 1 - ray]
@@ -136,7 +136,7 @@ def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> 
 def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Rays a pixel or more apart: each pixel collects from the two around it, so nothing is scattered."""
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
-    origin = min(rays.origin, rays.origin + (rays.count - 1) * rays.spacing)
+    origin = min(rays.origin, rays.origin + (rays.number - 1) * rays.spacing)
     spacing = max(abs(rays.spacing), 1.0)
     lanes, zero, one = v.ramp(1 / spacing), v.splat(0), v.splat(1)
     apart, overlap, unit = v.splat(spacing), v.splat(1 - spacing), v.splat(2.0**-19)
@@ -146,7 +146,7 @@ def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: 
         begin = PAD + line * stride
         for offset in range(begin, begin + size, WIDTH):
             base = window >> 32
-            if np.uint64(base) < np.uint64(rays.count + PAD):
+            if np.uint64(base) < np.uint64(rays.number + PAD):
                 # 19 bits of the fraction: added to 15 in float32, it still rounds to less than 16.
                 position = v.splat(np.int32(window >> 13 & 0x7FFFF)) * unit + lanes
                 index = v.truncate(position)
@@ -165,7 +165,7 @@ def _back_uneven(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
 
     Returns False, with nothing done, if the rays are too dense or too uneven for that.
     """
-    size, count = canvas.size, rays.count
+    size, count = canvas.size, rays.number
     if count < 3:
         return False
     # In rising order, and continued straight on at both ends by rays of no value.
@@ -231,7 +231,7 @@ def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     for band in range(top, bottom, 2 * _BAND):
         end = min(band + 2 * _BAND, bottom)
-        for ray in range(rays.count):
+        for ray in range(rays.number):
             start, slope, value = rays.start[ray], rays.slope[ray], values[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, end)
             for line in range(first, last):
@@ -248,10 +248,10 @@ def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
 @kernel
 def overlaps(size: int, rays: Bundle, distance: int, sums: Array) -> None:
     """sums[j] = the inner product of rays j and j + distance, without their lengths."""
-    sums[: rays.count + WIDTH] = 0
+    sums[: rays.number + WIDTH] = 0
     zero, half, one = v.splat(0), v.splat(0.5), v.splat(1)
     before, after = v.splat(PAD - 1), v.splat(PAD + size)
-    for ray in range(0, rays.count - distance, WIDTH):
+    for ray in range(0, rays.number - distance, WIDTH):
         start, slope, sharp = v.load(rays.start, ray), v.load(rays.slope, ray), v.load(rays.sharpness, ray)
         other = ray + distance
         start2, slope2 = v.load(rays.start, other), v.load(rays.slope, other)
@@ -269,4 +269,4 @@ def overlaps(size: int, rays: Bundle, distance: int, sums: Array) -> None:
                 pixel = pixel + one
             line = line + one
         v.store(sums, ray, total)
-    sums[max(rays.count - distance, 0) : rays.count] = 0
+    sums[max(rays.number - distance, 0) : rays.number] = 0

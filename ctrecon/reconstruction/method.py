@@ -46,7 +46,8 @@ class Method:
                 checks.number(flag, value, 0, 1e12)
                 if self.implied_prior != prior:
                     raise ValueError(
-                        f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}; leave one out"
+                        f"--{flag} is the weight of --prior {prior}, "
+                        f"but the prior is {self.implied_prior}; leave one out"
                     )
         if not 0 < checks.number("relaxation", self.relaxation) < 2:
             raise ValueError(f"relaxation must lie between 0 and 2, not {self.relaxation}")

@@ -2,7 +2,8 @@
 
 The iterate is z = c + div p - A'u / mu, with x = max(z, floor) and |p| <= alpha / mu at each pixel.
 Moving the centre c to x after each sweep makes the limit the minimiser of |Ax - b|^2 / 2 + alpha TV(x),
-whatever mu is.
+whatever mu is. That is also momentum, which overshoots where a sweep leaves much undone, as one in cyclic
+order does. So each time that the moves grow, c follows x half as fast; the limit is the same.
 """
 
 import math
@@ -23,6 +24,7 @@ from ctrecon.support.vectors import WIDTH
 
 _CALLS_A_SWEEP = 4
 _ROUNDS = 5
+_GROWTH, _LEAST_GAIN = 1.25, 1 / 16
 _STEP = 0.24  # below 2 / |grad|^2 = 1 / 4
 
 
@@ -42,7 +44,8 @@ class Prior:
     ) -> None:
         self._system, self._radius, self._least_norm = system, float(radius), least_norm
         # An l1 weight is relative to |x|^2 / 2 about zero, so that centre stays.
-        self._shape = (potential.box[0], float(potential.lam), potential.lam == 0)
+        self._shape, self._follows = (potential.box[0], float(potential.lam)), potential.lam == 0
+        self._gain, self._least_move = 1.0, math.inf
         if isinstance(system, ViewSystem):
             self._canvas, self._team = system.canvas, system.team
         else:
@@ -51,7 +54,14 @@ class Prior:
         row = (self._canvas.size * self._canvas.lanes // LANES + 3 | 1) * LANES
         self._room = aligned(self._team.size * (_ROUNDS + 4) * row, 10).reshape(self._team.size, _ROUNDS + 4, row)
         self._work(0, True)  # compiles, and changes nothing while z is zero
-        self.distance = math.inf
+        self.distance = self._least_move = math.inf
+
+    def begin_at(self, other: "Prior") -> None:
+        """Start from the x of another run on the same grid, with that as the centre."""
+        self._center[:] = self._canvas.data[:] = other._center
+        if not isinstance(self._system, ViewSystem):
+            self._system.z[:] = self._canvas.pixels.ravel()
+            self._system.moved()
 
     def next_due(self, step: int) -> int:
         count = self._system.count
@@ -75,7 +85,10 @@ class Prior:
                 _smooth, self._canvas, (self._across, self._down), self._room, self._shape[0], self._radius, rounds
             )
         if whole_sweep:
-            moved, norm = _recenter(self._canvas.data, self._center, *self._shape)
+            moved, norm = _recenter(self._canvas.data, self._center, *self._shape, self._gain, self._follows)
+            if self._follows and moved > _GROWTH**2 * self._least_move:
+                self._gain, self._least_move = max(self._gain / 2, _LEAST_GAIN), moved
+            self._least_move = min(self._least_move, moved)
             self.distance = math.sqrt(moved) / max(math.sqrt(norm), self._least_norm, 1e-30)
 
 
@@ -142,15 +155,15 @@ def _smooth_row(
 
 
 @kernel
-def _recenter(z: Array, center: Array, floor: float, shrink: float, follow: bool) -> tuple[float, float]:
-    """c = x, and z += x - c if `follow`. Returns |x - c|^2 and |x|^2."""
-    low, dead, gain = np.float32(floor), np.float32(shrink), np.float32(follow)
+def _recenter(z: Array, center: Array, floor: float, shrink: float, gain: float, follow: bool) -> tuple[float, float]:
+    """Move c toward x by `gain`, and z with it if `follow`. Returns |x - c|^2 and |x|^2."""
+    low, dead, part, along = np.float32(floor), np.float32(shrink), np.float32(gain), np.float32(gain * follow)
     moved, norm = 0.0, 0.0
     for k in range(len(z)):
         x = max(z[k] - min(max(z[k], -dead), dead), low)
         change = x - center[k]
-        center[k] = x
-        z[k] += gain * change
+        center[k] += part * change
+        z[k] += along * change
         moved += change * change
         norm += x * x
     return moved, norm

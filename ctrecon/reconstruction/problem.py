@@ -11,6 +11,7 @@ import numpy as np
 from ctrecon.reconstruction.method import Method
 from ctrecon.sbp.driver import Budget, Interlude
 from ctrecon.sbp.potentials import Euclidean, Potential, Separable, Sparse
+from ctrecon.sbp.rules import Rule
 from ctrecon.sbp.sketches import Block, Gaussian, Row, Sketch, as_sketch
 from ctrecon.sbp.solver import DEFAULT_BUDGET
 from ctrecon.sbp.stored import StoredProblem
@@ -36,8 +37,8 @@ class Problem(ABC):
     default_rule = "skm"
 
     @abstractmethod
-    def start(self, threads: int) -> tuple[System, Interlude | None]:
-        """A new run at z = 0."""
+    def start(self, threads: int, rule: Rule | None = None) -> tuple[System, Interlude | None]:
+        """A new run: at z = 0, unless `rule` cannot begin there."""
 
     @abstractmethod
     def image(self, system: System) -> Array:
@@ -88,7 +89,7 @@ class SystemProblem(Problem):
             f"method: {self.potential}, {self.settings['step']} steps, sketch {self.sketch}",
         ]
 
-    def start(self, threads: int) -> tuple[System, None]:
+    def start(self, threads: int, rule: Rule | None = None) -> tuple[System, None]:
         return self._stored.start(), None
 
     def image(self, system: System) -> Array:

@@ -19,8 +19,10 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.prior import Prior
 from ctrecon.reconstruction.problem import Problem, common_settings, fingerprint, plain_budget, potential_of
 from ctrecon.reconstruction.views import ViewSystem
+from ctrecon.sbp import driver
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Separable, Sparse
+from ctrecon.sbp.rules import Quantile, Rule, Shuffle
 from ctrecon.sbp.sketches import Partition, Row, View, as_sketch
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import System, relative_norm
@@ -30,6 +32,8 @@ from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
 _QUICK_PIXELS = 3e7  # times views, for an error along the way
+QUANTILE_START = 8  # sweeps of shuffle
+_GOLDEN = (math.sqrt(5) - 1) / 2
 _MATRIX_FREE = "use --sketch view with --step inexact, which stores no matrix, or --bin"
 
 
@@ -37,7 +41,7 @@ class ScanProblem(Problem):
     """One slice, or up to LANES slices of one geometry that are solved together and share a `tuning`.
 
     Where b = Ax exactly and the prior is not TV, this is the paper's method as it stands. Otherwise each ray
-    has a slack variable. Views are taken in order of angle, so their order in a file makes no difference.
+    has a slack variable.
     `direct` says that only FBP is wanted, which needs no weight.
     """
 
@@ -90,7 +94,7 @@ class ScanProblem(Problem):
         rest = {"center": scan.center, "unit": scan.unit, "left_out": left_out, "fingerprint": identity}
         return {"name": scan.name, **sizes, **beam.fields_of(geometry), **rest}
 
-    def start(self, threads: int) -> tuple[System, Prior | None]:
+    def start(self, threads: int, rule: Rule | None = None) -> tuple[System, Prior | None]:
         potential = self._inner_potential
         system: Any
         if self.matrix_free:
@@ -101,7 +105,14 @@ class ScanProblem(Problem):
         if self._exact_data:
             return system, None
         least_norm = auto.LEAST_NORM * self.tuning.norm * np.sqrt(len(self.scans))
-        return system, Prior(system, potential, self._alpha / self._mu, least_norm)
+        prior = Prior(system, potential, self._alpha / self._mu, least_norm)
+        if isinstance(
+            rule, Quantile
+        ):  # at x = 0 the largest losses are the thickest rays, and it would never take them
+            first, reached = self.start(threads)
+            driver.run(first, Shuffle(), Budget(sweeps=QUANTILE_START), 0, driver.Watch(), reached)
+            prior.begin_at(reached or prior)
+        return system, prior
 
     def image(self, system: System) -> Array:
         return self.cropped(self.grids(system)[0])
@@ -142,7 +153,7 @@ class ScanProblem(Problem):
             tally[slice(None) if self.matrix_free else self._kept.any(axis=1)] = picks[:, None]
         else:
             return super().pick_map(picks)
-        return tally * self._kept
+        return (tally * self._kept)[np.argsort(self._beam.angles, kind="stable")]
 
     @property
     def memory(self) -> float:
@@ -279,7 +290,10 @@ class ScanProblem(Problem):
         parts += ["x >= 0"] * settings["nonnegative"] + ["slack variables"] * (not self._exact_data)
         notes.append("method: " + ", ".join(parts + ["rays weighted by their counts"] * settings["weighted"]))
         if self._prior == "tv":
-            origin = f"strength {settings['strength']:g} times the automatic one, from noise of {settings['noise_level']:.3g}"
+            origin = (
+                f"strength {settings['strength']:g} times the automatic one, "
+                f"from noise of {settings['noise_level']:.3g}"
+            )
             notes.append(f"weight: alpha {settings['alpha']:.4g} ({origin})")
         elif self._prior == "sparse":
             origin = (
@@ -294,13 +308,18 @@ class ScanProblem(Problem):
 
 
 def split_views(geometry: Geometry, every: int | None, ordered: bool = True) -> tuple[Array, Array]:
-    """The views to use, in order of angle if `ordered`, and those held out."""
+    """The views to use, and those held out.
+
+    If `ordered`, each is about a golden angle from the last, whatever their order in the file. Neighbours in
+    angle say nearly the same, and a cyclic sweep through them would do too little to re-centre on.
+    """
     views = np.arange(geometry.views)
     used = views[:: every or 1]
     if every and every > 1 and len(used) < 2:
         raise ValueError(f"--every {every} leaves one of the {geometry.views} views; use a smaller one")
     if ordered:
         used = used[np.argsort(np.round(geometry.angles[used], 4) % 360, kind="stable")]
+        used = used[np.argsort(np.argsort(np.arange(len(used)) * _GOLDEN % 1))]
     return used, np.setdiff1d(views, used)
 
 

@@ -66,7 +66,7 @@ def slack(tuning: Tuning, prior: str, alpha: float) -> float:
     """mu. With TV it sets only the speed, which is best where a few dual steps can cross the radius alpha / mu."""
     if prior == "tv":
         return float(np.clip(alpha / _TV_RADIUS, 0.1 * tuning.column**2, 5 * tuning.column**2))
-    return tuning.column**2 * (0.25 if prior == "sparse" else 1.0)
+    return tuning.column**2 * (0.1 if prior == "sparse" else 1.0)
 
 
 def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) -> bool:

@@ -117,7 +117,7 @@ def _factor(equations: Equations, diagonal: Array, beside: Array, ridge: float) 
 
 
 @inlined
-def _solve(t: Array, pivot: Array, lower: Array, lanes: int) -> float:
+def _solve(t: Array, pivot: Array, lower: Array, lanes: int) -> np.float32:
     """Turn the misfit `t` into the step, in O(rays), and return the loss."""
     # Far from any misfit the recurrences decay into denormal numbers, which are slow, but for this floor.
     tiny, loss = np.float32(1e-15), np.float32(0)

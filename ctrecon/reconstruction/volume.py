@@ -48,7 +48,7 @@ class VolumePlan:
 class Solved(NamedTuple):
     """One slice, and how its run went."""
 
-    index: int
+    number: int
     image: Array
     truth: Array | None
     run: dict[str, Any]
@@ -120,7 +120,7 @@ def solve_group(
             grid, run = problem.filtered_back_projection(threads)
             grids = grid[None]
         else:
-            system, prior = problem.start(threads)
+            system, prior = problem.start(threads, plan.rule)
             outcome = driver.run(
                 system, plan.rule, problem.budget, plan.method.seed, driver.Watch(cancel=cancel), prior
             )

@@ -67,7 +67,10 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
     sheet = _Sheet(layout.width)
     for place, results in enumerate(problems):
         if len(problems) > 1:
-            title = f"Problem {place + 1} of {len(problems)}: {results.record['problem']['name']} (not comparable with the others)"
+            title = (
+                f"Problem {place + 1} of {len(problems)}: {results.record['problem']['name']} (not comparable "
+                "with the others)"
+            )
             sheet.text(
                 layout.width / 2,
                 sheet.depth,
@@ -219,7 +222,7 @@ class _Block:
             extent = problem["size"] * problem["pixel"]
             decade = 10 ** math.floor(math.log10(extent / 3.5))
             length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
-            outline = {
+            outline: dict[str, Any] = {
                 "color": "white",
                 "path_effects": [patheffects.withStroke(linewidth=2.6, foreground="black")],
             }

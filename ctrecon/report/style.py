@@ -77,7 +77,7 @@ def look(rule: str) -> dict[str, Any]:
 @contextlib.contextmanager
 def drawing(texts: Iterable[str]) -> Iterator[None]:
     """Settings under which `texts` are drawn as they are written, whatever the user's own style is."""
-    settings = dict(matplotlib.rcParamsDefault)
+    settings: dict[Any, Any] = dict(matplotlib.rcParamsDefault)
     settings.pop("backend")
     settings |= {
         "font.size": FONT_SIZE,
@@ -110,22 +110,14 @@ def undrawable(texts: Iterable[str]) -> str:
 
 def save(figure: Figure, target: Path | IO[bytes], form: str, dpi: float) -> None:
     """As "png", "pdf" or "svg"."""
-    figure.savefig(
-        target,
-        format=form,
-        dpi=dpi,
-        facecolor="white",
-        **({"pil_kwargs": {"compress_level": 4}} if form == "png" else {}),
-    )
+    extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 4}} if form == "png" else {}
+    figure.savefig(target, format=form, dpi=dpi, facecolor="white", **extra)
 
 
 def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[str]:
     """Lines no wider than `inches`, broken after a space or a mark where there is one."""
-    font, lines, text = (
-        font_manager.FontProperties(weight="bold" if bold else "normal"),
-        [],
-        " ".join(text.split()),
-    )
+    font, text = font_manager.FontProperties(weight="bold" if bold else "normal"), " ".join(text.split())
+    lines: list[str] = []
 
     def fits(part: str) -> bool:
         return textpath.text_to_path.get_text_width_height_descent(part, font, False)[0] <= 72 * inches

@@ -141,5 +141,5 @@ class RowSystem(System):
 
 
 def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> kernels.Compressed:
-    indices = np.require(matrix.indices, np.int32, "CW").view(np.uint32)
-    return kernels.Compressed(matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, "CW"))
+    indices = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
+    return kernels.Compressed(matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, ["C", "W"]))

@@ -276,7 +276,7 @@ def as_rule(rule: RuleLike) -> Rule:
         return rule()
     if isinstance(rule, Rule):
         return rule
-    if callable(rule):
+    if callable(rule) and not isinstance(rule, type):
         return _Function(rule)
     raise TypeError(f"a rule is a name, a Rule or a function, not {rule!r}")
 

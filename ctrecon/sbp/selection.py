@@ -195,7 +195,7 @@ def draw_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -
         elif plan.subset_by == BY_LOSS:
             other = _by_loss(board, 0, rng)
         else:
-            other = min(np.searchsorted(plan.subset_sums, rng.random(), side="right"), count - 1)
+            other = min(int(np.searchsorted(plan.subset_sums, rng.random(), side="right")), count - 1)
         order[k], order[other] = order[other], order[k]
         taken[k, 0] = other
 

@@ -66,7 +66,11 @@ def side_array(given: Any, role: str, notes: list[str], paths: list[Path]) -> St
     if contents.form == "folder":
         return contents.arrays[ONLY]
     if len(contents.arrays) == 1:
-        return next(iter(contents.arrays.values()))
+        only = next(iter(contents.arrays.values()))
+        if only.column is None or role not in ("angles", "b", "x"):
+            return only
+        notes.append(f"{Path(given).name}: commas read as decimal marks")
+        return replace(in_memory(only.name, only.column), attrs=only.attrs)
     if found := contents.find(*names):
         return found
     raise ValueError(f"{given} has no array named {names[0]!r}, but: {_summary(contents)}. Save that one by itself")
@@ -75,8 +79,8 @@ def side_array(given: Any, role: str, notes: list[str], paths: list[Path]) -> St
 def _data_exchange(contents: Contents, chosen: Stored | None) -> Found | None:
     if not (data := contents.find("exchange/data")) or chosen not in (None, data):
         return None
-    parts = (contents.find(f"exchange/{name}") for name in ("theta", "data_white", "data_dark"))
-    found = Found("Data Exchange", data, *parts)
+    angles, flat, dark = (contents.find(f"exchange/{name}") for name in ("theta", "data_white", "data_dark"))
+    found = Found("Data Exchange", data, angles, flat, dark)
     if pitch := _length(contents, "instrument/detector/actual_pixel_size_x"):
         found.stated["pitch"], found.millimetres = pitch, True
     return found

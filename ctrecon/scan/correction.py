@@ -11,28 +11,32 @@ from ctrecon.support.checks import Array
 
 # A line integral this large lets no photon through, unless it is in pixels.
 _OPAQUE = 50
+_BY_AIR = "judged by the air at the edges"
 
 
-def recognise(values: Array, name: str) -> str:
-    """The kind of a slice [view, ray] that has no flat: air, at the edges, is brightest in counts."""
+def recognise(values: Array, name: str) -> tuple[str, str]:
+    """The kind of a slice [view, ray] that has no flat, and the reason. Air, at the edges, is brightest in counts."""
     values = filled(np.where(dead_columns(values), np.nan, values))
     width = edge_width(values)
     edge = max(np.median(values[:, :width]), np.median(values[:, -width:]))
     if (inner := values[:, width:-width]).size == 0 or edge <= 0:
-        return "attenuation"
+        return "attenuation", _BY_AIR
     level, scatter = (
         inner.mean(),
         1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0,
     )
     brighter = edge - level > 6 * scatter / np.sqrt(width * len(values)) + 1e-4 * edge
     if brighter and np.percentile(values, 95) <= 1.1 * edge + 3 * scatter and np.percentile(values, 5) > -3 * scatter:
-        return "transmission" if 0.8 < edge < 1.2 else "counts"
-    if brighter or (level < 1.1 * edge and edge > _OPAQUE):
+        return "transmission" if 0.8 < edge < 1.2 else "counts", _BY_AIR
+    no_air = edge > max(0.3 * level, 3 * scatter)
+    too_high = edge > _OPAQUE and (level < 1.1 * edge or edge > 4 * values.shape[1] or not np.any(values % 1))
+    if brighter or (no_air and too_high):
         raise ValueError(
             f"cannot tell whether {name} holds counts or line integrals: its edges ({edge:.3g}) show no air "
-            f"beside its middle ({level:.3g}). Say which with --kind counts, transmission or attenuation, or give --flat"
+            f"beside its middle ({level:.3g}). Say which with --kind counts, transmission or attenuation, "
+            "or give --flat"
         )
-    return "attenuation"
+    return "attenuation", "assumed, as the edges show no air (--kind changes it)" if no_air else _BY_AIR
 
 
 def open_beam(counts: Array) -> float:

@@ -62,7 +62,7 @@ def _write_npz(source: Simulated, slices: range, fields: dict[str, Any], path: P
     geometry, depth = source.geometry, (len(slices),) if len(slices) > 1 else ()
     limits.require_memory(12.0 * geometry.views * geometry.rays * len(slices), "the scan", "write .h5 instead")
     sinogram = np.stack([_data(source, index) for index in slices], axis=1).reshape(geometry.views, *depth, -1)
-    arrays = fields | {"sinogram": sinogram, "angles": geometry.angles, "angle_unit": "deg"}
+    arrays: dict[str, Any] = fields | {"sinogram": sinogram, "angles": geometry.angles, "angle_unit": "deg"}
     if source.options.photons:
         arrays["flat"] = np.full(geometry.rays, source.options.photons, np.float32)
     with path.open("wb") as file:

@@ -16,6 +16,7 @@ _SYNONYMS = {
     **dict.fromkeys(("slice", "s", "y", "z", "row"), "slice"),
     **dict.fromkeys(("ray", "r", "x", "column", "detector"), "ray"),
 }
+_NO_DATA = 1e30  # some detectors mark a dead pixel with the largest float
 Names = tuple[str, ...]
 
 
@@ -40,7 +41,11 @@ class Stack:
         kept = [got for got, length in zip(values.shape, self.stored.shape, strict=True) if length > 1]
         present = [*self.names, *(axis for axis in AXES if axis not in self.names)]
         values = values.reshape(kept + [1] * (3 - len(kept))).transpose([present.index(axis) for axis in AXES])
-        return checks.real_array(self.stored.name, values, np.result_type(values.dtype, np.float32).type)
+        values = checks.real_array(
+            self.stored.name, values, np.float32 if np.can_cast(values.dtype, np.float32) else float
+        )
+        with np.errstate(invalid="ignore"):
+            return np.where(np.abs(values) < _NO_DATA, values, np.nan)
 
 
 def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) -> tuple[Stack, str]:
@@ -71,7 +76,8 @@ def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) 
     for axis, length, most in zip(AXES, stack.shape, largest, strict=True):
         if length > most:
             raise ValueError(
-                f"{stored.name} has {length:,} {axis}s and the limit is {most:,}; check --layout, or bin or crop the file"
+                f"{stored.name} has {length:,} {axis}s and the limit is {most:,}; check --layout, "
+                "or bin or crop the file"
             )
     return stack, f"layout: [{', '.join(names)}] = {' x '.join(map(str, lengths))}, {reason}"
 

@@ -44,7 +44,7 @@ class Measured(Source):
         limits.require_memory(28.0 * views * rays * (part.stop - part.start), f"preparing {self.name}")
         values = self._data.read(part)[self._views]
         dead = np.array([correction.dead_columns(values[:, k]) for k in range(values.shape[1])])
-        left_out = dead | ~np.isfinite(values)
+        left_out = dead | np.isnan(values)
         if self._mask:
             mask = self._mask.read(part)
             left_out = left_out | ((mask[self._views] if len(mask) > 1 else mask) != 0)
@@ -99,7 +99,8 @@ class Measured(Source):
         if too_many or options.rays not in (None, rays):
             flag, asked = ("views", options.views) if too_many else ("rays", options.rays)
             raise ValueError(
-                f"--{flag} is {asked}, but {self.name} has {views} views of {rays} rays; leave it out, or add --phantom if this is a picture to scan"
+                f"--{flag} is {asked}, but {self.name} has {views} views of {rays} rays; leave it out, "
+                "or add --phantom if this is a picture to scan"
             )
         if degrees is None:
             reason = "evenly spaced" if options.span else "assumed, as none are stored; set --angles or --span"
@@ -159,7 +160,7 @@ class Measured(Source):
         kind = options.kind or (None if options.flat is not None else stated)
         if kind == "attenuation":
             options.refuse(("flat", "dark"), "is for counts, not for --kind attenuation")
-        reason = "as given" if options.kind else "as the file says" if kind else "judged by the air at the edges"
+        reason = "as given" if options.kind else "as the file says"
         middle = slice(self.slices // 2, self.slices // 2 + 1)
         if options.slice is not None and options.slice < self.slices:
             middle = slice(options.slice, options.slice + 1)
@@ -171,7 +172,12 @@ class Measured(Source):
             values = sinograms.sample((self._data.read(middle) - dark)[:, 0]).astype(float)
             if self._mask and len(mask := self._mask.read(middle)) == 1:
                 values[:, mask[0, 0] != 0] = np.nan
-            kind = kind or ("counts" if options.dark is not None else correction.recognise(values, self.name))
+            if not kind:
+                kind, reason = (
+                    ("counts", "as there are darks")
+                    if options.dark is not None
+                    else correction.recognise(values, self.name)
+                )
             self._open_beam = correction.open_beam(values) if kind == "counts" else 1.0
         self._kind = checks.choice("kind", kind, KINDS)
         parts = [f"{stack.shape[0]} {role}(s)" for role, stack in (("flat", self._flat), ("dark", self._dark)) if stack]

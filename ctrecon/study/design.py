@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem, SystemProblem
-from ctrecon.reconstruction.slices import ScanProblem
+from ctrecon.reconstruction.slices import QUANTILE_START, ScanProblem
 from ctrecon.reconstruction.trials import check_direction
-from ctrecon.sbp.rules import PAPER_RULES, Rule, RuleLike, as_rule
+from ctrecon.sbp.rules import PAPER_RULES, Quantile, Rule, RuleLike, as_rule
 from ctrecon.scan import loading
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
@@ -100,7 +100,8 @@ def comparison(
     trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
     extra = {"rule": [str(rule) for rule in named.values()] if rules else None, "trials": trials}
     line = _repeat("compare", subject, method, extra, vary)
-    cases, notes = [_case(subject, method, parameter, value) for value in values], []
+    cases = [_case(subject, method, parameter, value) for value in values]
+    notes: list[str] = []
     largest, first = max(cases, key=lambda case: case[0].sinogram.size if isinstance(case[0], Scan) else 0)
     if isinstance(largest, Scan) and (largest.model is None or first.implied_prior == "tv"):
         trials = trials or budget.TRIALS
@@ -121,6 +122,8 @@ def _filled(study: Study, rules: Mapping[str, Rule], values: list[Any], problems
         study.entries.append(
             Entry(name if value is None else f"{name}, {flag[2:]} {value:g}", name, rule, problem, value)
         )
+    if problems[0].settings.get("mu") and any(isinstance(rule, Quantile) for rule in rules.values()):
+        study.notes.append(f"quantile: starts from {QUANTILE_START} sweeps of shuffle, which are not counted")
     if study.parameter:
         study.notes.append(f"study: {flag} takes the values {values}; the lines above are for the first")
     return study

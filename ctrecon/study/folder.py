@@ -54,7 +54,8 @@ class OutputFolder:
             blocked = [parent for parent in place.parents[: name.count("/")] if parent.is_symlink() or parent.is_file()]
             if blocked or (name not in old and (place.exists() or place.is_symlink())):
                 raise FileExistsError(
-                    f"{(blocked or [place])[0]} is in the way, and ctrecon did not write it; move it, or choose another folder with -o"
+                    f"{(blocked or [place])[0]} is in the way, and ctrecon did not write it; move it, "
+                    "or choose another folder with -o"
                 )
         return old
 

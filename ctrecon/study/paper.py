@@ -1,5 +1,6 @@
 """The experiments of the paper's numerical section, and its claims beside what they measure."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -49,13 +50,14 @@ def run_all(trials: int, method: Method, scheduler: str | None, control: Control
     trials = checks.whole("trials", trials, most=limits.MAX_TRIALS)
     experiments, measured = _experiments(method), {}
     line = repeat.command_line("paper", [], {"trials": trials} | repeat.changed(method))
+
+    def advance(place: int, done: float) -> None:
+        control.progress((place + done) / len(experiments))
+
     with workers(scheduler, method.threads, control) as pool:
         for place, experiment in enumerate(experiments):
             control.say(f"{experiment.name}: {trials} trials")
-            part = replace(
-                control,
-                progress=lambda done, place=place: control.progress((place + done) / len(experiments)),
-            )  # type: ignore[misc]
+            part = replace(control, progress=functools.partial(advance, place))
             measured[experiment.name] = _run(experiment, trials, pool, part, control)
             measured[experiment.name].record["repeat"] = line
             if control.cancel.is_set():
@@ -79,7 +81,8 @@ def _run(experiment: Experiment, trials: int, pool: Threads, part: Control, cont
     subject = _drawn(system, method, 0) if system else loading.load(loading.open_source(None, ScanOptions()))
     study = design.comparison(subject, method, None, trials, None)
     running.warm_up(study)
-    control.working, done = True, {}
+    control.working = True
+    done: dict[tuple[int, int], Trial] = {}
     for number, batch in pool.run(_all_rules, (experiment, study.entries), range(trials), part, trials):
         done |= {(index, number): trial for index, trial in enumerate(batch)}
     if not system:

@@ -16,7 +16,7 @@ def flag(name: str) -> str:
 
 def changed(*groups: Any) -> dict[str, Any]:
     """The fields of these dataclasses that are not at their defaults. An array stands as a placeholder."""
-    options = {}
+    options: dict[str, Any] = {}
     for group in groups:
         for field in dataclasses.fields(group):
             value = getattr(group, field.name)

@@ -31,7 +31,7 @@ class Trial:
 
 def run_trial(problem: Problem, rule: Rule, seed: int, place: Place) -> Trial:
     """Solve, keeping the observations off the clock."""
-    system, prior = problem.start(place.threads)
+    system, prior = problem.start(place.threads, rule)
     history: list[dict[str, Any]] = []
     frames: dict[int, Array] = {}
 

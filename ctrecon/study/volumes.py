@@ -140,13 +140,13 @@ def _task(job: _Job, task: tuple[range, set[int]], place: Place) -> list[Record]
             f"a worker cannot see {job.folder}; put the input and -o on a file system that all share"
         )
     for solved in volume.solve_group(job.plan, source, group, wanted, place.threads, place.cancel):
-        image, path = metrics.as_saved(solved.image), job.folder / slice_name(solved.index)
+        image, path = metrics.as_saved(solved.image), job.folder / slice_name(solved.number)
         if not _is_whole(path, image.shape):
             with files.atomic(path) as partial:
                 write_image(partial, image, job.problem)
         scores = metrics.against_truth(image, solved.truth, job.data_range)
         power = None if solved.truth is None else float(np.mean(metrics.as_saved(solved.truth).astype(float) ** 2))
-        lines.append({"slice": solved.index, **solved.run, **scores, "truth_power": power})
+        lines.append({"slice": solved.number, **solved.run, **scores, "truth_power": power})
         place.progress(len(lines) / len(wanted))
     return lines
 

@@ -20,7 +20,7 @@ def as_matrix(A: Any) -> sparse.csr_array:
         A = checks.real_array("A", A)
     if A.ndim != 2 or 0 in A.shape:
         raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
-    check_shape(*A.shape, A.nnz if sparse.issparse(A) else A.size)
+    check_shape(A.shape[0], A.shape[1], A.nnz if sparse.issparse(A) else A.size)
     if sparse.issparse(A):
         checks.real_array("A", np.empty(0, A.dtype))
         _check_indices(A)

@@ -141,7 +141,7 @@ def workers(scheduler: str | None, threads: int | None, control: Control) -> Ite
     with contextlib.ExitStack() as stack:
         address = scheduler
         if scheduler == "local":
-            quiet = {
+            quiet: dict[str, Any] = {
                 "host": "127.0.0.1",
                 "dashboard_address": None,
                 "silence_logs": logging.CRITICAL,

@@ -45,6 +45,7 @@ class Stored:
     dtype: np.dtype[Any]
     fetch: Callable[[Key], Array]
     attrs: Mapping[str, str] = field(default_factory=dict)
+    column: Array | None = field(default=None, compare=False)  # a table read another way, where a list is expected
 
     @property
     def size(self) -> int:

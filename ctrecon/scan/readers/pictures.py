@@ -99,6 +99,10 @@ def _paged(path: Path, shape: tuple[int, ...], page_shape: tuple[int, ...], dtyp
                 index = 0
                 for step, part, length in zip(place, key, shape, strict=False):
                     index = index * length + part.start + step
+                if file.pages[index].shape != page_shape:
+                    raise ValueError(
+                        f"page {index} has the shape {file.pages[index].shape}, and the first {page_shape}"
+                    )
                 out[place] = file.pages[index].asarray(maxworkers=1).reshape(shape[leading:])[key[leading:]]
         return out
 

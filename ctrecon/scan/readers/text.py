@@ -62,7 +62,19 @@ def read(path: Path) -> Contents:
     if comma:
         notes.append(f"{path.name}: commas read as decimal marks")
     attrs = {"header": "\t".join(heading)}
-    return Contents("text", {ONLY: replace(in_memory(str(path), table), attrs=attrs)}, notes=notes)
+    stored = replace(in_memory(str(path), table), attrs=attrs)
+    if delimiter == "," and table.shape[1] == 2 and len(heading) != 2:
+        stored = replace(stored, column=_as_one_column([cells for _, cells in rows[first:]]))
+    return Contents("text", {ONLY: stored}, notes=notes)
+
+
+def _as_one_column(rows: list[list[str]]) -> Array | None:
+    """Pairs of whole numbers as single ones with decimal commas, unless they look like a numbered list."""
+    words = [",".join(cells) for cells in rows]
+    if len(rows) < 2 or not all(_WITH_COMMA.fullmatch(word) for word in words):
+        return None
+    numbered = np.all(np.diff([int(cells[0]) for cells in rows]) == 1) and len({cells[1] for cells in rows}) > 1
+    return None if numbered else np.array([float(word.replace(",", ".")) for word in words])
 
 
 def _decode(path: Path) -> str:
@@ -87,19 +99,14 @@ def _dialect(lines: list[str], path: Path) -> tuple[str | None, bool]:
     delimiter = next((mark for mark in ";\t|" if mark in sample), None)
     if "," not in sample:
         return delimiter, False
-    words = [word.strip(' "') for line in body for word in line.split(delimiter)]
+    if delimiter is None and re.search(r'"[-+]?\d+,\d+([eE][-+]?\d+)?"', sample):
+        delimiter = ","
+    words = [word for line in body for word in _cells(line, delimiter)]
     decimal = all(_WITH_COMMA.fullmatch(word) or word.lower() in (*_BLANK, "nan") for word in words)
     if not decimal:
         return delimiter if delimiter in (";", "|") or re.search(r"\d\t", sample) else ",", False
     if delimiter is None and len(words) == len(body) and all("," in line and '"' not in line for line in body):
-        # One column with decimal commas, or two columns of whole numbers.
-        if any(line.count(",") == 1 and line.strip() not in body for line in lines) or len(body) == 1:
-            return ",", False
-        if all(re.fullmatch(r"\d+,\d+", word) for word in words) and {int(w.split(",")[1]) for w in words} != {0}:
-            if np.all(np.diff([int(word.split(",")[0]) for word in words]) == 1):
-                raise Unreadable(
-                    f"{path}: {words[-1]!r} may be one number or two; write decimal points, or add a header"
-                )
+        return ",", False  # or one column with decimal commas: see `_as_one_column`
     if all(_GROUPED.fullmatch(word) for word in words):
         example = next(word for word in words if "," in word)
         raise Unreadable(f"{path}: the comma in {example!r} may mark decimals or thousands; write plain numbers")
@@ -144,7 +151,8 @@ def _table(rows: list[tuple[int, list[str]]], comma: bool, path: Path) -> Array:
             raise Unreadable(f"{path}, line {number}: {cell!r} is not a number; correct it, or start the line with #")
         if len(cells) < width:
             raise Unreadable(
-                f"{path}, line {number}: {len(cells)} value(s) where other lines have {width}; make the rows equally long"
+                f"{path}, line {number}: {len(cells)} value(s) where other lines have {width}; "
+                "make the rows equally long"
             )
     margin = min(next((k for k, cell in enumerate(cells) if cell), 0) for _, cells in rows)
     return np.array(values, float)[:, margin:]

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from helpers import exact
+from scipy.sparse import linalg
+
+import ctrecon
+import phantoms
+from ctrecon.projection.fbp import fbp
+from ctrecon.projection.projector import Projector
+
+
+def random_geometry(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(1, 90))
+    rays = int(rng.integers(1, 2 * size + 2))
+    common = {"size": size, "rays": rays, "center": rng.uniform(0.3, 0.7) * rays}
+    common["angles"] = np.append(rng.uniform(-360, 360, 5), [0, 45, 90])
+    pitch = rng.choice([1, rng.uniform(0.4, 2.5)])
+    if seed % 3 == 0:
+        return ctrecon.ParallelBeam(**common, pitch=pitch)
+    source = (size + 1) * rng.uniform(2.5, 6) * max(pitch, 1)
+    fan = {"source_distance": source, "detector_distance": 2 * source, "detector": ("flat", "arc")[seed % 2]}
+    return ctrecon.FanBeam(**common, **fan, pitch=2 * pitch)
+
+
+@pytest.mark.parametrize("model", ["line", "linear"])
+@pytest.mark.parametrize("seed", range(24))
+def test_the_operator_equals_the_stored_matrix(seed, model):
+    geometry, rng = random_geometry(seed), np.random.default_rng(seed)
+    stored = ctrecon.projection_matrix(geometry, model=model, keep_empty=True)
+    operator = ctrecon.projection_operator(geometry, model=model)
+    x, y = rng.random(stored.shape[1]), rng.random(stored.shape[0])
+    for ours, theirs in ((operator @ x, stored @ x), (operator.T @ y, stored.T @ y)):
+        assert ours.dtype == np.float32
+        assert np.linalg.norm(ours - theirs) <= (2e-4 if model == "line" else 2e-5) * np.linalg.norm(theirs)
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_tridiagonal_matrix_bounds_each_views_gram_matrix(seed):
+    geometry = random_geometry(seed)
+    stored, rays = ctrecon.projection_matrix(geometry, model="linear", keep_empty=True), geometry.rays
+    for view, (diagonal, beside) in enumerate(zip(*Projector(geometry, "linear").gram, strict=True)):
+        rows = stored[view * rays : (view + 1) * rays].toarray()
+        bound = np.diag(diagonal) + np.diag(beside[:-1], 1) + np.diag(beside[:-1], -1)
+        assert np.linalg.eigvalsh(bound - rows @ rows.T).min() >= -1e-4 * diagonal.max()
+
+
+def test_threads_change_only_the_rounding():
+    geometry = ctrecon.ParallelBeam(size=530, angles=[10, 80, 135], rays=600)
+    one, two = (ctrecon.projection_operator(geometry, model="linear", threads=count) for count in (1, 2))
+    x = np.random.default_rng(0).random(530**2)
+    np.testing.assert_allclose(two.T @ (two @ x), one.T @ (one @ x), rtol=1e-5, atol=1e-2)
+
+
+def test_scipy_solves_with_the_operator():
+    operator = ctrecon.projection_operator(ctrecon.ParallelBeam(size=16, angles=np.arange(60) * 3, rays=24))
+    x = phantoms.smooth(16).ravel()
+    np.testing.assert_allclose(linalg.lsqr(operator, operator @ x, iter_lim=200)[0], x, atol=2e-3)
+
+
+FAN = {"size": 96, "rays": 150, "pitch": 2, "source_distance": 120, "detector_distance": 240}
+
+
+@pytest.mark.parametrize(
+    "geometry",
+    [
+        ctrecon.FanBeam(**FAN, angles=np.arange(250)),
+        ctrecon.FanBeam(**FAN, angles=-np.arange(260), detector="arc"),
+        ctrecon.ParallelBeam(size=96, rays=96, angles=np.arange(200) * 111.246),
+        ctrecon.ParallelBeam(size=96, rays=96, angles=np.arange(270)),
+        ctrecon.ParallelBeam(size=96, rays=70, angles=np.arange(360), center=15.3),
+    ],
+    ids=["short scan", "short arc", "golden", "three quarters", "half a detector"],
+)
+def test_fbp_counts_each_line_once(geometry):
+    image = fbp(exact(geometry, [phantoms.Ellipse(1, 0.4, 0.4, 0.3, 0.2)]), geometry, 2)
+    inside = phantoms.rasterise([phantoms.Ellipse(1, 0.3, 0.3, 0.3, 0.2)], 96) > 0
+    assert np.abs(image[inside] - 1).max() < 0.01

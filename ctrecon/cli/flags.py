@@ -168,7 +168,7 @@ def _spelling(name: str) -> str:
 def _parameter(name: str) -> inspect.Parameter:
     group, kind, placeholder, text = _FLAGS[name]
     flag = _spelling(name) + f"/--no-{name}" * (kind == bool | None)
-    option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel=group, show_default=False)
+    option = typer.Option(flag, metavar=placeholder or " ", help=text, rich_help_panel=group, show_default=False)
     annotation = Annotated[kind if kind is bool else kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=annotation

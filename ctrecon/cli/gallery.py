@@ -32,7 +32,7 @@ def gallery(
     cmap: Annotated[str, _option("NAME", "A colour map of Matplotlib; gray by default.")] = "gray",
     width: Annotated[float, _option("INCHES", "7 by default; a journal's column is about 3.4.")] = 7.0,
     dpi: Annotated[int | None, _option("N", "By default 200 to 400, to suit the images.")] = None,
-    errors: Annotated[bool, typer.Option("--errors", help="Add a row of error maps.")] = False,
+    errors: Annotated[bool, typer.Option("--errors", metavar=" ", help="Add a row of error maps.")] = False,
     zoom: Annotated[
         str | None, _option("ROW,COLUMN,SIZE", "Add a row of the square with this top left corner.")
     ] = None,

@@ -40,7 +40,7 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+        bool, typer.Option("--version", metavar=" ", callback=_show_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Tomographic reconstruction on a CPU by sketched Bregman projection."""

@@ -32,7 +32,7 @@ def reconstruct(
         ),
     ] = None,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Finish the interrupted volume in the folder given to -o.")
+        bool, typer.Option("--resume", metavar=" ", help="Finish the interrupted volume in the folder given to -o.")
     ] = False,
 ) -> None:
     """Reconstruct one image, or a stack of slices."""

@@ -13,6 +13,7 @@ import typer
 from numba.core import event
 from rich import box
 from rich.console import Console
+from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
 
@@ -65,7 +66,7 @@ class Terminal:
         for row in table.rows:
             shown.add_row(*(cell.text for cell in row))
         if not self.quiet:
-            self._out.print("", shown, "")
+            self._out.print(Padding(shown, (1, 0), expand=False))
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
@@ -76,11 +77,11 @@ class Terminal:
             with event.install_listener("numba:compile", _FirstRun(self)):
                 yield
         finally:
-            self._bar.stop()
+            self._hide_bar()
 
     def conclude(self, results: Results, folder: Path) -> None:
         """Print the scores and the verdict, and exit with 130 after an interrupt."""
-        self._bar.stop()
+        self._hide_bar()
         record = results.record
         if record["runs"]:
             self.table(tables.summary_table(results))
@@ -112,10 +113,16 @@ class Terminal:
         if self.json:
             sys.stdout.write(as_json({"files": list(map(str, paths)), **sizes, "assumptions": notes}))
 
+    def _hide_bar(self) -> None:
+        if self._errors.is_terminal:
+            self._bar.stop()
+
     def _advance(self, fraction: float) -> None:
         if self.quiet:
             return
-        self._bar.start_task(self._task)
+        if not self._bar.tasks[0].started:
+            self._bar.start_task(self._task)
+            self._errors.print("solving; Ctrl-C stops it and saves what there is")
         if self._errors.is_terminal:
             self._bar.start()
             self._bar.update(self._task, completed=fraction)

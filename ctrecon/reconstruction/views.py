@@ -18,6 +18,8 @@ from ctrecon.support.team import Member, meet
 
 # Relative to the longest ray. It keeps G definite, and a ray that grazes a corner from taking a huge step.
 _RIDGE = 1e-4
+# Far from any misfit the recurrences would decay into denormal numbers, which are slow, but for this floor.
+_TINY = 1e-15
 _MEASURE, _PROJECT, _PREDICT = range(3)
 
 
@@ -119,8 +121,7 @@ def _factor(equations: Equations, diagonal: Array, beside: Array, ridge: float) 
 @inlined
 def _solve(t: Array, pivot: Array, lower: Array, lanes: int) -> np.float32:
     """Turn the misfit `t` into the step, in O(rays), and return the loss."""
-    # Far from any misfit the recurrences decay into denormal numbers, which are slow, but for this floor.
-    tiny, loss = np.float32(1e-15), np.float32(0)
+    tiny, loss = np.float32(_TINY), np.float32(0)
     if lanes == 1:
         carried = np.float32(0)
         for k in range(len(t)):
@@ -173,7 +174,7 @@ def _visit(
         out[place, 0] = _solve(t, equations.pivot[view], equations.lower[view], canvas.lanes)
         if task == _PROJECT:
             for k in range(len(t)):
-                t[k] *= np.float32(relaxation)
+                t[k] *= np.float32(relaxation) * (abs(t[k]) > np.float32(100 * _TINY))
             meet(member)  # all have read the target
             for k in range(len(t) if member.rank == 0 else 0):
                 target[k] -= slack[k] * t[k]

@@ -43,7 +43,13 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
     columns = min(
         len(shown),
-        max(int(layout.width / (0.6 + 0.06 * min(max(len(panel["label"]) for panel, _ in shown), 26))), 1),
+        max(
+            int(
+                layout.width
+                / (0.6 + 0.06 * min(max(len(panel["label"]) for panel, _ in shown), 26 if len(shown) < 7 else 17))
+            ),
+            1,
+        ),
     )
     labels = [style.wrap(panel["label"], layout.width / columns - 0.55, most=4) for panel, _ in shown]
     legend = math.ceil(len(shown) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.3
@@ -115,7 +121,7 @@ def _dress(axes: Axes, cost: str) -> None:
         axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
         axes.yaxis.set_major_formatter(lambda value, _: "10" + str(round(math.log10(value))).translate(_POWERS))
     axes.yaxis.set_minor_locator(ticker.NullLocator())
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=(1, 2, 5, 10)))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
     axes.xaxis.set_major_formatter(
         ticker.StrMethodFormatter("{x:g}") if cost == "seconds" else ticker.EngFormatter(sep="")
     )

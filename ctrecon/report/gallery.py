@@ -19,7 +19,7 @@ from ctrecon.report.words import short
 from ctrecon.study.results import Results
 
 _MARGIN, _GAP, _BAR, _PLOT_AXIS = 0.05, 0.06, 0.68, 0.42
-_NARROWEST, _WIDEST, _PROFILE = 0.86, 3.4, 0.75
+_NARROWEST, _WIDEST, _PROFILE = 0.82, 3.4, 0.75
 _ERROR_MAP, _MARK = "RdBu_r", "#F0E442"
 _MOST_PIXELS = 8e7
 
@@ -249,7 +249,7 @@ def _ticks(limits: tuple[float, float]) -> list[float]:
     slip = 1e-6 * (limits[1] - limits[0])
     return [
         tick
-        for tick in ticker.MaxNLocator(4, steps=(1, 2, 5, 10)).tick_values(*limits)
+        for tick in ticker.MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(*limits)
         if limits[0] - slip <= tick <= limits[1] + slip
     ]
 

@@ -31,9 +31,8 @@ def merge(folders: Sequence[tuple[str, Results]], runs: Sequence[str], labels: S
         merged = [results for results in merged if results.panels]
     _rename(merged, labels)
     for results in merged:
-        shown = {panel["label"] for panel in results.panels}
         if "slices" not in results.record["problem"]:
-            results.record["runs"] = [run for run in results.record["runs"] if run["label"] in shown]
+            results.record["runs"] = [run for panel in results.panels for run in results.runs(panel["label"])]
         results.record["verdict"] = verdict(results)
     return merged
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -105,10 +106,11 @@ def verdict_lines(verdict: Record) -> list[str]:
     for cost in COSTS:
         ranked = sorted((rule for rule in verdict["rules"] if rule[cost]), key=lambda rule: rule[cost]["median"])
         if len(ranked) > 1:
-            ties = [" = ".join(pair) for pair in verdict["ties"][cost]]
-            noise = "; ".join(ties[:10]) + f"; and {len(ties) - 10} more pairs" * (len(ties) > 10) or "none"
-            order = " < ".join(rule["label"] for rule in ranked)
-            lines.append(f"By {cost}: {order}." + f" Within the noise: {noise}." * (trials > 1))
+            order = [rule["label"] for rule in ranked]
+            noise = "; ".join(" = ".join(group) for group in _level_groups(order, verdict["ties"][cost])) or "none"
+            lines.append(f"By {cost}: {' < '.join(order)}." + f" Within the noise: {noise}." * (trials > 1))
+    if stuck := [rule["label"] for rule in verdict["rules"] if not rule["steps"]]:
+        lines.append(f"Not reached by: {'; '.join(stuck)}.")
     return lines
 
 
@@ -194,6 +196,18 @@ def write(table: Table, path: Path, suffix: str | None = None) -> None:
 def numeric(table: Table) -> list[bool]:
     """Which columns hold numbers."""
     return [any(row[k].value is not None for row in table.rows) for k in range(len(table.headings))]
+
+
+def _level_groups(order: list[str], ties: list[list[str]]) -> list[list[str]]:
+    """Groups within which every pair is tied, and which between them hold every tie."""
+    tied, groups = {frozenset(pair) for pair in ties}, list[list[str]]()
+    for pair in itertools.combinations(order, 2):
+        if frozenset(pair) in tied and not any(set(pair) <= set(group) for group in groups):
+            group = list(pair)
+            for other in order:
+                group += [other] * all(frozenset((other, member)) in tied for member in group)
+            groups.append(sorted(group, key=order.index))
+    return groups
 
 
 def _texts(table: Table) -> list[list[str]]:

@@ -49,7 +49,7 @@ def caption(panel: Record) -> list[str]:
         lines.append(f"holdout {short(panel['holdout_error'])}")
     if not lines and panel["residual"] is not None:
         lines.append(f"residual {short(panel['residual'])}")
-    return lines + [f"median of {panel['trials']} trials"] * (panel["trials"] > 1)
+    return lines + [f"median trial of {panel['trials']}"] * (panel["trials"] > 1)
 
 
 def window(results: Results) -> tuple[float, float]:

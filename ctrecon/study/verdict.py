@@ -16,6 +16,8 @@ _CONFIDENCE = 0.95
 _FLOORS = {"relative_mse": 1e-20, "residual": 1e-10, "holdout_error": 1e-10}
 # Times that differ by less are level, however steady each is: they depend on the machine.
 _CLOCK = 1.1
+# A rule that keeps more than this of its first error does not set the common error, and may not reach it.
+_STUCK = 0.5
 
 
 class Interval(NamedTuple):
@@ -52,7 +54,7 @@ def axis(run: Record, cost: str) -> Array | None:
 
 
 def verdict(results: Results) -> Record | None:
-    """For the least error that every trial of every rule reaches. None if there is nothing to compare."""
+    """For the least error that every trial of every moving rule reaches. None if there is nothing to compare."""
     metric = results.metric
     trials = {panel["label"]: results.runs(panel["label"]) for panel in results.panels if not panel["baseline"]}
     trials = {
@@ -63,11 +65,13 @@ def verdict(results: Results) -> Record | None:
     if len(trials) < 2 or not results.record["complete"]:
         return None
     errors = {label: [np.array(run["history"][metric], float) for run in runs] for label, runs in trials.items()}
-    target = max(max(np.nanmin(curve) for curves in errors.values() for curve in curves), _FLOORS[metric])
+    least = {label: max(np.nanmin(curve) for curve in curves) for label, curves in errors.items()}
+    moving = [error for label, error in least.items() if error <= _STUCK * errors[label][0][0]]
+    target = max(*(moving or least.values()), _FLOORS[metric])
     needs: dict[str, dict[str, Interval]] = {cost: {} for cost in COSTS}
     for (label, runs), cost in itertools.product(trials.items(), COSTS):
         axes = [along for run in runs if (along := axis(run, cost)) is not None]
-        if len(axes) == len(runs):
+        if len(axes) == len(runs) and least[label] <= target:
             needs[cost][label] = interval([_reach(*pair, target) for pair in zip(axes, errors[label], strict=True)])
     return {
         "metric": metric,

@@ -1,0 +1,80 @@
+"""The manual's commands and code run as written, and so do the examples."""
+
+import re
+import runpy
+import shlex
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import typer
+from helpers import ROOT
+
+import ctrecon
+from ctrecon.cli.main import app
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# What needs a cluster, or takes minutes and has a smaller test of its own.
+NOT_RUN = ("--scheduler", "ctrecon paper")
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def own_files(cli):
+    """The files that the manual takes the reader to have."""
+    cli("simulate shepp-logan-3d --size 32 --photons 20000 -o my_scan.h5")
+    sinogram = ctrecon.load_scan(size=32, views=30, noise=0.01).sinogram
+    np.save("sinogram.npy", sinogram)
+    np.savetxt("angles.txt", np.arange(30) * 6.0)
+    Path("projections").mkdir()
+    for number, view in enumerate(sinogram):
+        tifffile.imwrite(f"projections/p{number}.tif", np.tile(100 + 900 * np.exp(-view / 9), (3, 1)))
+    for name, level in (("flat", 1000.0), ("dark", 100.0)):
+        tifffile.imwrite(f"{name}.tif", np.full((3, sinogram.shape[1]), level))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "\nctrecon " in page.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_documented_commands(page, cli, own_files):
+    lines = [
+        line
+        for block in blocks(page, "sh")
+        for line in block.replace("\\\n", "").splitlines()
+        if line.startswith("ctrecon ")
+    ]
+    for line in (line for line in lines if not any(part in line for part in NOT_RUN)):
+        assert re.search("saved in|wrote", cli(*shlex.split(line, comments=True)[1:]).out), line
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_documented_python(page, own_files):
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        exec("\n".join(blocks(page, "python")), names := {})
+    assert "ctrecon" in names
+
+
+def test_the_manual_names_every_flag_and_its_links_hold():
+    manual = (ROOT / "docs" / "cli.md").read_text("utf-8")
+    commands = typer.main.get_command(app).commands.values()
+    assert {
+        flag
+        for command in commands
+        for option in command.params
+        for flag in option.opts
+        if flag[0] == "-" and flag not in manual
+    } == set()
+    links = [(page, link) for page in PAGES for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
+    assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_examples(script, here, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [script.name])
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)

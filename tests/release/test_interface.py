@@ -1,0 +1,70 @@
+"""What programs and stored files rely on. interface.txt may gain lines and options, and never lose or change one."""
+
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import typer
+
+import ctrecon
+import phantoms
+from ctrecon.cli.main import app
+
+HERE = Path(__file__).parent
+
+
+def signature(name, function):
+    yield name
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        if not parameter.name.startswith("_"):
+            yield f"{name}({'*' if parameter.kind >= parameter.KEYWORD_ONLY else place}, {parameter.name}{default})"
+
+
+def interface():
+    for module in (ctrecon, ctrecon.rules, ctrecon.theory, phantoms):
+        for name in module.__all__:
+            value, full = getattr(module, name), f"{module.__name__}.{name}"
+            yield from signature(full, value) if callable(value) else [full]
+    for name in ("image", "images", "runs", "assumptions", "record", "save", "export"):
+        member = getattr(ctrecon.Result, name)
+        yield from signature(f"ctrecon.Result.{name}", member) if callable(member) else [f"ctrecon.Result.{name}"]
+    yield from (f"phantom {name}" for name in phantoms.NAMES)
+    for name, command in typer.main.get_command(app).commands.items():
+        flags = (flag for parameter in command.params for flag in (*parameter.opts, *parameter.secondary_opts))
+        yield from (f"ctrecon {name} {flag}" for flag in flags if flag.startswith("-"))
+
+
+def test_the_public_names_signatures_and_flags_are_pinned():
+    assert set(interface()) == set((HERE / "interface.txt").read_text().splitlines())
+
+
+def test_a_format_1_result_folder_opens_whole(cli):
+    result = ctrecon.load_results(HERE / "format1" / "results")
+    truth = phantoms.rasterise(phantoms.ellipses("disc"), 12, samples=4)
+    assert [run["rule"] for run in result.runs] == ["uniform", "uniform", "skm", "skm"]
+    assert np.mean((result.images["skm"] - truth) ** 2) == pytest.approx(min(run["mse"] for run in result.runs[2:]))
+    cli("gallery", HERE / "format1" / "results", "-o", "report.html")
+    assert all(f'id="{part}"' in Path("report.html").read_text() for part in ("verdict", "iterates", "picks"))
+
+
+@pytest.mark.parametrize("name", ["scan.h5", "scan.npz"])
+def test_a_format_1_scan_opens_whole(name):
+    scan, made = (
+        ctrecon.load_scan(HERE / "format1" / name),
+        ctrecon.load_scan("disc", size=12, geometry="fan-arc", center=8.5, integrals="exact"),
+    )
+    np.testing.assert_allclose(scan.sinogram, made.sinogram, atol=1e-5)
+    np.testing.assert_array_equal(scan.truth, made.truth)
+    assert repr(scan.geometry) == repr(made.geometry)
+
+
+def test_a_format_1_matrix_opens_whole(cli):
+    cli("solve", HERE / "format1" / "A.npz", *["--tol", "1e-10", "-o", "out"])
+    np.testing.assert_allclose(tifffile.imread("out/image.tif"), phantoms.disc(6), atol=1e-6)
+
+
+if __name__ == "__main__":
+    print("\n".join(interface()))

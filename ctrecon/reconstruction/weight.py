@@ -2,8 +2,8 @@
 
 It starts from alpha = 1.7 sigma k, with sigma the noise and k the norm of a column of A. That is too weak
 where the pixel model cannot fit the data, or the object is smooth beside the noise, and too strong where it
-is finely textured. Five ratios measure those, and `_EXPONENTS` were fitted to the best weights of 280
-simulated scans (docs/method.md). Everything here is in the solver's units, so the data's scale drops out.
+is finely textured. A short pilot run measures those, and `_FITTED` turns its ratios into a factor; see
+docs/method.md. Everything here is in the solver's units, so the scale of the data drops out.
 """
 
 import math
@@ -22,17 +22,19 @@ from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
 _BASE = 1.7
-_EXPONENTS = {
-    "constant": 2.05,
-    "misfit": 1.74,
-    "detail": -1.42,
-    "detail by views": 0.12,
-    "noise": -0.41,
-    "texture": -0.77,
+_FITTED = {
+    "constant": 2.31,
+    "misfit": 1.29,
+    "misfit above the noise": 1.98,
+    "misfit squared": -0.67,
+    "roughness": -1.37,
+    "texture": -0.65,
+    "detail": -1.25,
+    "detail by views": 0.08,
 }
-_QUIET = 0.05  # no data count as cleaner than this
+_CLEANEST = 0.05  # no level counts as lower than this
 _PILOT_SWEEPS = 8
-_LARGEST_PILOT = 2e8  # pixels times views: about a second
+_LARGEST_PILOT = 1e9  # pixels times views: about five seconds
 
 
 def column_norm(beam: Geometry) -> float:
@@ -42,62 +44,73 @@ def column_norm(beam: Geometry) -> float:
 
 def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Array) -> float:
     """For line integrals [view, ray], weights near 1, and the rays `inside` the object's shadow."""
-    plain = _BASE * sinograms.noise_level(b, weights) * column_norm(beam)
-    if np.count_nonzero(inside[3:-3]) < 8:
-        return plain
+    seeming, per_noise = sinograms.noise_level(b, weights), _BASE * column_norm(beam)
     views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
-    finest, middle = _band(views, trust, inside, 0, 6), _band(views, trust, inside, 2, 4)
-    if not finest.any():
-        return plain
-    noise = _level(sinograms.MEDIAN_TO_SIGMA * np.median(np.abs(finest[finest != 0])))
-    if beam.size**2 * beam.views <= _LARGEST_PILOT:
-        misfit = _level(_rms(_band(_pilot_residual(b, weights, beam, plain / 2), weights, inside, 0, 2)))
-    else:  # what the pilot runs of smaller scans find on average
-        misfit = noise * (_level(_rms(finest)) / noise) ** 0.55
-    detail = max(_level(_rms(middle)) / noise, 1.0)
-    logs = {
+    finest = np.abs(_band(views, trust, 0, 6)[:, inside])
+    if np.count_nonzero(finest > 0) < 8 * len(views):
+        return per_noise * seeming
+    if beam.size**2 * beam.views > _LARGEST_PILOT:  # spikes at the edges stand in for the pilot's misfit
+        typical = sinograms.MEDIAN_TO_SIGMA * np.median(finest[finest > 0])
+        return per_noise * _level(seeming) * (_level(_rms(finest)) / _level(typical)) ** 0.75
+    # Fine texture passes for noise, except in the quietest rays, which are air if there is any.
+    noise = min(seeming, math.hypot(1.1 * _quietest(_band(views, trust, 0, 2)), 0.3))
+    image, residual = _pilot(b, weights, beam, per_noise * noise / 2)
+
+    def ratio(level: float, low: float, high: float) -> float:
+        """Its logarithm, kept within what the fit has seen."""
+        return float(np.clip(math.log(_level(level) / _level(noise)), low, high))
+
+    misfit = ratio(_rms(_band(residual, weights, 0, 2)[:, inside]), -1, 3)
+    detail = ratio(_rms(_band(views, trust, 2, 4)[:, inside]), 0, 5)
+    terms = {
         "constant": 1.0,
-        "misfit": math.log(misfit / noise),
-        "detail": 1 - detail**-2,
-        "detail by views": math.log(detail) * math.log(min(beam.views, 720) / 100),
-        "noise": math.log(min(noise, 15)),
-        "texture": math.log(_level(sinograms.MEDIAN_TO_SIGMA * np.median(np.abs(middle))) / noise),
+        "misfit": misfit,
+        "misfit above the noise": max(misfit, 0),
+        "misfit squared": misfit**2,
+        "roughness": min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4),
+        "texture": ratio(seeming, 0, 4),
+        "detail": 1 - math.exp(-2 * detail),
+        "detail by views": detail * math.log(min(beam.views, 720) / 100),
     }
-    factor = math.exp(sum(_EXPONENTS[name] * value for name, value in logs.items()))
-    return _BASE * noise * float(np.clip(factor, 0.1, 8 * max(misfit / noise, 1))) * column_norm(beam)
+    return per_noise * _level(noise) * math.exp(sum(_FITTED[name] * value for name, value in terms.items()))
 
 
-def _band(views: Array, weights: Array | None, inside: Array, smoothing: float, order: int) -> Array:
-    """A band of frequencies along the detector, scaled so that white noise keeps its size."""
+def _band(views: Array, weights: Array | None, smoothing: float, order: int) -> Array:
+    """A band of frequencies along the detector, in which white noise keeps its size. NaN where it is not known."""
 
     def passed(values: Array) -> Array:
-        return np.diff(ndimage.gaussian_filter1d(values, smoothing, mode="nearest") if smoothing else values, order)
+        smooth = ndimage.gaussian_filter1d(values, smoothing, mode="nearest") if smoothing else values
+        return np.diff(smooth, order)
 
-    kept = slice(order // 2, -order // 2)
-    band = passed(sinograms.filled(views)) / np.linalg.norm(passed(np.eye(41)[20]))
-    band = band if weights is None else band * np.sqrt(weights[:, kept])
-    return band[inside[kept] & ~np.isnan(views[:, kept])]
+    band = np.full(views.shape, np.nan)
+    band[:, order // 2 : -order // 2] = passed(sinograms.filled(views)) / np.linalg.norm(passed(np.eye(41)[20]))
+    return np.where(np.isnan(views), np.nan, band if weights is None else band * np.sqrt(weights))
 
 
-def _pilot_residual(b: Array, weights: Array | None, beam: Geometry, alpha: float) -> Array:
-    """What a short run with a weak prior leaves unexplained: the noise, and the error of the pixel model."""
+def _quietest(band: Array) -> float:
+    known = ~np.isnan(band)
+    columns = np.sqrt(np.nanmean(band[:, known.any(axis=0)] ** 2, axis=0))
+    return float(np.percentile(ndimage.uniform_filter1d(columns, 5), 3))
+
+
+def _pilot(b: Array, weights: Array | None, beam: Geometry, alpha: float) -> tuple[Array, Array]:
+    """The image of a short run with a weak prior, and what that leaves: the noise, and the pixel model's error."""
     mu, potential = 0.3 * column_norm(beam) ** 2, Euclidean(lower=0.0)
     slack = np.array(mu) if weights is None else mu / weights[..., None]
     system = ViewSystem(Projector(beam, "linear"), b[..., None], slack, potential, 1.0, 1)
-    driver.run(
-        system,
-        Shuffle(),
-        driver.Budget(sweeps=_PILOT_SWEEPS),
-        0,
-        driver.Watch(),
-        Prior(system, potential, alpha / mu, 0),
-    )
-    return system.predict()[..., 0] - b
+    prior = Prior(system, potential, alpha / mu, 0)
+    driver.run(system, Shuffle(), driver.Budget(sweeps=_PILOT_SWEEPS), 0, driver.Watch(), prior)
+    return system.primal()[..., 0], system.predict()[..., 0] - b
+
+
+def _slope(image: Array) -> float:
+    return math.hypot(_rms(np.diff(image, axis=0)), _rms(np.diff(image, axis=1)), 1e-12)
 
 
 def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2))) if values.size else 0.0
+    known = values[~np.isnan(values)].astype(float)
+    return float(np.sqrt(np.mean(known**2))) if known.size else 0.0
 
 
 def _level(value: float) -> float:
-    return math.hypot(value, _QUIET)
+    return math.hypot(value, _CLEANEST)

@@ -1,0 +1,34 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint bench
+
+demo: .venv/.product
+	.venv/bin/ctrecon compare
+
+test: .venv/.tools
+	.venv/bin/pytest -n auto --maxprocesses 4
+
+lint: .venv/.tools
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+# The peers get an environment of their own.
+bench: .venv-bench/.peers
+	.venv-bench/bin/python benchmarks/run.py $(SUITES)
+
+.venv/.product: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --editable .
+	touch $@
+
+.venv/.tools: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --editable '.[test,lint]'
+	touch $@ .venv/.product
+
+.venv-bench/.peers: pyproject.toml
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --editable '.[bench]'
+	touch $@

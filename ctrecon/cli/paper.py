@@ -11,7 +11,7 @@ from ctrecon.cli import flags
 def paper(
     options: flags.Options,
     output: flags.Folder = None,
-    quick: Annotated[bool, typer.Option("--quick", metavar=" ", help="5 trials in place of 100.")] = False,
+    quick: Annotated[bool, typer.Option("--quick", metavar=" ", help="3 trials in place of 100.")] = False,
     trials: Annotated[
         int | None, typer.Option(metavar="N", help="Any other number of trials.", show_default=False)
     ] = None,

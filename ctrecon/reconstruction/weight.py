@@ -23,14 +23,13 @@ from ctrecon.support.checks import Array
 
 _BASE = 1.7
 _FITTED = {
-    "constant": 2.31,
-    "misfit": 1.29,
-    "misfit above the noise": 1.98,
-    "misfit squared": -0.67,
-    "roughness": -1.37,
-    "texture": -0.65,
-    "detail": -1.25,
-    "detail by views": 0.08,
+    "constant": 2.22,
+    "misfit": 1.25,
+    "misfit squared": -0.2,
+    "model error": 0.65,
+    "roughness": -1.21,
+    "texture": -0.61,
+    "detail": -1.41,
 }
 _CLEANEST = 0.05  # no level counts as lower than this
 _PILOT_SWEEPS = 8
@@ -65,12 +64,12 @@ def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Arr
     terms = {
         "constant": 1.0,
         "misfit": misfit,
-        "misfit above the noise": max(misfit, 0),
         "misfit squared": misfit**2,
+        # What exceeds the noise repeats from view to view, so more views do not average it away.
+        "model error": math.log1p(min(beam.views, 1000) / 10 * max(math.expm1(2 * misfit), 0)) / 2,
         "roughness": min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4),
         "texture": ratio(seeming, 0, 4),
         "detail": 1 - math.exp(-2 * detail),
-        "detail by views": detail * math.log(min(beam.views, 720) / 100),
     }
     return per_noise * _level(noise) * math.exp(sum(_FITTED[name] * value for name, value in terms.items()))
 

@@ -20,7 +20,7 @@ from ctrecon.study.verdict import Interval, interval, level
 from ctrecon.support import checks, limits
 from ctrecon.support.workers import Control, Place, Threads, workers
 
-TRIALS, QUICK_TRIALS = 100, 5
+TRIALS, QUICK_TRIALS = 100, 3
 SPARSITY = 30
 SHAPES = ((300, 200), (200, 300), (1000, 300), (300, 1000))
 CT = "ct"

@@ -145,6 +145,11 @@ form("semicolons and decimal commas", text(";", "sep=;\n", ";\r\n", cell=comma),
 form("spaces and decimal commas", text(" ", cell=comma), "scan.txt")
 form("quoted decimal commas", text(cell=lambda value: f'"{comma(value)}"'), "scan.csv")
 form("title and header", text(head="Scan 7, 2024\n" + ",".join(f"ray {k}" for k in range(40)) + "\n,,,\n"), "scan.csv")
+form(
+    "a column of angles",
+    lambda name: np.savetxt(name, np.c_[ANGLES, SINOGRAM], "%g", ",", header="angle" + ",ray" * 40, comments=""),
+    "scan.csv",
+)
 for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"):
     form(encoding, text(head="Prüfung in µm\n", encoding=encoding), "scan.csv")
 

@@ -125,7 +125,7 @@ class ScanProblem(Problem):
     def cropped(self, grid: Array) -> Array:
         """The image in one of `grids`."""
         margin = (len(grid) - self.scans[0].geometry.size) // 2
-        return grid[margin : len(grid) - margin, margin : len(grid) - margin] * self._unit
+        return grid[margin : len(grid) - margin, margin : len(grid) - margin] * np.float64(self._unit)
 
     def errors(self, system: System, quick: bool) -> dict[str, float | None]:
         if self.matrix_free:

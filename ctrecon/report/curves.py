@@ -107,6 +107,8 @@ def _band(axes: Axes, along: Array, errors: Array, look: dict[str, Any]) -> None
 
 def _dress(axes: Axes, cost: str) -> None:
     """Tick labels are plain text, so that they stay text in PDF and SVG."""
+    if axes.dataLim.y0 == axes.dataLim.y1:
+        axes.set_ylim(axes.dataLim.y0 / 10, axes.dataLim.y0 * 10)
     axes.set(yscale="log", xlabel=style.COSTS[cost], xlim=(0, None))
     low, high = axes.get_ylim()
     if high / low < 30:

@@ -12,16 +12,12 @@ from ctrecon.support.checks import Array
 
 _NAMES = {"deg": "degrees", "rad": "radians"}
 _GOLDEN_STEPS = np.pi * np.array([0.381966, 0.618034, 0.763932, 1.236068, 1.618034])
-_HEADING = re.compile("(?i)angle|theta|deg|rad|°")
 
 
 def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[str]]:
     """A stored list of angles, and what was assumed about it."""
     checks.whole(f"the number of angles in {stored.name}", stored.size, most=4 * limits.MAX_VIEWS)
     values, heading = stored.read(), stored.attrs.get("header", "")
-    columns = [k for k, title in enumerate(heading.split("\t")) if _HEADING.search(title)]
-    if values.ndim == 2 and min(values.shape) > 1 and len(columns) == 1 and columns[0] < values.shape[1]:
-        values = values[:, columns[0]]
     angles = checks.vector(f"the list of angles ({stored.name})", values)
     said = stored.attrs.get("units") or stored.attrs.get("unit") or heading
     stated = next((unit for unit in _NAMES if re.search(rf"(?i)(?<![a-z]){unit}(ree|ian)?s?\b", said)), None)

@@ -34,7 +34,7 @@ def test_each_form_gives_the_clean_scan(here, name):
         "angle (deg)\r\n" + "\r\n".join(f"{angle:.2f}".replace(".", ",") for angle in ANGLES),
         "\n".join(f"{angle:g}".replace(".", ",") for angle in ANGLES),
         ";".join(str(angle).replace(".", ",") for angle in ANGLES),
-        "index,theta_rad\n" + "\n".join(f"{k},{angle}" for k, angle in enumerate(np.radians(ANGLES))),
+        "index,theta_rad,note\n" + "\n".join(f"{k},{angle},ok" for k, angle in enumerate(np.radians(ANGLES))),
         "\ufeff# Winkel in °\n\n" + " ".join(map(str, np.radians(ANGLES))),
     ],
     ids=["column", "row", "decimal commas", "some decimal commas", "semicolons", "named column", "radians"],

@@ -47,7 +47,8 @@ def read(path: Path, read_file: Reader, skip: Collection[Path]) -> Contents:
             contents.paths += found
     for file in files:
         if file.stem.lower() in ("angles", "theta") and file.suffix.lower() in (".txt", ".csv"):
-            table = read_file(file).arrays[ONLY]
+            listed = read_file(file).arrays
+            table = listed.get("angles", listed[ONLY])
             contents.arrays["angles"] = table if table.column is None else in_memory(table.name, table.column)
             contents.paths.append(file)
     if stray := sorted({file.name for file in files} - {file.name for file in contents.paths}):

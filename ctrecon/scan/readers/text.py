@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from ctrecon.scan.readers.contents import ONLY, Contents, Unreadable, damaged, in_memory, reading
+from ctrecon.scan.readers.contents import ONLY, Contents, Stored, Unreadable, damaged, in_memory, reading
 from ctrecon.support import limits, matrices
 from ctrecon.support.checks import Array
 
@@ -25,21 +25,28 @@ _WITH_COMMA = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})?|0")
 _BLANK = {"", "na", "n/a", "#n/a", "null"}
 
-Line = tuple[int, str]
+_ANGLE = re.compile(r"(?i)(rotation.?)?(angle|theta|deg)")
+_LONGEST_TITLE = 20  # lines
+_WIDEST_LOG = 7  # columns; a narrower table with angles is a log of the scan, not its data
+
+Row = tuple[int, list[str]]
 
 
 def read(path: Path) -> Contents:
     """A table, with the text above it in the attribute "header"; or a Matrix Market file."""
     limits.require_memory(30.0 * path.stat().st_size, f"reading {path}", "save it as .npy")
     text = _decode(path)
-    if text.lstrip().lower().startswith("%%matrixmarket"):
-        return _matrix_market(text, path)
+    if banner := re.search("(?i)%%matrixmarket", text[:200]):
+        return _matrix_market(text[banner.start() :], path)
     numbered = enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1)
     lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"')]
     if not lines:
         raise Unreadable(f"{path} holds no numbers; save the table again")
     delimiter, comma = _dialect([line for _, line in lines], path)
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
+    rows, angles = _without_angles(rows, comma, path)
+    if angles and not rows:
+        return Contents("text", {ONLY: angles})
     width = _width(rows[-1][1])
     first = next((k for k, (_, cells) in enumerate(rows) if not _is_heading(cells, width, comma)), None)
     if first is None:
@@ -65,7 +72,24 @@ def read(path: Path) -> Contents:
     stored = replace(in_memory(str(path), table), attrs=attrs)
     if delimiter == "," and table.shape[1] == 2 and len(heading) != 2:
         stored = replace(stored, column=_as_one_column([cells for _, cells in rows[first:]]))
-    return Contents("text", {ONLY: stored}, notes=notes)
+    return Contents("text", {ONLY: stored} | ({"angles": angles} if angles else {}), notes=notes)
+
+
+def _without_angles(rows: list[Row], comma: bool, path: Path) -> tuple[list[Row], Stored | None]:
+    """Take out the one column that a header calls the angle. No rows are left if the others are not a scan."""
+    width = _width(rows[-1][1])
+    for place, (_, cells) in enumerate(rows[:_LONGEST_TITLE]):
+        named = [k for k, cell in enumerate(cells) if _ANGLE.match(cell)]
+        below = rows[place + 1 :]
+        if len(named) == 1 and _width(cells) == width > 1 and below and all(len(row) >= width for _, row in below):
+            column = named[0]
+            if _value(below[0][1][column], comma) is None:
+                continue
+            values = _table([(number, [row[column] or "nan"]) for number, row in below], comma, path)
+            angles = replace(in_memory(str(path), values), attrs={"header": cells[column]})
+            rest = [(number, row[:column] + row[column + 1 :]) for number, row in rows[place:]]
+            return rest if width > _WIDEST_LOG else [], angles
+    return rows, None
 
 
 def _as_one_column(rows: list[list[str]]) -> Array | None:
@@ -141,7 +165,7 @@ def _is_heading(cells: list[str], width: int, comma: bool) -> bool:
     return _width(cells) != width or 2 * len(words) >= width
 
 
-def _table(rows: list[tuple[int, list[str]]], comma: bool, path: Path) -> Array:
+def _table(rows: list[Row], comma: bool, path: Path) -> Array:
     width = max(_width(cells) for _, cells in rows)
     values = []
     for number, cells in rows:

@@ -4,8 +4,10 @@ import contextlib
 import logging
 import pickle
 import queue
+import signal
 import threading
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -103,28 +105,61 @@ class Cluster(Threads):
         self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
     ) -> Iterator[tuple[Any, Any]]:
         import cloudpickle
+        from distributed import Event
 
-        client = self._client
+        client, name = self._client, f"ctrecon-stop-{uuid.uuid4().hex}"
         common = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
-        pending = {client.submit(_on_worker, function, common, pickle.dumps(task), pure=False): task for task in tasks}
-        control.working = True
+        pending = {
+            client.submit(_on_worker, function, common, pickle.dumps(task), name, pure=False): task for task in tasks
+        }
+        control.working, deadline = True, float("inf")
         try:
-            while pending and not control.cancel.is_set():
+            while pending and time.monotonic() < deadline:
                 if client.status != "running":
                     raise ConnectionAbortedError(
                         "the connection to the Dask scheduler was lost; start it and run again"
                     )
+                if control.cancel.is_set() and deadline == float("inf"):
+                    Event(name, client).set()
+                    deadline = time.monotonic() + _GRACE / 2
                 for future in [future for future in pending if future.done()]:
-                    yield pending.pop(future), future.result()
+                    task = pending.pop(future)
+                    if (future.status == "finished" or not control.cancel.is_set()) and (
+                        result := future.result()
+                    ) is not None:
+                        yield task, result
                 control.progress(1 - len(pending) / len(tasks))
                 time.sleep(_POLL)
         finally:
             if pending and client.status == "running":
+                Event(name, client).set()  # Dask cannot stop a task that has begun
                 client.cancel(list(pending))
 
 
-def _on_worker(function: Task, shared: Any, task: bytes) -> Any:
-    return function(shared, pickle.loads(task), Place(1, threading.Event(), lambda fraction: None))
+class _SharedStop(threading.Event):
+    """On a worker: an event of the scheduler, which is asked a few times a second at most."""
+
+    def __init__(self, name: str) -> None:
+        from distributed import Event
+
+        super().__init__()
+        self._shared, self._asked = Event(name), -float("inf")
+
+    def is_set(self) -> bool:
+        if time.monotonic() > self._asked + 4 * _POLL:
+            self._asked = time.monotonic()
+            if self._shared.is_set():
+                self.set()
+        return super().is_set()
+
+
+def _on_worker(function: Task, shared: Any, task: bytes, stop_name: str) -> Any:
+    stop = _SharedStop(stop_name)
+    return None if stop.is_set() else function(shared, pickle.loads(task), Place(1, stop, lambda fraction: None))
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 @contextlib.contextmanager
@@ -149,7 +184,7 @@ def workers(scheduler: str | None, threads: int | None, control: Control) -> Ite
             }
             quiet["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
             cluster = distributed.LocalCluster(n_workers=count, threads_per_worker=1, **quiet)
-            stack.callback(lambda: None if control.cancel.is_set() else cluster.close())
+            stack.callback(cluster.close)
             address = cluster.scheduler_address
         try:
             client = stack.enter_context(distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False))
@@ -158,6 +193,8 @@ def workers(scheduler: str | None, threads: int | None, control: Control) -> Ite
                 f"cannot reach a Dask scheduler at {scheduler}; start one with 'dask scheduler' and give the "
                 "address that it prints, or use --scheduler local"
             ) from None
+        if scheduler == "local":  # Ctrl-C reaches the workers too, but it is this process that must wind up
+            client.run(_ignore_interrupts)
         if not client.nthreads():
             control.say(f"cluster: waiting up to {_WORKER_SECONDS} s for a worker to join")
             try:

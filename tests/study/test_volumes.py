@@ -152,6 +152,21 @@ def test_trials_are_the_same_on_a_cluster(cluster):
     assert [run["mse"] for run in here] == [run["mse"] for run in there]
 
 
+def test_an_interrupt_stops_the_workers_too(here, cluster):
+    child = start(f"reconstruct --size 12 --rule uniform --seconds 200 --scheduler {cluster.scheduler_address} -o out")
+    with distributed.Client(cluster) as client:
+
+        def busy():
+            return sum(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+
+        next(text for text in child.stdout if text.startswith("solving"))
+        time.sleep(1)
+        assert busy()
+        child.send_signal(signal.SIGINT)
+        assert finish(child)[0] == 130
+        assert any(time.sleep(0.2) or not busy() for _ in range(300))
+
+
 def test_a_local_cluster_is_started_on_request(cli):
     status, printed = finish(start("compare --size 12 --steps 50 --trials 1 --threads 1 --scheduler local -o out"))
     assert (status, len(record("out")["runs"])) == (0, 5), printed

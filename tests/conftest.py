@@ -14,7 +14,7 @@ from ctrecon.cli.terminal import Terminal
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def data():
     """The folder of the reference data."""
     if not SHARED.is_dir():
@@ -22,7 +22,7 @@ def data():
     return SHARED
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def reference():
     """The 2049 x 2500 problem."""
     geometry = ctrecon.ParallelBeam(size=50, angles=5.5 * np.arange(32), rays=71)

@@ -12,8 +12,7 @@ def compare(
     options: flags.Options,
     given: flags.Input = None,
     right_side: Annotated[
-        str | None,
-        typer.Argument(metavar="[B]", help="The right side, if INPUT is a matrix.", show_default=False),
+        str | None, typer.Argument(metavar="[B]", help="The right side, if INPUT is a matrix.", show_default=False)
     ] = None,
     output: flags.Folder = None,
     rule: Annotated[
@@ -25,8 +24,7 @@ def compare(
         ),
     ] = None,
     trials: Annotated[
-        int | None,
-        typer.Option(metavar="N", help="Runs of each rule: 5, or 3 on a measured scan.", show_default=False),
+        int | None, typer.Option(metavar="N", help="Runs of each rule: 5, or 3 on a measured scan.", show_default=False)
     ] = None,
 ) -> None:
     """Compare sampling rules on one problem.

@@ -27,11 +27,7 @@ Folder = Annotated[
 GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
     "Budget": {
         "steps": (int, "N", "Stop after this many steps."),
-        "sweeps": (
-            float,
-            "N",
-            "Stop after this many sweeps; a sweep is as many steps as there are sketches.",
-        ),
+        "sweeps": (float, "N", "Stop after this many sweeps; a sweep is as many steps as there are sketches."),
         "seconds": (float, "S", "Stop after this many seconds of solving."),
         "tol": (
             float,
@@ -66,24 +62,12 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "angles": (str, "FILE", "One angle for each view."),
         "angle_unit": (str, "deg|rad", "By default from the file, or else from the range."),
         "clockwise": (bool, None, "The angles turn the other way."),
-        "center": (
-            str,
-            "X|auto",
-            "The detector index of the axis, before binning; found from the data by default.",
-        ),
+        "center": (str, "X|auto", "The detector index of the axis, before binning; found from the data by default."),
         "geometry": (str, "parallel|fan|fan-arc", "The beam, and a flat or an arc detector."),
         "source_distance": (float, "D", "From the source to the axis."),
         "detector_distance": (float, "D", "From the source to the detector."),
-        "pitch": (
-            float,
-            "P",
-            "The spacing of the rays on the detector: mm for a file, pixels for a phantom.",
-        ),
-        "pixel": (
-            float,
-            "P",
-            "The width of a pixel, before binning; by default the pitch as seen at the axis.",
-        ),
+        "pitch": (float, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
+        "pixel": (float, "P", "The width of a pixel, before binning; by default the pitch as seen at the axis."),
     },
     "Data": {
         "kind": (str, "KIND", "counts, transmission or attenuation; recognised by default."),

@@ -17,8 +17,7 @@ def gallery(
     options: flags.Options,
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.", show_default=False)],
     output: Annotated[
-        Path | None,
-        _option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o"),
+        Path | None, _option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o")
     ] = None,
     show: Annotated[
         str | None, _option("WHAT", "For a figure, gallery or curves; for a table, scores or verdict.")

@@ -12,14 +12,7 @@ import typer
 from ctrecon.cli import compare, gallery, inspect, matrix, paper, reconstruct, simulate, solve
 from ctrecon.support.version import __version__
 
-_BAD_INPUT = (
-    ValueError,
-    FileNotFoundError,
-    FileExistsError,
-    IsADirectoryError,
-    NotADirectoryError,
-    PermissionError,
-)
+_BAD_INPUT = (ValueError, FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError, PermissionError)
 
 app = typer.Typer(
     no_args_is_help=True,

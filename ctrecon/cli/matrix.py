@@ -36,7 +36,5 @@ def matrix(
         A = systems.export_system(scan, model, path)
     written = [target for target in systems.export_paths(path) if target.exists()]
     terminal.wrote(
-        written,
-        [*scan.notes, f"model: {model}"],
-        {"rows": A.shape[0], "columns": A.shape[1], "nonzeros": A.nnz},
+        written, [*scan.notes, f"model: {model}"], {"rows": A.shape[0], "columns": A.shape[1], "nonzeros": A.nnz}
     )

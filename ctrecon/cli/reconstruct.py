@@ -44,11 +44,7 @@ def reconstruct(
     from ctrecon.study.folder import OutputFolder
 
     terminal, vary = Terminal(options), flags.take_lists(options)
-    chosen, direct, picker = (
-        inputs.method_of(options),
-        inputs.is_direct(method),
-        as_rule(rule) if rule else None,
-    )
+    chosen, direct, picker = (inputs.method_of(options), inputs.is_direct(method), as_rule(rule) if rule else None)
     if vary and (slices or direct):
         raise ValueError("a list of values makes a study of SBP on one slice; leave out --slices and --method fbp")
     if resume and (not (slices and output) or terminal.overwrite):

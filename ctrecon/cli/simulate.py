@@ -16,8 +16,7 @@ def simulate(
     options: flags.Options,
     phantom: Annotated[str | None, typer.Argument(metavar="[PHANTOM]", help=_PHANTOM_HELP, show_default=False)] = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", help="A .h5 or .npz file; scan.h5 by default.", show_default=False),
+        Path | None, typer.Option("--output", "-o", help="A .h5 or .npz file; scan.h5 by default.", show_default=False)
     ] = None,
     slices: Annotated[
         str, typer.Option(metavar="A:B|all", help="Of a 3-D phantom, which has as many as pixels a side.")
@@ -43,7 +42,5 @@ def simulate(
         chosen = parse_slices(slices, source.slices)
         export.write_scan(source, chosen, path)
     terminal.wrote(
-        [path],
-        source.notes,
-        {"views": source.geometry.views, "slices": len(chosen), "rays": source.geometry.rays},
+        [path], source.notes, {"views": source.geometry.views, "slices": len(chosen), "rays": source.geometry.rays}
     )

@@ -14,8 +14,7 @@ def solve(
     options: flags.Options,
     matrix: Annotated[str, typer.Argument(metavar="A", help=_MATRIX_HELP, show_default=False)],
     right_side: Annotated[
-        str | None,
-        typer.Argument(metavar="[B]", help="The right side, unless A's file holds it.", show_default=False),
+        str | None, typer.Argument(metavar="[B]", help="The right side, unless A's file holds it.", show_default=False)
     ] = None,
     output: flags.Folder = None,
     rule: Annotated[str, typer.Option(metavar="SPEC", help=flags.RULE_HELP)] = "skm",

@@ -126,9 +126,8 @@ class Terminal:
         if self._errors.is_terminal:
             self._bar.start()
             self._bar.update(self._task, completed=fraction)
-        elif (
-            int(10 * fraction) > self._tenths and (self._bar.tasks[0].elapsed or 0) > 10
-        ):  # a log file gets a few lines
+        elif int(10 * fraction) > self._tenths and (self._bar.tasks[0].elapsed or 0) > 10:
+            # A log file gets a few lines.
             self._tenths = int(10 * fraction)
             self._errors.print(f"{fraction:.0%} done")
 

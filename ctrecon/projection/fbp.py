@@ -81,10 +81,7 @@ def _filter(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     turn = beam.pitch / beam.detector_distance if isinstance(beam, FanBeam) and beam.detector == "arc" else 0.0
     ramp = np.where(lag * turn < 3, ramp / np.sinc(np.minimum(lag * turn, 3) / np.pi) ** 2, 0)
     response = (fft.rfft(ramp).real / spacing).astype(np.float32)
-    filtered, axis = (
-        fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]],
-        beam.axis + reach,
-    )
+    filtered, axis = (fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]], beam.axis + reach)
     if turn:
         count = 2 * padded.shape[1]
         angle = np.arctan(np.arange(-count, count + 1) * turn / 2)
@@ -114,10 +111,7 @@ def _smear(
         for k in range(len(views)):
             view, along, deeper = views[k], np.float32(cos[k] / spacing), np.float32(-sin[k] * closeness)
             for row in range(band, min(band + _BAND, size)):
-                side, depth = (
-                    np.float32(-x[row] * sin[k] / spacing),
-                    np.float32(1 - x[row] * cos[k] * closeness),
-                )
+                side, depth = (np.float32(-x[row] * sin[k] / spacing), np.float32(1 - x[row] * cos[k] * closeness))
                 for j in range(size):
                     nearness = one / (depth + x[j] * deeper)
                     position = min(max((side + x[j] * along) * nearness + np.float32(axis), np.float32(0)), last)

@@ -21,14 +21,7 @@ def _steps(canvas: Canvas, sideways: bool) -> tuple[int, int, int]:
 
 @kernel
 def forward(
-    canvas: Canvas,
-    sideways: bool,
-    rays: Bundle,
-    top: int,
-    bottom: int,
-    floor: float,
-    shrink: float,
-    sums: Array,
+    canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
 ) -> None:
     """sums[ray, lane], flat, = the sum over lines of the samples of max(soft(canvas, shrink), floor)."""
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)

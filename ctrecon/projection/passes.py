@@ -108,10 +108,7 @@ def _forward_scalar(
             for line in range(first, last):
                 position = start + np.float32(line) * slope
                 pixel = np.int32(position)
-                left, right = (
-                    data[np.uint64(line * stride + pixel)],
-                    data[np.uint64(line * stride + pixel + 1)],
-                )
+                left, right = (data[np.uint64(line * stride + pixel)], data[np.uint64(line * stride + pixel + 1)])
                 left = max(left - min(max(left, -shrink), shrink), floor)
                 right = max(right - min(max(right, -shrink), shrink), floor)
                 total += left + second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)

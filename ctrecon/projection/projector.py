@@ -19,14 +19,7 @@ from ctrecon.support.vectors import WIDTH
 _LINES_PER_THREAD = 256
 
 _BUNDLE = np.dtype(
-    [
-        ("first", "i8"),
-        ("count", "i8"),
-        ("origin", "f8"),
-        ("spacing", "f8"),
-        ("sideways", "?"),
-        ("narrow", "?"),
-    ],
+    [("first", "i8"), ("count", "i8"), ("origin", "f8"), ("spacing", "f8"), ("sideways", "?"), ("narrow", "?")],
     align=True,
 )
 

@@ -36,11 +36,7 @@ class Prior:
     """
 
     def __init__(
-        self,
-        system: ViewSystem | RowSystem | BlockSystem,
-        potential: Separable,
-        radius: float,
-        least_norm: float,
+        self, system: ViewSystem | RowSystem | BlockSystem, potential: Separable, radius: float, least_norm: float
     ) -> None:
         self._system, self._radius, self._least_norm = system, float(radius), least_norm
         # An l1 weight is relative to |x|^2 / 2 about zero, so that centre stays.

@@ -71,23 +71,14 @@ class SystemProblem(Problem):
         if method.implied_prior == "tv" or method.every or method.model or method.operator:
             raise ValueError("--prior tv, --strength, --every, --model and --operator need a scan, not a matrix")
         self.method, self._system = method, system
-        self.potential, self.sketch = (
-            potential_of(method, "none", False, 1.0),
-            as_sketch(method.sketch or "row"),
-        )
+        self.potential, self.sketch = (potential_of(method, "none", False, 1.0), as_sketch(method.sketch or "row"))
         rows, columns = system.A.shape
         self.budget = method.budget or plain_budget(self.sketch, 1)
         self.truth = None if system.truth is None else self._shaped(system.truth)
         self.summary = {"name": system.name, "rows": rows, "columns": columns, "center": None, "unit": None}
-        self.summary |= {
-            "order": system.order,
-            "fingerprint": fingerprint(system.A.data, system.A.indices, system.b),
-        }
+        self.summary |= {"order": system.order, "fingerprint": fingerprint(system.A.data, system.A.indices, system.b)}
         self.settings = common_settings(self, method.implied_prior or "none", method.step or "exact")
-        self.notes = [
-            *system.notes,
-            f"method: {self.potential}, {self.settings['step']} steps, sketch {self.sketch}",
-        ]
+        self.notes = [*system.notes, f"method: {self.potential}, {self.settings['step']} steps, sketch {self.sketch}"]
 
     def start(self, threads: int, rule: Rule | None = None) -> tuple[System, None]:
         return self._stored.start(), None

@@ -41,8 +41,7 @@ class ScanProblem(Problem):
     """One slice, or up to LANES slices of one geometry that are solved together and share a `tuning`.
 
     Where b = Ax exactly and the prior is not TV, this is the paper's method as it stands. Otherwise each ray
-    has a slack variable.
-    `direct` says that only FBP is wanted, which needs no weight.
+    has a slack variable. `direct` says that only FBP is wanted, which needs no weight.
     """
 
     def __init__(
@@ -83,12 +82,7 @@ class ScanProblem(Problem):
         """The sizes, the geometry and the unit."""
         scan, geometry = self.scans[0], self.scans[0].geometry
         sizes = {"rows": int(self._kept.sum()), "columns": self._beam.size**2, "size": geometry.size}
-        sizes |= {
-            "views": len(self._used),
-            "held_out": len(self._held),
-            "rays": geometry.rays,
-            "bin": scan.binning,
-        }
+        sizes |= {"views": len(self._used), "held_out": len(self._held), "rays": geometry.rays, "bin": scan.binning}
         left_out = int(np.isnan(scan.sinogram).sum())
         identity = fingerprint(scan.sinogram, geometry.angles, self._used, geometry.size, geometry.pixel)
         rest = {"center": scan.center, "unit": scan.unit, "left_out": left_out, "fingerprint": identity}
@@ -106,9 +100,8 @@ class ScanProblem(Problem):
             return system, None
         least_norm = auto.LEAST_NORM * self.tuning.norm * np.sqrt(len(self.scans))
         prior = Prior(system, potential, self._alpha / self._mu, least_norm)
-        if isinstance(
-            rule, Quantile
-        ):  # at x = 0 the largest losses are the thickest rays, and it would never take them
+        if isinstance(rule, Quantile):
+            # At x = 0 the largest losses are the thickest rays, and it would never take them.
             first, reached = self.start(threads)
             driver.run(first, Shuffle(), Budget(sweeps=QUANTILE_START), 0, driver.Watch(), reached)
             prior.begin_at(reached or prior)
@@ -225,13 +218,7 @@ class ScanProblem(Problem):
         A = self._matrix[np.flatnonzero(kept)]
         vars(self).pop("_matrix", None)
         return StoredProblem(
-            A,
-            b[kept, 0],
-            sketch,
-            self._inner_potential,
-            self.settings["step"],
-            self.method.relaxation,
-            slack[kept, 0],
+            A, b[kept, 0], sketch, self._inner_potential, self.settings["step"], self.method.relaxation, slack[kept, 0]
         )
 
     def _equations(self, dtype: Any = np.float32) -> tuple[Array, Array]:
@@ -296,13 +283,8 @@ class ScanProblem(Problem):
             )
             notes.append(f"weight: alpha {settings['alpha']:.4g} ({origin})")
         elif self._prior == "sparse":
-            origin = (
-                "as given"
-                if self.method.lam is not None
-                else "the default"
-                if self._exact_data
-                else "a typical value of the image"
-            )
+            default = "the default" if self._exact_data else "a typical value of the image"
+            origin = default if self.method.lam is None else "as given"
             notes.append(f"weight: lambda {settings['lambda'] or 0:.4g} ({origin})")
         return notes
 

@@ -39,13 +39,7 @@ class ViewSystem(System):
     """One slice, or LANES slices that take the same picks. `b` and `slack` are [view, ray, lane]."""
 
     def __init__(
-        self,
-        projector: Projector,
-        b: Array,
-        slack: Array,
-        potential: Separable,
-        relaxation: float,
-        threads: int,
+        self, projector: Projector, b: Array, slack: Array, potential: Separable, relaxation: float, threads: int
     ) -> None:
         views, _, lanes = b.shape
         self.canvas, self.team = blank(projector.geometry.size, lanes), projector.team(threads)

@@ -124,15 +124,13 @@ def solve_group(
             outcome = driver.run(
                 system, plan.rule, problem.budget, plan.method.seed, driver.Watch(cancel=cancel), prior
             )
-            grids, run = (
-                problem.grids(system),
-                {
-                    "steps": outcome.steps,
-                    "sweeps": outcome.steps / system.count,
-                    "seconds": outcome.seconds / len(part),
-                    "stop": outcome.stop,
-                },
-            )
+            grids = problem.grids(system)
+            run = {
+                "steps": outcome.steps,
+                "sweeps": outcome.steps / system.count,
+                "seconds": outcome.seconds / len(part),
+                "stop": outcome.stop,
+            }
         for lane, index in enumerate(part):
             if cancel.is_set():
                 return

@@ -62,10 +62,5 @@ def write_gif(results: Results, layout: Layout, path: Path) -> None:
         pictures.append(Image.open(out).convert("RGB"))
     durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]
     pictures[0].save(
-        path,
-        "gif",
-        save_all=True,
-        append_images=pictures[1:],
-        duration=durations if count > 1 else _LAST_MS,
-        loop=0,
+        path, "gif", save_all=True, append_images=pictures[1:], duration=durations if count > 1 else _LAST_MS, loop=0
     )

@@ -71,12 +71,7 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
                 f"Problem {place + 1} of {len(problems)}: {results.record['problem']['name']} (not comparable "
                 "with the others)"
             )
-            sheet.text(
-                layout.width / 2,
-                sheet.depth,
-                heading := style.wrap(title, layout.width - 0.2),
-                style="italic",
-            )
+            sheet.text(layout.width / 2, sheet.depth, heading := style.wrap(title, layout.width - 0.2), style="italic")
             sheet.depth += len(heading) * LINE + _GAP
         _Block(sheet, results, layout).draw()
     dpi = layout.dpi or float(np.clip(math.ceil(sheet.detail), 200, 400))
@@ -256,10 +251,8 @@ def _ticks(limits: tuple[float, float]) -> list[float]:
 
 def draw_sinogram(results: Results, image: Any, layout: Layout) -> Figure:
     """The views in order of angle, with the centre marked."""
-    figure, problem = (
-        Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained"),
-        results.record["problem"],
-    )
+    figure = Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained")
+    problem = results.record["problem"]
     axes, (low, high) = figure.add_subplot(), problem["angle_range"]
     extent = (-0.5, problem["rays"] * problem["bin"] - 0.5, problem["views"] - 0.5, -0.5)
     shown = axes.imshow(image, cmap=layout.cmap, interpolation="none", aspect="auto", extent=extent)

@@ -41,20 +41,14 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         iterates=iterates,
         places=count,
         images=[
-            {
-                "label": tile.title,
-                "source": bitmap(tile.image, limits, layout.cmap, _side(_WIPE_PIXELS, len(images))),
-            }
+            {"label": tile.title, "source": bitmap(tile.image, limits, layout.cmap, _side(_WIPE_PIXELS, len(images)))}
             for tile in images
         ],
         picks=[
             {"label": label, "most": f"{tally.max():.3g}", "flat": len(tally) == 1}
             | {
                 "source": bitmap(
-                    tally.clip(0) ** 0.5,
-                    (0, float(tally.max()) ** 0.5 or 1),
-                    "magma",
-                    _side(_MAP_PIXELS, len(picks)),
+                    tally.clip(0) ** 0.5, (0, float(tally.max()) ** 0.5 or 1), "magma", _side(_MAP_PIXELS, len(picks))
                 )
             }
             for label, tally in picks.items()

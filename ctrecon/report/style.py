@@ -79,17 +79,8 @@ def drawing(texts: Iterable[str]) -> Iterator[None]:
     """Settings under which `texts` are drawn as they are written, whatever the user's own style is."""
     settings: dict[Any, Any] = dict(matplotlib.rcParamsDefault)
     settings.pop("backend")
-    settings |= {
-        "font.size": FONT_SIZE,
-        "font.family": _fonts(frozenset("".join(texts))),
-        "text.parse_math": False,
-    }
-    settings |= {
-        "pdf.fonttype": 42,
-        "svg.fonttype": "none",
-        "axes.linewidth": 0.5,
-        "axes.titlesize": FONT_SIZE,
-    }
+    settings |= {"font.size": FONT_SIZE, "font.family": _fonts(frozenset("".join(texts))), "text.parse_math": False}
+    settings |= {"pdf.fonttype": 42, "svg.fonttype": "none", "axes.linewidth": 0.5, "axes.titlesize": FONT_SIZE}
     settings |= {
         f"{axis}tick.major.{name}": value
         for axis in "xy"

@@ -18,26 +18,8 @@ from ctrecon.study.results import Record, Results
 from ctrecon.study.verdict import COSTS, Interval
 
 _HEADINGS = METRICS | {"mse": "MSE", "psnr": "PSNR (dB)", "ssim": "SSIM"}
-_RUN_FIELDS = (
-    "rule",
-    "trial",
-    "steps",
-    "seconds",
-    "stop",
-    *SCORES,
-    "flops",
-    "sweeps",
-    "seed",
-    "label",
-    "value",
-)
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "[": "{[}",
-    "]": "{]}",
-}
+_RUN_FIELDS = ("rule", "trial", "steps", "seconds", "stop", *SCORES, "flops", "sweeps", "seed", "label", "value")
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "]": "{]}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "*": "{*}"} | {
     mark: "\\" + mark for mark in "&%$#_{}"
 }

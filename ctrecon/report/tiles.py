@@ -25,13 +25,7 @@ def tiles(results: Results) -> list[Tile]:
     for panel in results.panels:
         image = results.arrays[panel["image"]]
         made.append(
-            Tile(
-                panel["label"],
-                caption(panel),
-                image,
-                panel,
-                float(np.clip(panel.get("height", 1.0), 0.08, 2.5)),
-            )
+            Tile(panel["label"], caption(panel), image, panel, float(np.clip(panel.get("height", 1.0), 0.08, 2.5)))
         )
     return made
 
@@ -41,10 +35,7 @@ def caption(panel: Record) -> list[str]:
     lines = [panel["remark"]] if "remark" in panel else []
     if panel["mse"] is not None:
         lines = [f"PSNR {panel['psnr']:.1f} dB"] if panel["psnr"] is not None else ["exact"] * (panel["mse"] == 0)
-        lines += [
-            f"MSE {short(panel['mse'], 2)}",
-            *[f"SSIM {panel['ssim'] or 0:.3f}"] * (panel["ssim"] is not None),
-        ]
+        lines += [f"MSE {short(panel['mse'], 2)}", *[f"SSIM {panel['ssim'] or 0:.3f}"] * (panel["ssim"] is not None)]
     if panel["holdout_error"] is not None:
         lines.append(f"holdout {short(panel['holdout_error'])}")
     if not lines and panel["residual"] is not None:

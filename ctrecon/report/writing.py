@@ -36,10 +36,7 @@ def write_pictures(results: Results, folder: Path, gif: bool = False) -> None:
             write_gif(results, layout, folder / "convergence.gif")
         if SINOGRAM in results.arrays:
             style.save(
-                draw_sinogram(results, results.arrays[SINOGRAM], layout),
-                folder / "sinogram.png",
-                "png",
-                _CURVES_DPI,
+                draw_sinogram(results, results.arrays[SINOGRAM], layout), folder / "sinogram.png", "png", _CURVES_DPI
             )
 
 
@@ -72,12 +69,10 @@ def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: st
             partial.write_text(_report(results, layout)[2], encoding="utf-8", errors="replace")
         elif suffix == ".gif":
             write_gif(results, layout, partial)
+        elif show == "curves":
+            style.save(draw_curves(results, layout), partial, suffix[1:], layout.dpi or 300)
         else:
-            figure, dpi = (
-                draw_gallery(problems, layout)
-                if show == "gallery"
-                else (draw_curves(results, layout), layout.dpi or 300)
-            )
+            figure, dpi = draw_gallery(problems, layout)
             style.save(figure, partial, suffix[1:], dpi)
 
 

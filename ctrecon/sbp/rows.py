@@ -122,10 +122,8 @@ class RowSystem(System):
     def _tracker(self) -> kernels.Tracker:
         count = self.count
         large = self._uses_gram and count > _FINE_GRAM_ROWS
-        gram, coarse = (
-            np.zeros((1 if large else count * self._uses_gram, count)),
-            np.zeros((count * large, count), np.float32),
-        )
+        gram = np.zeros((1 if large else count * self._uses_gram, count))
+        coarse = np.zeros((count * large, count), np.float32)
         stale = np.ones(len(self.board.tops), bool)
         local = self.matrix.reach * selection.GROUP < count
         return kernels.Tracker(

@@ -12,17 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctrecon.sbp.plan import (
-    BEST,
-    BY_LOSS,
-    BY_UNIFORM,
-    BY_WEIGHT,
-    CAPPED,
-    PROPORTIONAL,
-    QUANTILE,
-    SUBSET,
-    Plan,
-)
+from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, PROPORTIONAL, QUANTILE, SUBSET, Plan
 from ctrecon.support import checks, specs
 from ctrecon.support.checks import Array
 
@@ -311,16 +301,9 @@ def _drawn_by(value: Any) -> int:
 
 
 def _plan(
-    mode: int,
-    norms: Array,
-    theta: float = 1,
-    subset: Any = "uniform",
-    reference: Any = "uniform",
-    pick: Any = "loss",
+    mode: int, norms: Array, theta: float = 1, subset: Any = "uniform", reference: Any = "uniform", pick: Any = "loss"
 ) -> Plan:
-    sums, mean, last = (
-        np.cumsum(distribution(subset, norms)),
-        distribution(reference, norms),
-        distribution(pick, norms),
-    )
+    sums = np.cumsum(distribution(subset, norms))
+    mean = distribution(reference, norms)
+    last = distribution(pick, norms)
     return Plan(mode, float(theta), _drawn_by(subset), sums, mean, _drawn_by(pick), last)

@@ -7,17 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.sbp.plan import (
-    BEST,
-    BY_LOSS,
-    BY_UNIFORM,
-    BY_WEIGHT,
-    CAPPED,
-    PROPORTIONAL,
-    QUANTILE,
-    SUBSET,
-    Plan,
-)
+from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, PROPORTIONAL, QUANTILE, SUBSET, Plan
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel
 

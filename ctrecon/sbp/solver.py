@@ -51,10 +51,8 @@ class Solution(Iterate):
     def _repr_html_(self) -> str:
         """For a notebook: the logarithm of the residual against the steps, and a table."""
         logs = np.log10(np.maximum(self.history["residual"], 1e-300))
-        across, down = (
-            300 * self.history["steps"] / max(self.steps, 1),
-            100 * (logs.max() - logs) / (np.ptp(logs) or 1),
-        )
+        across = 300 * self.history["steps"] / max(self.steps, 1)
+        down = 100 * (logs.max() - logs) / (np.ptp(logs) or 1)
         points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(across, down, strict=True))
         facts = {"steps": f"{self.steps:,}", "seconds": f"{self.seconds:.3g}", "stop": self.stop}
         facts |= {name: f"{values[-1]:.3g}" for name, values in self.history.items() if name not in facts}

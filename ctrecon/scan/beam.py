@@ -43,18 +43,10 @@ def build(fields: dict[str, Any], **rest: Any) -> Geometry:
 
 def fields_of(geometry: Geometry) -> dict[str, Any]:
     """The inverse of `build`."""
-    fields = {
-        "geometry": "parallel",
-        "pitch": geometry.pitch,
-        "pixel": geometry.pixel,
-        "center": geometry.axis,
-    }
+    fields = {"geometry": "parallel", "pitch": geometry.pitch, "pixel": geometry.pixel, "center": geometry.axis}
     if isinstance(geometry, FanBeam):
         fields["geometry"] = "fan-arc" if geometry.detector == "arc" else "fan"
-        fields |= {
-            "source_distance": geometry.source_distance,
-            "detector_distance": geometry.detector_distance,
-        }
+        fields |= {"source_distance": geometry.source_distance, "detector_distance": geometry.detector_distance}
     return fields
 
 

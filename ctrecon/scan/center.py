@@ -108,10 +108,7 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
     costs = np.empty(len(shifts))
     for k, shift in enumerate(shifts):
-        one, other = (
-            near[:, max(shift, 0) : rays + min(shift, 0)],
-            far[:, max(-shift, 0) : rays + min(-shift, 0)],
-        )
+        one, other = (near[:, max(shift, 0) : rays + min(shift, 0)], far[:, max(-shift, 0) : rays + min(-shift, 0)])
         costs[k] = np.mean((one - other) ** 2) / (one.var() + other.var() + 1e-12)
     best = int(costs[1:-1].argmin()) + 1
     # Noise roughens the curve, so the parabola spans as much of the dip as the noise is high.

@@ -14,16 +14,7 @@ from ctrecon.support import checks
 SCAN_FORMAT = 1
 OWN_GROUP = "ctrecon"
 _LENGTHS = ("source_distance", "detector_distance", "pitch", "pixel")
-_MILLIMETRES = {
-    "mm": 1.0,
-    "cm": 10.0,
-    "m": 1e3,
-    "um": 1e-3,
-    "µm": 1e-3,
-    "μm": 1e-3,
-    "micron": 1e-3,
-    "nm": 1e-6,
-}
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
 _MILLIMETRES |= {"millimetre": 1.0, "millimeter": 1.0, "metre": 1e3, "meter": 1e3, "micrometer": 1e-3}
 _DATA = ("sinogram", "sino", "sinograms", "projections", "projection", "proj", "data", "counts")
 _ANGLES = ("angles", "theta", "angle", "rotation_angle")
@@ -124,19 +115,11 @@ def _helsinki(contents: Contents, chosen: Stored | None) -> Found | None:
     angles = contents.find("parameters/angles")
     degrees = replace(angles, attrs={"units": "degrees"}) if angles else None
     return Found(
-        "Helsinki CtData",
-        data,
-        degrees,
-        stated=stated | {"geometry": "fan", "kind": "attenuation"},
-        millimetres=True,
+        "Helsinki CtData", data, degrees, stated=stated | {"geometry": "fan", "kind": "attenuation"}, millimetres=True
     )
 
 
-CONVENTIONS: tuple[Callable[[Contents, Stored | None], Found | None], ...] = (
-    _nxtomo,
-    _data_exchange,
-    _helsinki,
-)
+CONVENTIONS: tuple[Callable[[Contents, Stored | None], Found | None], ...] = (_nxtomo, _data_exchange, _helsinki)
 
 
 def _plain(contents: Contents, chosen: Stored | None) -> Found:

@@ -21,10 +21,7 @@ def recognise(values: Array, name: str) -> tuple[str, str]:
     edge = max(np.median(values[:, :width]), np.median(values[:, -width:]))
     if (inner := values[:, width:-width]).size == 0 or edge <= 0:
         return "attenuation", _BY_AIR
-    level, scatter = (
-        inner.mean(),
-        1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0,
-    )
+    level, scatter = (inner.mean(), 1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0)
     brighter = edge - level > 6 * scatter / np.sqrt(width * len(values)) + 1e-4 * edge
     if brighter and np.percentile(values, 95) <= 1.1 * edge + 3 * scatter and np.percentile(values, 5) > -3 * scatter:
         return "transmission" if 0.8 < edge < 1.2 else "counts", _BY_AIR

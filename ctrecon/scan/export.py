@@ -20,11 +20,7 @@ SUFFIXES = (".h5", ".hdf5", ".npz")
 def write_scan(source: Simulated, slices: range, path: Path) -> None:
     """Some slices of a simulation: line integrals, or with photon noise the counts and a flat."""
     kind = "counts" if source.options.photons else "attenuation"
-    fields = beam.fields_of(source.geometry) | {
-        "scan_format": SCAN_FORMAT,
-        "kind": kind,
-        "length_unit": "pixel",
-    }
+    fields = beam.fields_of(source.geometry) | {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "pixel"}
     with files.atomic(path) as partial:
         (_write_npz if path.suffix.lower() == ".npz" else _write_hdf5)(source, slices, fields, partial)
 

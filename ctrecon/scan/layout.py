@@ -86,16 +86,7 @@ def beside(stored: Stored, data: Stack, role: str) -> Stack:
     """Flats or darks, with any number of frames, or a mask, arranged like `data`."""
     lengths, wanted = _long(stored), dict(zip(AXES, data.shape, strict=True))
     frame = tuple(name for name in data.names if name != "view")
-    candidates: list[Names] = [
-        frame,
-        data.names,
-        ("view", *frame),
-        (*frame, "view"),
-        AXES,
-        AXES[1:],
-        ("ray",),
-        (),
-    ]
+    candidates: list[Names] = [frame, data.names, ("view", *frame), (*frame, "view"), AXES, AXES[1:], ("ray",), ()]
     if role == "mask":
         candidates += [("view", "ray"), ("ray", "view")]
     for names in candidates:

@@ -172,12 +172,10 @@ class Measured(Source):
             values = sinograms.sample((self._data.read(middle) - dark)[:, 0]).astype(float)
             if self._mask and len(mask := self._mask.read(middle)) == 1:
                 values[:, mask[0, 0] != 0] = np.nan
-            if not kind:
-                kind, reason = (
-                    ("counts", "as there are darks")
-                    if options.dark is not None
-                    else correction.recognise(values, self.name)
-                )
+            if not kind and options.dark is not None:
+                kind, reason = "counts", "as there are darks"
+            elif not kind:
+                kind, reason = correction.recognise(values, self.name)
             self._open_beam = correction.open_beam(values) if kind == "counts" else 1.0
         self._kind = checks.choice("kind", kind, KINDS)
         parts = [f"{stack.shape[0]} {role}(s)" for role, stack in (("flat", self._flat), ("dark", self._dark)) if stack]

@@ -139,13 +139,7 @@ def export_system(scan: Scan, model: str, path: Path) -> sparse.csr_array:
             extra = {"A": by_column, "rows": rows + 1.0, "theta": scan.geometry.angles}
             scipy.io.savemat(file, parts | extra, oned_as="column", do_compression=True)
         elif suffix == ".npz":
-            stored = {
-                "format": b"csr",
-                "shape": A.shape,
-                "data": A.data,
-                "indices": A.indices,
-                "indptr": A.indptr,
-            }
+            stored = {"format": b"csr", "shape": A.shape, "data": A.data, "indices": A.indices, "indptr": A.indptr}
             np.savez_compressed(file, _is_array=True, angles=scan.geometry.angles, **stored, **parts)
         else:
             scipy.io.mmwrite(file, A, symmetry="general")

@@ -65,10 +65,8 @@ def _sweep_seconds(geometry: Geometry, method: Method, rule: Rule, by_view: bool
     views = geometry.views / (method.every or 1)
     if by_view:
         return views * (2 if isinstance(rule, BlindRule) else views) * (_PIXEL * geometry.size**2 + 1e-5)
-    entries, rows = (
-        estimate_nonzeros(geometry, method.model or "linear") * views / geometry.views,
-        views * geometry.rays,
-    )
+    entries = estimate_nonzeros(geometry, method.model or "linear") * views / geometry.views
+    rows = views * geometry.rays
     if entries > _MOST_NONZEROS:
         return float("inf")
     return _ENTRY * entries + (

@@ -106,10 +106,8 @@ def comparison(
     if isinstance(largest, Scan) and (largest.model is None or first.implied_prior == "tv"):
         trials = trials or budget.TRIALS
         scan, fitted, notes = budget.fit(largest, first, list(named.values()), trials * len(cases))
-        factor, chosen = (
-            scan.binning // largest.binning,
-            {name: getattr(fitted, name) for name in ("every", "sketch", "sweeps")},
-        )
+        factor = scan.binning // largest.binning
+        chosen = {name: getattr(fitted, name) for name in ("every", "sketch", "sweeps")}
         cases = [(loading.coarser(one, factor) if factor > 1 else one, replace(own, **chosen)) for one, own in cases]
     problems = [_problem(*case) for case in cases]
     study = Study("compare", [], trials or TRIALS, line, [*problems[0].notes, *_direction(subject), *notes], parameter)
@@ -161,10 +159,7 @@ def _varied(vary: Mapping[str, Sequence[float]] | None) -> tuple[str | None, lis
     if len(vary) > 1:
         raise ValueError(f"only one parameter can take a list of values, not {' and '.join(map(repeat.flag, vary))}")
     ((name, values),) = vary.items()
-    name, listed = (
-        checks.choice("parameter", name, PARAMETERS),
-        checks.vector(repeat.flag(name), values).tolist(),
-    )
+    name, listed = (checks.choice("parameter", name, PARAMETERS), checks.vector(repeat.flag(name), values).tolist())
     if len({f"{value:g}" for value in listed}) < len(listed):
         raise ValueError(f"{repeat.flag(name)} has a value twice; give each once")
     return name, [checks.whole(name, value) for value in listed] if name == "views" else listed

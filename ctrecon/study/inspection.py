@@ -27,11 +27,7 @@ def listing(given: str | None) -> list[str]:
     if given is None or not Path(given).is_file():
         return []
     contents = open_file(Path(given), colour=True)
-    return [
-        *contents.listing(),
-        *(f"{name} (sparse matrix)" for name in contents.matrices),
-        *contents.missing.values(),
-    ]
+    return [*contents.listing(), *(f"{name} (sparse matrix)" for name in contents.matrices), *contents.missing.values()]
 
 
 def inspect(source: Source) -> Results:
@@ -51,12 +47,7 @@ def inspect(source: Source) -> Results:
         new_record("inspect", line, problem.summary | {"slices_in_file": source.slices}, problem.settings, notes)
     )
     estimate = None if error is None else found.value * binning + (binning - 1) / 2
-    results.record["center"] = {
-        "used": scan.center,
-        "estimate": estimate,
-        "error": error,
-        "confidence": confidence,
-    }
+    results.record["center"] = {"used": scan.center, "estimate": estimate, "error": error, "confidence": confidence}
     order = np.argsort(scan.geometry.angles, kind="stable")
     results.arrays[SINOGRAM] = thumbnail(sinograms.filled(scan.sinogram)[order], 2 * _SIDE)
     results.record["problem"]["angle_range"] = scan.geometry.angles[order[[0, -1]]].tolist()

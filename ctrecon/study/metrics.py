@@ -35,10 +35,7 @@ def against_truth(image: Array, truth: Array | None, data_range: float | None = 
     if truth is None:
         return dict.fromkeys(SCORES[1:-1])
     image, truth = as_saved(image).astype(float), as_saved(truth).astype(float)
-    mse, span = (
-        float(np.mean((image - truth) ** 2)),
-        float(np.ptp(truth)) if data_range is None else data_range,
-    )
+    mse, span = (float(np.mean((image - truth) ** 2)), float(np.ptp(truth)) if data_range is None else data_range)
     return {
         "relative_mse": relative_mse(image, truth),
         "mse": mse,

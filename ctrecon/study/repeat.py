@@ -29,11 +29,7 @@ def changed(*groups: Any) -> dict[str, Any]:
 
 def command_line(command: str, arguments: Sequence[Any], options: Mapping[str, Any]) -> str:
     """A list of values repeats its flag. What came from Python's memory is shown in capitals."""
-    words = [
-        "ctrecon",
-        command,
-        *(str(word) if isinstance(word, str | Path) else "INPUT" for word in arguments),
-    ]
+    words = ["ctrecon", command, *(str(word) if isinstance(word, str | Path) else "INPUT" for word in arguments)]
     for name, value in options.items():
         for one in value if isinstance(value, list) else [value]:
             if isinstance(one, bool):

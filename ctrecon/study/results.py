@@ -36,15 +36,7 @@ _SHAPE: dict[str, Any] = {
     "truth": (str, _NONE),
     "problem": {"name": str, "fingerprint": str, "unit": (str, _NONE)},
     "runs": [
-        {
-            "label": str,
-            "rule": str,
-            "trial": int,
-            "steps": int,
-            "seconds": _NUMBER,
-            "stop": str,
-            "history": dict,
-        }
+        {"label": str, "rule": str, "trial": int, "steps": int, "seconds": _NUMBER, "stop": str, "history": dict}
         | _SCORED
     ],
     "panels": [{"label": str, "rule": str, "image": str, "baseline": bool, "trial": int, "trials": int} | _SCORED],
@@ -159,10 +151,7 @@ def load(folder: Path) -> Results:
 
 
 def _array_names(record: Record) -> list[str]:
-    names = [
-        record["truth"],
-        *(panel.get(key) for panel in record["panels"] for key in ("image", "frames", "picks")),
-    ]
+    names = [record["truth"], *(panel.get(key) for panel in record["panels"] for key in ("image", "frames", "picks"))]
     return [name for name in names if name is not None]
 
 

@@ -105,13 +105,7 @@ def add_baselines(study: Study, results: Results) -> None:
 
 
 def _panel(results: Results, label: str, entry: Entry, trial: Trial, image: str) -> Record:
-    panel = {
-        "label": label,
-        "name": entry.name,
-        "rule": trial.run["rule"],
-        "value": entry.value,
-        "image": image,
-    }
+    panel = {"label": label, "name": entry.name, "rule": trial.run["rule"], "value": entry.value, "image": image}
     panel |= {"baseline": False, "trial": 0, "trials": 1} | {
         name: trial.run[name] for name in (*metrics.SCORES, "seconds")
     }

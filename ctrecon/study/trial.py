@@ -48,12 +48,7 @@ def run_trial(problem: Problem, rule: Rule, seed: int, place: Place) -> Trial:
     outcome = driver.run(system, rule, problem.budget, seed, watch, prior)
     image, model = problem.image(system), problem.flop_model()
     cost = flops_per_step(rule, model[0], model[1], sparse=model[2]) if model else None
-    run: Record = {
-        "rule": str(rule),
-        "seed": seed,
-        "steps": outcome.steps,
-        "sweeps": outcome.steps / system.count,
-    }
+    run: Record = {"rule": str(rule), "seed": seed, "steps": outcome.steps, "sweeps": outcome.steps / system.count}
     run |= {"seconds": outcome.seconds, "flops": cost and cost * outcome.steps, "stop": outcome.stop}
     run |= dict.fromkeys(metrics.SCORES)
     if outcome.stop != "interrupted":  # scoring a large image would hold up the exit

@@ -95,8 +95,7 @@ def run_volume(
     for note in [*notes, *[f"resume: {len(done)} of {len(slices)} slices are done, and skipped"] * resume]:
         control.say(note)
     threads, began = limits.thread_count(method.threads), time.perf_counter()
-    truths = [source.truth(index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)]]
-    data_range = 0.0 if truths[0] is None else float(np.ptp(np.float32([[np.min(t), np.max(t)] for t in truths])))  # type: ignore[arg-type]
+    data_range = _data_range(source, slices)
     with workers(scheduler, threads, control) as pool:
         if plan.rule:
             Picker(problem.start(1)[0], plan.rule, np.random.default_rng(0))
@@ -128,13 +127,17 @@ def run_volume(
     return results
 
 
+def _data_range(source: Source, slices: range) -> float:
+    """That of five slices of the truth, since each slice's SSIM needs it before all have been seen."""
+    truths = (source.truth(index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
+    ends = [end for truth in truths if truth is not None for end in (truth.min(), truth.max())]
+    return float(np.ptp(np.array(ends or [0], np.float32)))
+
+
 def _task(job: _Job, task: tuple[range, set[int]], place: Place) -> list[Record]:
     """Solve and save the wanted slices of a group. Returns their lines of the journal."""
-    source, (group, wanted), lines = (
-        job.source or _opened(pickle.dumps((job.plan.given, job.plan.options)), job.problem["fingerprint"]),
-        task,
-        [],
-    )
+    source = job.source or _opened(pickle.dumps((job.plan.given, job.plan.options)), job.problem["fingerprint"])
+    (group, wanted), lines = task, []
     if not (job.folder / RECORD).is_file():
         raise FileNotFoundError(
             f"a worker cannot see {job.folder}; put the input and -o on a file system that all share"
@@ -180,10 +183,8 @@ def _resumed(path: Path, record: Record, source: Source) -> Record | None:
     """The earlier record, if this run may go on from it. None if there is nothing yet."""
     if not (path / RECORD).exists():
         return None
-    earlier, cure = (
-        read_record(path),
-        "use the same as before, or start again with --overwrite in place of --resume",
-    )
+    earlier = read_record(path)
+    cure = "use the same as before, or start again with --overwrite in place of --resume"
     if not {"identity", "plan"} <= earlier.keys():
         raise ValueError(f"{path} holds no volume, so there is nothing to resume; choose another folder with -o")
     before, now = earlier["identity"]["settings"], json.loads(json.dumps(record["identity"]["settings"]))
@@ -204,11 +205,8 @@ def _resumed(path: Path, record: Record, source: Source) -> Record | None:
 def _read_journal(path: Path, slices: range) -> dict[int, Record]:
     """The slices that are both in the journal and on the disk. A kill may have torn a line."""
     done, size = {}, read_record(path)["problem"]["size"]
-    for text in (
-        (path / JOURNAL).read_text(encoding="utf-8", errors="replace").splitlines()
-        if (path / JOURNAL).is_file()
-        else ()
-    ):
+    journal = (path / JOURNAL).read_bytes() if (path / JOURNAL).is_file() else b""
+    for text in journal.splitlines():
         try:
             line = json.loads(text)
             if line["slice"] in slices and _is_whole(path / slice_name(line["slice"]), (size, size)):
@@ -235,11 +233,9 @@ def _summarise(record: Record, lines: list[Record], data_range: float, side_by_s
 
     def pooled(name: str) -> float | None:
         energy = [line["energy"] + 1e-300 for line in lines]
-        return (
-            None
-            if mean(name) is None
-            else float(np.sqrt(np.average([line[name] ** 2 for line in lines], weights=energy)))
-        )
+        if mean(name) is None:
+            return None
+        return float(np.sqrt(np.average([line[name] ** 2 for line in lines], weights=energy)))
 
     rule, mse, stops = record["settings"]["rule"], mean("mse"), [line["stop"] for line in lines]
     run = {
@@ -252,10 +248,7 @@ def _summarise(record: Record, lines: list[Record], data_range: float, side_by_s
     }
     run |= {"sweeps": mean("sweeps"), "seconds": mean("seconds") * len(lines) / side_by_side, "flops": None}
     run |= {"stop": max(sorted(set(stops)), key=stops.count) if record["complete"] else "interrupted"}
-    run |= {
-        "residual": pooled("residual"),
-        "relative_mse": mse / mean("truth_power") if mean("truth_power") else None,
-    }
+    run |= {"residual": pooled("residual"), "relative_mse": mse / mean("truth_power") if mean("truth_power") else None}
     run |= {
         "mse": mse,
         "psnr": mse and metrics.psnr(mse, data_range),
@@ -279,10 +272,7 @@ def _add_cuts(results: Results, path: Path, slices: range) -> None:
     cuts = {
         f"slice {middle}": (open_file(path / slice_name(middle)).arrays[ONLY].read(), 1.0),
         f"row {half.start}": (np.array([one.read((half, slice(None)))[0] for one in stored]), depth),
-        f"column {half.start}": (
-            np.array([one.read((slice(None), half))[:, 0].copy() for one in stored]),
-            depth,
-        ),
+        f"column {half.start}": (np.array([one.read((slice(None), half))[:, 0].copy() for one in stored]), depth),
     }
     for label, (image, height) in cuts.items():
         name = f"cut_{label.split()[0]}"

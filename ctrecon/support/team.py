@@ -47,11 +47,12 @@ class Team:
         On a busy machine the members wait for each other more than they work. While the team is slower
         than one thread was, one thread does it all. So a kernel's result must not depend on the members.
         """
-        began, alone = (
-            time.perf_counter(),
-            self.size == 1 or (self._turns_alone > 0 and (work or self._pace_alone < math.inf)),
-        )
-        function(*arguments, self._alone) if alone else self._together(function, arguments)
+        began = time.perf_counter()
+        alone = self.size == 1 or (self._turns_alone > 0 and (work or self._pace_alone < math.inf))
+        if alone:
+            function(*arguments, self._alone)
+        else:
+            self._together(function, arguments)
         if not work:
             return
         pace = (time.perf_counter() - began) / work

@@ -52,10 +52,8 @@ def test_a_format_1_result_folder_opens_whole(cli):
 
 @pytest.mark.parametrize("name", ["scan.h5", "scan.npz"])
 def test_a_format_1_scan_opens_whole(name):
-    scan, made = (
-        ctrecon.load_scan(HERE / "format1" / name),
-        ctrecon.load_scan("disc", size=12, geometry="fan-arc", center=8.5, integrals="exact"),
-    )
+    scan = ctrecon.load_scan(HERE / "format1" / name)
+    made = ctrecon.load_scan("disc", size=12, geometry="fan-arc", center=8.5, integrals="exact")
     np.testing.assert_allclose(scan.sinogram, made.sinogram, atol=1e-5)
     np.testing.assert_array_equal(scan.truth, made.truth)
     assert repr(scan.geometry) == repr(made.geometry)

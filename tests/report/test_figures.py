@@ -23,10 +23,8 @@ ODD = ["<script>", "$x_1$ 5%", "=1+1", "_Привет|&"]
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     """Folders with 12 runs, and with odd labels on another problem."""
-    base, many = (
-        tmp_path_factory.mktemp("results"),
-        [*RULES, "skm:beta=20,subset=norm", "adaptive:beta=0.25,theta=0.125,pick=uniform"],
-    )
+    base = tmp_path_factory.mktemp("results")
+    many = [*RULES, "skm:beta=20,subset=norm", "adaptive:beta=0.25,theta=0.125,pick=uniform"]
     ctrecon.compare(size=20, steps=900, trials=3, rules=many).save(base / "many")
     ctrecon.compare(size=20, noise=0.02, sweeps=3, trials=2, rules=dict(zip(ODD, RULES, strict=False))).save(
         base / "odd"

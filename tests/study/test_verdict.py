@@ -14,10 +14,8 @@ def test_the_interval_is_the_narrowest_that_holds_the_median_95_times_in_100(cou
 
 
 def test_steps_to_a_common_error_have_their_closed_form():
-    steps, rates = (
-        np.arange(0, 101, 10),
-        {"slow": [0.01, 0.02, 0.04], "like": [0.03, 0.05, 0.06], "fast": [0.2, 0.25, 0.5], "stuck": [0, 0, 0]},
-    )
+    steps = np.arange(0, 101, 10)
+    rates = {"slow": [0.01, 0.02, 0.04], "like": [0.03, 0.05, 0.06], "fast": [0.2, 0.25, 0.5], "stuck": [0, 0, 0]}
     runs = [
         {
             "label": label,

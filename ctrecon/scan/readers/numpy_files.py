@@ -63,11 +63,7 @@ def _add(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, path: Path, contents:
     @functools.cache
     def whole() -> Array:
         limits.require_memory(entry.file_size, f"unpacking {name}", "save it uncompressed, to be read in part")
-        with (
-            reading(path, "a NumPy archive"),
-            zipfile.ZipFile(path) as again,
-            again.open(entry.filename) as file,
-        ):
+        with reading(path, "a NumPy archive"), zipfile.ZipFile(path) as again, again.open(entry.filename) as file:
             return npy.read_array(file, allow_pickle=False)
 
     if dtype.hasobject:

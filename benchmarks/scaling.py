@@ -37,10 +37,11 @@ def rows(setting):
             "-o",
             scratch / "stack",
         )
-        runs = [command(*words) for _ in range(3 if slices < 100 else 2)]
-        return min(record["wall_seconds"] for record, _ in runs), min(peak for _, peak in runs)
+        record, peak = command(*words)
+        return np.array([record["wall_seconds"], peak])
 
-    (alone, _), (two, small), (many, large) = volume(64, 1), volume(64, 2), volume(640, 2)
+    (alone, _), (two, small) = np.min([(volume(64, 1), volume(64, 2)) for _ in range(5)], axis=0)
+    many, large = np.min([volume(640, 2) for _ in range(2)], axis=0)
     yield Row("64 slices on two threads; on one", duration(two, 2), duration(alone, 1), alone / two, 1.7)
     yield Row("time for 640 slices; for 64", duration(many, 2), duration(two, 2), many / two, 11, at_most=True)
     yield Row("memory for 640 slices; for 64", f"{large:.2f} GB", f"{small:.2f} GB", large / small, 1.2, at_most=True)

@@ -25,11 +25,12 @@ def rows(setting):
         100,
     )
     yield Row("skm step; our max-distance step", duration(skm, 1), duration(greedy, 1), skm / greedy, 1.3, at_most=True)
-    art, rays = Astra("ART", scan.geometry, scan.sinogram, "line"), 50 * scan.sinogram.size
+    art, rays = Astra("ART", scan.geometry, scan.sinogram, "line"), 10 * scan.sinogram.size
     plain, exact, ray = race(
-        ours("cyclic", 10**6),
-        ours("cyclic", 10**6, potential=ctrecon.Sparse(1.0)),
+        ours("cyclic", 200_000),
+        ours("cyclic", 200_000, potential=ctrecon.Sparse(1.0)),
         lambda: stopwatch(lambda: art.run(rays))() / rays,
+        repeats=50,
     )
     yield Row("cyclic step; a ray of ASTRA's ART", duration(plain, 1), duration(ray, 1), ray / plain, 6)
     yield Row(

@@ -9,7 +9,7 @@ from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel
 from ctrecon.support.vectors import WIDTH
 
-_BAND = 16
+_BAND = 48
 
 
 @inlined
@@ -19,12 +19,19 @@ def _steps(canvas: Canvas, sideways: bool) -> tuple[int, int, int]:
     return (canvas.origin - PAD * along) * LANES, across * LANES, along * LANES
 
 
+@inlined
+def _ahead(rays: Bundle, along: int) -> int:
+    """The offset to a pixel that a later ray will need, and that the processor would not foresee."""
+    return 4 * along if rays.start[0] <= rays.start[rays.number - 1] else -3 * along
+
+
 @kernel
 def forward(
     canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
 ) -> None:
     """sums[ray, lane], flat, = the sum over lines of the samples of max(soft(canvas, shrink), floor)."""
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
+    ahead = _ahead(rays, along)
     floors, above, below = v.splat(floor), v.splat(shrink), v.splat(-shrink)
     sums[: rays.number * LANES] = 0
     for band in range(top, bottom, _BAND):
@@ -37,6 +44,7 @@ def forward(
                     position = start + count * slope
                     pixel = np.int32(position)
                     offset = origin + lane + line * across + pixel * along
+                    v.prefetch(data, offset + ahead)
                     left, right = v.load(data, offset), v.load(data, offset + along)
                     if shrink > 0:
                         left = left - v.maximum(v.minimum(left, above), below)
@@ -54,6 +62,7 @@ def forward(
 def back(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to values[ray, lane], to the lines from `top` to `bottom`."""
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
+    ahead = _ahead(rays, along)
     for band in range(top, bottom, _BAND):
         end = min(band + _BAND, bottom)
         for ray in range(rays.number):
@@ -65,6 +74,7 @@ def back(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, va
                     position = start + count * slope
                     pixel = np.int32(position)
                     offset = origin + lane + line * across + pixel * along
+                    v.prefetch(data, offset + ahead)
                     part = position - np.float32(pixel)
                     if sharpness != 1:
                         part = second_share(part, sharpness)

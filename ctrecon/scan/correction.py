@@ -76,11 +76,10 @@ def dead_columns(sinogram: Array) -> Array:
     live = np.flatnonzero(~stuck & np.isfinite(sinogram).any(axis=0))
     if len(sinogram) < 8 or len(live) < 2:
         return dead
-    with warnings.catch_warnings(action="ignore"):
-        for ray in np.flatnonzero(stuck[live[0] : live[-1]]) + live[0]:
-            sides = sinogram[:, live[np.searchsorted(live, ray) + np.array([-1, 0])]]
-            apart = np.nanmedian(sides - sinogram[0, ray], axis=0)
-            dead[ray] = apart[0] * apart[1] > 0 and np.abs(apart).min() > 0.2 * np.nanmedian(np.abs(sides))
+    for ray in np.flatnonzero(stuck[live[0] : live[-1]]) + live[0]:
+        sides = sinogram[:, live[np.searchsorted(live, ray) + np.array([-1, 0])]]
+        apart = np.nanmedian(sides - sinogram[0, ray], axis=0)
+        dead[ray] = apart[0] * apart[1] > 0 and np.abs(apart).min() > 0.2 * np.nanmedian(np.abs(sides))
     return dead
 
 

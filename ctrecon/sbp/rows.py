@@ -110,7 +110,8 @@ class RowSystem(System):
         return relative_norm(self.matrix.A @ self.primal() - self._rows.b, self._rows.b)
 
     def _subset_is_cheaper(self, plan: Plan, betas: Array) -> Array:
-        tracking = self.count + (0 if self._uses_gram else self.matrix.reach)
+        changing = 0.2 if self._step.lam else 1.0  # of a row's entries of x; thresholding holds the others at zero
+        tracking = self.count + (0 if self._uses_gram else changing * self.matrix.reach)
         cheaper = (betas * (self.matrix.A.nnz / self.count + 10) < 0.7 * tracking) & (betas < self.count)
         return cheaper & selection.looks_at_subset_only(plan)
 

@@ -69,4 +69,5 @@ def thumbnail(image: Array, side: int) -> Array:
             starts = np.arange(0, length, -(-length // side))
             counts = np.expand_dims(np.diff(starts, append=length), 1 - axis)
             image = np.add.reduceat(image, starts, axis) / counts
-    return np.asarray(image, np.float32)
+    with np.errstate(over="ignore"):  # `as_saved` reports that, for the image itself
+        return np.asarray(image, np.float32)

@@ -17,15 +17,9 @@ def compare(
     output: flags.Folder = None,
     rule: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="SPEC",
-            help=f"Repeat it for each rule; the paper's five by default. {flags.RULE_HELP}",
-            show_default=False,
-        ),
+        flags.option("SPEC", f"Repeat it for each rule; the paper's five by default. {flags.RULE_HELP}"),
     ] = None,
-    trials: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs of each rule: 5, or 3 on a measured scan.", show_default=False)
-    ] = None,
+    trials: Annotated[int | None, flags.option("N", "Runs of each rule: 5, or 3 on a measured scan.")] = None,
 ) -> None:
     """Compare sampling rules on one problem.
 

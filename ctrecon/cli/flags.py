@@ -9,6 +9,7 @@ import typer
 
 import phantoms
 from ctrecon.sbp.rules import RULES
+from ctrecon.support import signatures
 
 Options = dict[str, Any]
 _LIST = "; a list such as {} makes a study"
@@ -124,6 +125,11 @@ def with_flags(*wanted: str, without: tuple[str, ...] = ()) -> Callable[[Callabl
     return decorate
 
 
+def option(placeholder: str, text: str, *names: str) -> Any:
+    """A flag of one command, whose help says its default in words."""
+    return typer.Option(*names, metavar=placeholder, help=text, show_default=False)
+
+
 def numbers(flag: str, text: str) -> list[float]:
     """Numbers separated by commas. Whole ones stay whole."""
     try:
@@ -142,18 +148,16 @@ def take_lists(options: Options) -> dict[str, list[float]]:
 def refuse_lists(options: Options) -> None:
     """For a command that makes no study."""
     if lists := take_lists(options):
-        raise ValueError(f"{_spelling(next(iter(lists)))} takes one value here; a list is for compare and reconstruct")
-
-
-def _spelling(name: str) -> str:
-    return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
+        raise ValueError(
+            f"{signatures.flag(next(iter(lists)))} takes one value here; a list is for compare and reconstruct"
+        )
 
 
 def _parameter(name: str) -> inspect.Parameter:
     group, kind, placeholder, text = _FLAGS[name]
-    flag = _spelling(name) + f"/--no-{name}" * (kind == bool | None)
-    option = typer.Option(flag, metavar=placeholder or " ", help=text, rich_help_panel=group, show_default=False)
-    annotation = Annotated[kind if kind is bool else kind | None, option]  # type: ignore[valid-type]
+    flag = signatures.flag(name) + f"/--no-{name}" * (kind == bool | None)
+    declared = typer.Option(flag, metavar=placeholder or " ", help=text, rich_help_panel=group, show_default=False)
+    annotation = Annotated[kind if kind is bool else kind | None, declared]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=False if kind is bool else None, annotation=annotation
     )
@@ -162,7 +166,7 @@ def _parameter(name: str) -> inspect.Parameter:
 def _parsed(name: str, value: Any) -> Any:
     kind = _FLAGS[name][1]
     if kind == list[str]:
-        values = numbers(_spelling(name), ",".join(value)) if value else [None]
+        values = numbers(signatures.flag(name), ",".join(value)) if value else [None]
         return values if len(values) > 1 else values[0]
     if name == "center" and value not in (None, "auto"):
         try:

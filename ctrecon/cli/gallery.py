@@ -8,34 +8,30 @@ import typer
 from ctrecon.cli import flags
 
 
-def _option(placeholder: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=placeholder, help=text, show_default=False)
-
-
 @flags.with_flags("json", "quiet", "overwrite")
 def gallery(
     options: flags.Options,
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Result folders.", show_default=False)],
     output: Annotated[
-        Path | None, _option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o")
+        Path | None, flags.option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o")
     ] = None,
     show: Annotated[
-        str | None, _option("WHAT", "For a figure, gallery or curves; for a table, scores or verdict.")
+        str | None, flags.option("WHAT", "For a figure, gallery or curves; for a table, scores or verdict.")
     ] = None,
     run: Annotated[
-        list[str] | None, _option("LABEL", "Repeat it for each run to show, in order; all by default.")
+        list[str] | None, flags.option("LABEL", "Repeat it for each run to show, in order; all by default.")
     ] = None,
-    label: Annotated[list[str] | None, _option("TEXT", "Repeat it to name each run that is shown.")] = None,
-    columns: Annotated[int | None, _option("N", "Tiles in a row.")] = None,
-    window: Annotated[str | None, _option("LOW,HIGH", "The values at the ends of the colour map.")] = None,
-    cmap: Annotated[str, _option("NAME", "A colour map of Matplotlib; gray by default.")] = "gray",
-    width: Annotated[float, _option("INCHES", "7 by default; a journal's column is about 3.4.")] = 7.0,
-    dpi: Annotated[int | None, _option("N", "By default 200 to 400, to suit the images.")] = None,
+    label: Annotated[list[str] | None, flags.option("TEXT", "Repeat it to name each run that is shown.")] = None,
+    columns: Annotated[int | None, flags.option("N", "Tiles in a row.")] = None,
+    window: Annotated[str | None, flags.option("LOW,HIGH", "The values at the ends of the colour map.")] = None,
+    cmap: Annotated[str, flags.option("NAME", "A colour map of Matplotlib; gray by default.")] = "gray",
+    width: Annotated[float, flags.option("INCHES", "7 by default; a journal's column is about 3.4.")] = 7.0,
+    dpi: Annotated[int | None, flags.option("N", "By default 200 to 400, to suit the images.")] = None,
     errors: Annotated[bool, typer.Option("--errors", metavar=" ", help="Add a row of error maps.")] = False,
     zoom: Annotated[
-        str | None, _option("ROW,COLUMN,SIZE", "Add a row of the square with this top left corner.")
+        str | None, flags.option("ROW,COLUMN,SIZE", "Add a row of the square with this top left corner.")
     ] = None,
-    profile: Annotated[int | None, _option("ROW", "Add a row of line profiles.")] = None,
+    profile: Annotated[int | None, flags.option("ROW", "Add a row of line profiles.")] = None,
 ) -> None:
     """Redraw or merge saved results, without solving again."""
     from ctrecon.cli.terminal import Terminal

@@ -12,9 +12,7 @@ def paper(
     options: flags.Options,
     output: flags.Folder = None,
     quick: Annotated[bool, typer.Option("--quick", metavar=" ", help="3 trials in place of 100.")] = False,
-    trials: Annotated[
-        int | None, typer.Option(metavar="N", help="Any other number of trials.", show_default=False)
-    ] = None,
+    trials: Annotated[int | None, flags.option("N", "Any other number of trials.")] = None,
 ) -> None:
     """Run every experiment of the paper, and set its claims beside the results."""
     from ctrecon.cli.terminal import Terminal

@@ -14,22 +14,14 @@ def reconstruct(
     output: flags.Folder = None,
     rule: Annotated[
         str | None,
-        typer.Option(
-            metavar="SPEC",
-            help=f"shuffle for scans, skm for the reference problem. {flags.RULE_HELP}",
-            show_default=False,
-        ),
+        flags.option("SPEC", f"shuffle for scans, skm for the reference problem. {flags.RULE_HELP}"),
     ] = None,
     method: Annotated[
         str, typer.Option(metavar="sbp|fbp", help="Sketched Bregman projection, or filtered back projection.")
     ] = "sbp",
     slices: Annotated[
         str | None,
-        typer.Option(
-            metavar="A:B|all",
-            help="A volume: slices A to B - 1, each solved in 2-D. This is not cone beam.",
-            show_default=False,
-        ),
+        flags.option("A:B|all", "A volume: slices A to B - 1, each solved in 2-D. This is not cone beam."),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", metavar=" ", help="Finish the interrupted volume in the folder given to -o.")

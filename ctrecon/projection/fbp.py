@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy import fft
 
-from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage
+from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage, far_off_center
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import allocating
@@ -48,7 +48,7 @@ def _view_widths(angles: Array, period: float) -> Array:
 def _ray_weights(geometry: Geometry) -> Array:
     """The measure of each ray, shared smoothly with the opposite ray where both were measured."""
     first, span = coverage(geometry.angles)
-    lopsided = span == 360 and abs(geometry.axis / max(geometry.rays - 1, 1) - 0.5) > 0.2
+    lopsided = span == 360 and far_off_center(geometry)
     if not (isinstance(geometry, FanBeam) or lopsided):
         return _view_widths(geometry.angles, 180.0)[:, None]
     fan, offsets = geometry.fan_angles, geometry.offsets

@@ -177,6 +177,11 @@ class FanBeam(Geometry):
         return replace(self, **{name: getattr(self, name) / self.pixel for name in lengths})
 
 
+def far_off_center(geometry: Geometry) -> bool:
+    """Whether the axis is so near one end of the detector that a full turn is meant to widen the field."""
+    return abs(geometry.axis / max(geometry.rays - 1, 1) - 0.5) > 0.2
+
+
 def coverage(angles: Array, period: float = 360.0) -> tuple[float, float]:
     """The first angle and the length in degrees of the arc that the views cover on a circle of `period`.
 

@@ -52,7 +52,7 @@ class Projector:
         canvas = blank(self.geometry.size)
         canvas.pixels[..., 0] = image
         views = np.arange(self.geometry.views) if views is None else views
-        order = np.argsort(self._sideways[views], kind="stable")
+        order = np.argsort(self.sideways[views], kind="stable")
         sinogram = np.empty((len(views), self.geometry.rays), np.float32)
         team = self.team(threads)
         team.run(_forward_views, canvas, self.rays, views, order, sinogram, self.partial_sums(team))
@@ -62,7 +62,7 @@ class Projector:
         """The adjoint of `forward`."""
         canvas = blank(self.geometry.size)
         values = np.array(sinogram, np.float32, order="C")
-        self.team(threads).run(_back_views, canvas, self.rays, np.argsort(self._sideways), values)
+        self.team(threads).run(_back_views, canvas, self.rays, np.argsort(self.sideways), values)
         return canvas.pixels[..., 0].copy()
 
     def partial_sums(self, team: Team, lanes: int = 1) -> Array:
@@ -85,7 +85,8 @@ class Projector:
         return np.maximum(sums - beside - np.roll(beside, 1, axis=1), 0), beside
 
     @cached_property
-    def _sideways(self) -> Array:
+    def sideways(self) -> Array:
+        """For each view, whether its first rays cross the columns."""
         return self.rays.bundles["sideways"][self.rays.cuts[:-1]]
 
     def _overlaps(self, distance: int) -> Array:

@@ -7,7 +7,7 @@ from ctrecon.projection.geometry import MODELS
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential
 from ctrecon.sbp.sketches import as_sketch
-from ctrecon.sbp.stored import STEPS
+from ctrecon.sbp.stored import STEPS, check_relaxation
 from ctrecon.support import checks, limits
 
 METHODS = ("sbp", "fbp")
@@ -49,8 +49,7 @@ class Method:
                         f"--{flag} is the weight of --prior {prior}, "
                         f"but the prior is {self.implied_prior}; leave one out"
                     )
-        if not 0 < checks.number("relaxation", self.relaxation) < 2:
-            raise ValueError(f"relaxation must lie between 0 and 2, not {self.relaxation}")
+        check_relaxation(self.relaxation)
         if self.every is not None:
             object.__setattr__(self, "every", checks.whole("every", self.every))
         if self.sketch is not None:

@@ -43,7 +43,7 @@ class ViewSystem(System):
     ) -> None:
         views, _, lanes = b.shape
         self.canvas, self.team = blank(projector.geometry.size, lanes), projector.team(threads)
-        self._rays, self._potential, self._relaxation = projector.rays, potential, relaxation
+        self._projector, self._potential, self._relaxation = projector, potential, relaxation
         self._partial = projector.partial_sums(self.team, lanes)
         diagonal, beside = projector.gram
         self.norms = diagonal.sum(axis=1, dtype=np.float64)
@@ -75,13 +75,13 @@ class ViewSystem(System):
     def _visit(self, views: Array, task: int, width: int) -> Array:
         order = np.arange(len(views))
         if task != _PROJECT:  # any order will do, so the canvas need turn only once
-            order = np.argsort(self._rays.bundles["sideways"][self._rays.cuts[views]], kind="stable")
+            order = np.argsort(self._projector.sideways[views], kind="stable")
         out = np.empty((len(views), width), np.float32)
         step = (self._potential.box[0], float(self._potential.lam), self._relaxation)
         self.team.run(
             _visit,
             self.canvas,
-            self._rays,
+            self._projector.rays,
             self._equations,
             views,
             order,

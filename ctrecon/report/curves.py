@@ -41,16 +41,8 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         cost for cost in style.COSTS if cost != "flops" or any(axis(runs[0], cost) is not None for _, runs in shown)
     ]
     across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
-    columns = min(
-        len(shown),
-        max(
-            int(
-                layout.width
-                / (0.6 + 0.06 * min(max(len(panel["label"]) for panel, _ in shown), 26 if len(shown) < 7 else 17))
-            ),
-            1,
-        ),
-    )
+    letters = min(max(len(panel["label"]) for panel, _ in shown), 26 if len(shown) < 7 else 17)
+    columns = min(len(shown), max(int(layout.width / (0.6 + 0.06 * letters)), 1))
     labels = [style.wrap(panel["label"], layout.width / columns - 0.55, most=4) for panel, _ in shown]
     legend = math.ceil(len(shown) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.3
     figure = Figure(figsize=(layout.width, len(costs) // across * _ROW + legend), layout="constrained")

@@ -141,18 +141,19 @@ class _Block:
                 self._plot(axes, tile, tile.image, self.results.truth, column == 0)
             else:
                 self._show(axes, tile.image, layout.cmap, self.window)
-                self._mark(axes, tile, first and column == 0)
+                if first and column == 0:
+                    self._mark(axes)
                 sheet.detail = max(sheet.detail, tile.image.shape[1] / side)
         if first and not self.vectors:
             self._bar(grid, height, layout.cmap, self.window, unit_label(self.results))
         sheet.depth += height + _GAP / 2
-        self._details(row, grid, first)
+        self._details(row, grid)
         captions = [[line for text in tile.caption for line in style.wrap(text, side + _GAP / 2)] for tile in row]
         for column, caption in enumerate(captions):
             sheet.text(grid.at(column) + side / 2, sheet.depth, caption)
         sheet.depth += max(map(len, captions)) * LINE + 1.5 * _GAP
 
-    def _details(self, row: list[Tile], grid: _Grid, first: bool) -> None:
+    def _details(self, row: list[Tile], grid: _Grid) -> None:
         sheet, layout, side, truth = self.sheet, self.layout, grid.side, self.results.truth
         if layout.errors and any(tile.panel for tile in row):
             for column, tile in enumerate(row):
@@ -205,15 +206,15 @@ class _Block:
             axes.yaxis.set_label_position("right")
             axes.set_ylabel(f"row {self.layout.profile}" if labelled else "", labelpad=2)
 
-    def _mark(self, axes: Axes, tile: Tile, first: bool) -> None:
+    def _mark(self, axes: Axes) -> None:
         """The zoomed square and the profile's row, and a scale bar, on the first tile."""
-        layout, problem, side = self.layout, self.results.record["problem"], tile.image.shape[1]
-        if first and layout.zoom:
+        layout, problem = self.layout, self.results.record["problem"]
+        if layout.zoom:
             top, left, size = layout.zoom
             axes.add_patch(Rectangle((left - 0.5, top - 0.5), size, size, fill=False, edgecolor=_MARK, linewidth=0.6))
-        if first and layout.profile is not None:
+        if layout.profile is not None:
             axes.axhline(layout.profile, color=_MARK, linewidth=0.5, linestyle=":")
-        if first and side and problem["unit"] == "1/mm":
+        if problem["unit"] == "1/mm":
             extent = problem["size"] * problem["pixel"]
             decade = 10 ** math.floor(math.log10(extent / 3.5))
             length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)

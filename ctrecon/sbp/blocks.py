@@ -60,6 +60,11 @@ class SketchedMatrix:
         """The stacked S'A, in the order that makes its columns cheap."""
         return self.M.tocsc() if sparse.issparse(self.M) else np.asfortranarray(self.M)
 
+    def losses(self, sketched: Array) -> Array:
+        """The loss of every sketch, from the stacked S'(Ax - b)."""
+        whitening, owners = self.whitening
+        return np.bincount(owners, (whitening @ sketched) ** 2, len(self.pieces)).astype(float)
+
     def _factor(self, part: slice) -> Piece:
         (columns, M), (rows, mix) = _support(self.M[part]), _support(self.mix[part])
         give = _dense((mix * self.slack[rows]) @ mix.T)
@@ -94,8 +99,7 @@ class BlockSystem(System):
         if self._tracked_steps_left <= 0:
             self._tracked = matrix.M @ self._x + matrix.mix @ (self._w - self.b)
             self._tracked_steps_left = _REFRESH_STEPS
-        whitening, owners = matrix.whitening
-        losses = np.bincount(owners, (whitening @ self._tracked) ** 2, self.count).astype(float)
+        losses = matrix.losses(self._tracked)
         return losses if indices is None else losses[indices]
 
     def project(self, indices: Array) -> None:

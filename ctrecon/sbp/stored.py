@@ -33,8 +33,7 @@ class StoredProblem:
             raise TypeError(f"potential must be one such as Euclidean() or Sparse(1.0), not {potential!r}")
         if isinstance(potential, BNorm) and len(potential.B) != columns:
             raise ValueError(f"B has size {len(potential.B)}, but A has {columns} columns; they must agree")
-        if not 0 < checks.number("relaxation", relaxation) < 2:
-            raise ValueError(f"relaxation must lie between 0 and 2, not {relaxation}")
+        check_relaxation(relaxation)
         self._exact = checks.choice("step", step, STEPS) == "exact"
         if self._exact and relaxation > 1 and not _is_quadratic(potential):
             raise ValueError("relaxation above 1 can diverge with this potential's exact step; use the inexact")
@@ -51,6 +50,12 @@ class StoredProblem:
             assert isinstance(self._potential, Separable)
             return RowSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
         return BlockSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
+
+
+def check_relaxation(relaxation: float) -> None:
+    """Raise unless the factor on each step is one with which the steps converge."""
+    if not 0 < checks.number("relaxation", relaxation) < 2:
+        raise ValueError(f"relaxation must lie between 0 and 2, not {relaxation}")
 
 
 def _is_quadratic(potential: Potential) -> bool:

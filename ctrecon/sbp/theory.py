@@ -28,8 +28,7 @@ def sketched_losses(A: Any, b: Any, x: Any, *, sketch: SketchLike = "row") -> Ar
     """g_i(x) = |Ax - b|^2 in the norm H_i = S_i (S_i'AA'S_i)^+ S_i', for every sketch."""
     matrix = _sketched(A, sketch)
     residual = matrix.A @ checks.vector("x", x, matrix.A.shape[1], "column of A") - as_right_side(b, matrix.A.shape[0])
-    whitening, owners = matrix.whitening
-    return np.bincount(owners, (whitening @ (matrix.mix @ residual)) ** 2, len(matrix.pieces)).astype(float)
+    return matrix.losses(matrix.mix @ residual)
 
 
 def spectral_constant(A: Any, *, sketch: SketchLike = "row", probabilities: Any = "uniform") -> float:

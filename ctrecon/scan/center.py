@@ -34,7 +34,7 @@ class Center(NamedTuple):
 
 
 def find_center(sinogram: Array, geometry: Geometry) -> Center:
-    """Search the middle half of the detector, or nearly all of it for a full turn."""
+    """Search the middle 60% of the detector, or nearly all of it for a full turn."""
     span, rays = coverage(geometry.angles)[1], geometry.rays
 
     def failed(reason: str) -> Center:
@@ -68,10 +68,15 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
     return failed("the search does not settle")
 
 
+def _distinct(angles: Array, first: float) -> tuple[Array, Array]:
+    """The distinct angles in order, counted from `first`, and a view for each."""
+    return np.unique(np.round((angles - first + 1e-4) % 360, 6), return_index=True)
+
+
 def _rebinned(views: Array, fan: FanBeam) -> tuple[Array, Array]:
     """Parallel views with the same axis and spacing there, at those of the angles that the fan covers."""
     first, span = coverage(fan.angles)
-    turned, kept = np.unique(np.round((fan.angles - first + 1e-4) % 360, 6), return_index=True)
+    turned, kept = _distinct(fan.angles, first)
     angles, tilt = turned, fan.fan_angles
     if span < 360:
         seen = tilt[np.abs(fan.offsets) <= sinograms.extent(views, fan).radius]
@@ -99,7 +104,7 @@ def _chosen(angles: Array) -> Array:
 def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     """Where views and the mirror images of their opposites differ least, on the rays that both have."""
     first = coverage(angles)[0]
-    turned, kept = np.unique(np.round((angles - first + 1e-4) % 360, 6), return_index=True)
+    turned, kept = _distinct(angles, first)
     spare = turned[-1] - 180
     targets = turned[turned <= spare] if spare > 0 else np.array([spare / 2])
     targets = targets[:: -(-len(targets) // 180)]

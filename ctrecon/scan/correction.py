@@ -18,7 +18,7 @@ def recognise(values: Array, name: str) -> tuple[str, str]:
     """The kind of a slice [view, ray] that has no flat, and the reason. Air, at the edges, is brightest in counts."""
     values = filled(np.where(dead_columns(values), np.nan, values))
     width = edge_width(values)
-    edge = max(np.median(values[:, :width]), np.median(values[:, -width:]))
+    edge = _higher_edge(values)
     if (inner := values[:, width:-width]).size == 0 or edge <= 0:
         return "attenuation", _BY_AIR
     level, scatter = (inner.mean(), 1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0)
@@ -38,10 +38,15 @@ def recognise(values: Array, name: str) -> tuple[str, str]:
 
 def open_beam(counts: Array) -> float:
     """The count in air, from the brighter edge of a slice [view, ray], or its brightest rays if that is dim."""
-    counts, width = filled(np.where(counts > 0, counts, np.nan)), edge_width(counts)
-    edge = max(np.median(counts[:, :width]), np.median(counts[:, -width:]))
+    counts = filled(np.where(counts > 0, counts, np.nan))
+    edge = _higher_edge(counts)
     bright = np.percentile(ndimage.uniform_filter(counts, 5), 98)
     return float(edge if edge > 0.9 * bright else bright) or 1.0
+
+
+def _higher_edge(values: Array) -> float:
+    width = edge_width(values)
+    return max(np.median(values[:, :width]), np.median(values[:, -width:]))
 
 
 def mean_frame(frames: Array) -> Array:

@@ -137,7 +137,6 @@ class Measured(Source):
             self.notes.append("pitch: not given, so the distances are taken to be in detector pixels; set --pitch")
         fields.setdefault("pitch", 1.0)
         fields.setdefault("pixel", fields["pitch"] / beam.magnification(fields))
-        beam.magnification(fields)
         size = rays
         if self._truth:
             lengths = [length for length in self._truth.shape if length > 1]

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ctrecon.support import checks, limits
+from ctrecon.projection.geometry import MODELS
+from ctrecon.support import checks, limits, signatures
 
 GEOMETRIES = ("parallel", "fan", "fan-arc")
 KINDS = ("counts", "transmission", "attenuation")
@@ -58,8 +59,14 @@ class ScanOptions:
         for name, bounds in {"noise": (0, 100), "photons": (1, 10**15)}.items():
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), *bounds)
-        named = {"angle_unit": ANGLE_UNITS, "geometry": GEOMETRIES, "kind": KINDS, "integrals": INTEGRALS}
-        for name, allowed in (named | {"model": ("line", "linear")}).items():
+        named = {
+            "model": MODELS,
+            "angle_unit": ANGLE_UNITS,
+            "geometry": GEOMETRIES,
+            "kind": KINDS,
+            "integrals": INTEGRALS,
+        }
+        for name, allowed in named.items():
             if getattr(self, name) is not None:
                 checks.choice(name.replace("_", " "), getattr(self, name), allowed)
         if self.center not in (None, "auto"):
@@ -72,4 +79,4 @@ class ScanOptions:
         for name in names:
             value, default = getattr(self, name), getattr(ScanOptions, name)
             if value is not default and not (isinstance(value, int) and value == default):
-                raise ValueError(f"--{name.replace('_', '-')} {reason}; leave it out")
+                raise ValueError(f"{signatures.flag(name)} {reason}; leave it out")

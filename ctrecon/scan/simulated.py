@@ -11,7 +11,7 @@ import numpy as np
 import phantoms
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.projection.projector import Projector
-from ctrecon.scan import angles, beam, conventions, correction
+from ctrecon.scan import angles, beam, conventions, correction, sinograms
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Slab, Source
 from ctrecon.support import checks, limits
@@ -74,11 +74,7 @@ class Simulated(Source):
         size = self.geometry.size
         if self._exact:
             return phantoms.rasterise(self._ellipses(index), size, samples=_SAMPLES)
-        return (
-            self._image(index, size)
-            if self._by_matrix
-            else self._fine(index).reshape(size, 2, size, 2).mean(axis=(1, 3))
-        )
+        return self._image(index, size) if self._by_matrix else sinograms.resized(self._fine(index), size, 2)
 
     def _ellipses(self, index: int) -> tuple[phantoms.Ellipse, ...]:
         return phantoms.ellipses(self.name, z=self._height(index)) or ()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.geometry import Geometry, far_off_center
 from ctrecon.support.checks import Array
 
 MEDIAN_TO_SIGMA = 1.4826
@@ -67,7 +67,7 @@ def extent(sinogram: Array, geometry: Geometry) -> Extent:
     if not shadow.any() or peak <= 0:
         return Extent(0.0, 0.0)
     ends = np.percentile(views[:, [0, -1]], 90, axis=0)
-    if abs(geometry.axis / max(geometry.rays - 1, 1) - 0.5) > 0.2 and np.ptp(geometry.angles) > 270:
+    if far_off_center(geometry) and np.ptp(geometry.angles) > 270:
         ends = ends[[int(geometry.axis < geometry.rays / 2)]]  # a full turn sees the short side's from the other
     cut = float(ends.max())
     return Extent(float(np.abs(geometry.offsets[shadow]).max()), cut / peak if cut > 0.04 * peak + 2.5 * noise else 0.0)

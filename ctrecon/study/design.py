@@ -15,7 +15,7 @@ from ctrecon.scan import loading
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
 from ctrecon.study import budget, repeat
-from ctrecon.support import checks, limits
+from ctrecon.support import checks, limits, signatures
 
 PARAMETERS = ("lam", "strength", "views", "noise")
 TRIALS = 5
@@ -76,7 +76,7 @@ def single(
 def direct_notes(problem: Problem) -> list[str]:
     """The assumptions that hold for FBP."""
     unused = [
-        repeat.flag(name)
+        signatures.flag(name)
         for name in repeat.changed(problem.method)
         if name not in ("every", "threads", "seed", "model")
     ]
@@ -115,7 +115,7 @@ def comparison(
 
 
 def _filled(study: Study, rules: Mapping[str, Rule], values: list[Any], problems: list[Problem]) -> Study:
-    flag = repeat.flag(study.parameter or "")
+    flag = signatures.flag(study.parameter or "")
     for (name, rule), (value, problem) in itertools.product(rules.items(), zip(values, problems, strict=True)):
         study.entries.append(
             Entry(name if value is None else f"{name}, {flag[2:]} {value:g}", name, rule, problem, value)
@@ -157,11 +157,13 @@ def _varied(vary: Mapping[str, Sequence[float]] | None) -> tuple[str | None, lis
     if not vary:
         return None, [None]
     if len(vary) > 1:
-        raise ValueError(f"only one parameter can take a list of values, not {' and '.join(map(repeat.flag, vary))}")
+        raise ValueError(
+            f"only one parameter can take a list of values, not {' and '.join(map(signatures.flag, vary))}"
+        )
     ((name, values),) = vary.items()
-    name, listed = (checks.choice("parameter", name, PARAMETERS), checks.vector(repeat.flag(name), values).tolist())
+    name, listed = (checks.choice("parameter", name, PARAMETERS), checks.vector(signatures.flag(name), values).tolist())
     if len({f"{value:g}" for value in listed}) < len(listed):
-        raise ValueError(f"{repeat.flag(name)} has a value twice; give each once")
+        raise ValueError(f"{signatures.flag(name)} has a value twice; give each once")
     return name, [checks.whole(name, value) for value in listed] if name == "views" else listed
 
 

@@ -54,7 +54,7 @@ def subject_of(given: Any, right_side: str | None, options: Options) -> Scan | L
 def system_of(given: Any, right_side: str | None, options: Options) -> LinearSystem:
     """From a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
     if unused := [name for name in _for_scans_only(options) if name != "truth" or isinstance(given, tuple)]:
-        raise ValueError(f"{repeat.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
+        raise ValueError(f"{signatures.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
     if not isinstance(given, tuple):
         truth = options.get("truth")
         return systems.load_system(str(given), right_side, truth and str(truth), options.get("seed", 0))

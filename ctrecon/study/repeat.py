@@ -6,12 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-_FLAGS = {"lam": "lambda"}
-
-
-def flag(name: str) -> str:
-    """The flag of an option."""
-    return "--" + _FLAGS.get(name, name.replace("_", "-"))
+from ctrecon.support import signatures
 
 
 def changed(*groups: Any) -> dict[str, Any]:
@@ -33,7 +28,7 @@ def command_line(command: str, arguments: Sequence[Any], options: Mapping[str, A
     for name, value in options.items():
         for one in value if isinstance(value, list) else [value]:
             if isinstance(one, bool):
-                words.append(flag(name if one else f"no_{name}"))
+                words.append(signatures.flag(name if one else f"no_{name}"))
             elif one is not None:
-                words += [flag(name), str(one)]
+                words += [signatures.flag(name), str(one)]
     return shlex.join(words)

@@ -7,12 +7,12 @@ import numpy as np
 from ctrecon.reconstruction.problem import Problem
 from ctrecon.reconstruction.slices import ScanProblem
 from ctrecon.sbp.driver import Picker
-from ctrecon.study import metrics, repeat
+from ctrecon.study import metrics
 from ctrecon.study.design import FBP, Entry, Study
 from ctrecon.study.results import Record, Results, new_record, ranking_metric
 from ctrecon.study.trial import Trial, run_trial, thumbnail
 from ctrecon.study.verdict import verdict
-from ctrecon.support import limits
+from ctrecon.support import limits, signatures
 from ctrecon.support.workers import Control, Place, workers
 
 _MAP_SIDE = 360
@@ -59,7 +59,7 @@ def gather(study: Study, done: Mapping[tuple[int, int], Trial], baseline: bool) 
         settings = {name: settings[name] for name in ("method", "every", "grid")}
     results = Results(new_record(study.command, study.repeat, dict(first.summary), settings, list(study.notes)))
     record = results.record
-    record["parameter"] = study.parameter and repeat.flag(study.parameter)[2:]
+    record["parameter"] = study.parameter and signatures.flag(study.parameter)[2:]
     for (index, number), trial in sorted(done.items()):
         entry = study.entries[index]
         record["runs"].append({"label": entry.label, "rule": None, "trial": number, "value": entry.value} | trial.run)

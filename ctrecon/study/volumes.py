@@ -27,7 +27,7 @@ from ctrecon.study.design import FBP, direct_notes
 from ctrecon.study.folder import JOURNAL, OutputFolder, slice_name
 from ctrecon.study.results import RECORD, Record, Results, new_record, read_record, write_image
 from ctrecon.study.trial import thumbnail
-from ctrecon.support import files, limits
+from ctrecon.support import files, limits, signatures
 from ctrecon.support.workers import Control, Place, workers
 
 _CUT_SLICES, _CUT_SIDE = 256, 640  # the cuts in the gallery are never larger
@@ -190,7 +190,7 @@ def _resumed(path: Path, record: Record, source: Source) -> Record | None:
     before, now = earlier["identity"]["settings"], json.loads(json.dumps(record["identity"]["settings"]))
     if different := [name for name in before.keys() | now.keys() if before.get(name) != now.get(name)]:
         changes = ", ".join(
-            f"{repeat.flag(name)} was {before.get(name)} and is {now.get(name)}" for name in sorted(different)
+            f"{signatures.flag(name)} was {before.get(name)} and is {now.get(name)}" for name in sorted(different)
         )
         raise ValueError(f"cannot resume {path}, as the settings differ: {changes}; {cure}")
     if earlier["identity"]["input"] != record["identity"]["input"] or (

@@ -27,6 +27,11 @@ def takes(*groups: Any) -> Callable[[F], F]:
     return decorate
 
 
+def flag(name: str) -> str:
+    """The flag of an option."""
+    return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
+
+
 def names(group: Any) -> list[str]:
     """The fields of a dataclass."""
     return [field.name for field in dataclasses.fields(group)]

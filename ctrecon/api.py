@@ -6,64 +6,68 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ctrecon.jobs import studies, volumes
+from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.solvers import solver_of
 from ctrecon.report import folders
+from ctrecon.results import gathering, storage
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.record import Results
 from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
-from ctrecon.scan.scan import Scan
-from ctrecon.study import design, inputs, results, running, volumes
-from ctrecon.study.folder import OutputFolder
+from ctrecon.scan.scan import Scan, notes_of
+from ctrecon.study import running
+from ctrecon.study.design import Study
 from ctrecon.support import files, signatures
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+from ctrecon.support.plain import plain
 from ctrecon.support.workers import Control
 
 
 class Result:
     """The images and scores of `reconstruct`, `compare` or `load_results`. A notebook shows them."""
 
-    def __init__(
-        self, content: results.Results, pending: design.Study | None = None, read: Iterable[Path] = ()
-    ) -> None:
+    def __init__(self, content: Results, pending: Study | None = None, read: Iterable[Path] = ()) -> None:
         self._content, self._pending, self._read = content, pending, [path.absolute() for path in read]
+        self._plain: dict[str, Any] = plain(content.record)
 
     @property
     def image(self) -> Array:
         """The image of a single run, or the middle slice of a volume."""
-        if len(images := self.images) != 1 and not (images and "slices" in self.record["problem"]):
+        if len(images := self.images) != 1 and not (images and self._content.record.slices):
             raise ValueError(f"there are {len(images)} images; take one from .images, by label: {', '.join(images)}")
         return next(iter(images.values()))
 
     @property
     def images(self) -> dict[str, Array]:
         """The median trial of each rule, by label."""
-        return {
-            panel["label"]: self._content.arrays[panel["image"]]
-            for panel in self._content.panels
-            if not panel["baseline"]
-        }
+        return {panel.label: self._content.arrays[panel.image] for panel in self._content.panels if not panel.baseline}
 
     @property
     def runs(self) -> list[dict[str, Any]]:
         """The steps, seconds, scores and history of every trial."""
-        return self.record["runs"]
+        return self._plain["runs"]
 
     @property
     def assumptions(self) -> list[str]:
         """All that was chosen or assumed, a line each."""
-        return self.record["assumptions"]
+        return self._plain["assumptions"]
 
     @property
     def record(self) -> dict[str, Any]:
         """The content of results.json."""
-        return self._content.record
+        return self._plain
 
     def save(self, folder: str | Path, *, overwrite: bool = False) -> Path:
         """Write a result folder, as the commands do."""
-        if "slices" in self.record["problem"]:
+        if self._content.record.slices:
             raise ValueError("a volume is in its folder already; copy that folder instead")
         output = OutputFolder(folder, overwrite)
         output.protect(self._read)
         folders.save(self._shown(), output)
+        self._plain |= plain(self._content.record)
         return output.path
 
     def export(self, path: str | Path, *, show: str | None = None, overwrite: bool = False, **layout: Any) -> Path:
@@ -75,10 +79,11 @@ class Result:
         writing.write_file([self._shown()], Path(path), style.Layout(**layout), show)
         return Path(path)
 
-    def _shown(self) -> results.Results:
-        """FBP is only a picture beside the others, so it waits until something is drawn."""
+    def _shown(self) -> Results:
+        """The baselines wait until something is drawn."""
         if self._pending:
-            running.add_baselines(self._pending, self._content)
+            gathering.add_baselines(self._content, running.baselines(self._pending))
+            self._plain |= plain(self._content.record)
             self._pending = None
         return self._content
 
@@ -88,52 +93,54 @@ class Result:
         return notebook_html(self._shown())
 
     def __repr__(self) -> str:
-        return f"<Result of {self.record['problem']['name']}: {', '.join(self.images)}>"
+        return f"<Result of {self._content.record.problem.name}: {', '.join(self.images)}>"
 
 
 @signatures.takes(ScanOptions)
-def load_scan(source: Any = None, **options: Any) -> Scan:
+def load_scan(source: object = None, **options: object) -> Scan:
     """One slice as line integrals in a known geometry, with its centre found.
 
     `source` is a file, a folder, an array, or a phantom's name; None gives the reference problem.
     The options `angles`, `flat`, `dark`, `mask` and `truth` take a path or an array.
     """
     signatures.check_known(options, ScanOptions)
-    scan = inputs.scan_of(source, options)
-    for note in scan.notes:
+    scan = Request.of(source, options).scan()
+    for note in notes_of(scan):
         _say(note)
     return scan
 
 
 @signatures.takes(Method, ScanOptions)
-def reconstruct(scan: Any = None, *, rule: RuleLike | None = None, method: str = "sbp", **options: Any) -> Result:
+def reconstruct(scan: object = None, *, rule: RuleLike | None = None, method: str = "sbp", **options: object) -> Result:
     """One image, from a `Scan` or from anything that `load_scan` takes. `method` is "sbp" or "fbp"."""
-    chosen, subject = inputs.method_of(options), inputs.scan_of(scan, options)
-    return _run(design.single("reconstruct", subject, chosen, rule, inputs.is_direct(method)), subject, None)
+    job = studies.Job(Request.of(scan, options), None, Control(_say))
+    results, study = studies.reconstruct(job, solver_of(method, rule))
+    return Result(results, study, study.paths)
 
 
 @signatures.takes(Method, ScanOptions)
 def compare(
-    problem: Any = None,
+    problem: object = None,
     *,
     rules: Sequence[RuleLike] | Mapping[str, RuleLike] | None = None,
     trials: int | None = None,
     vary: Mapping[str, Sequence[float]] | None = None,
     scheduler: str | None = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """Several rules on one problem: a scan as in `reconstruct`, a system's file, (A, b) or (A, b, x).
 
     `rules` may be a dict whose keys are the labels; by default they are the paper's five. `vary` gives a list
     of values for one of "lam", "strength", "views" and "noise".
     """
-    chosen, subject = inputs.method_of(options), inputs.subject_of(problem, None, options)
-    return _run(design.comparison(subject, chosen, rules, trials, vary), subject, scheduler)
+    job = studies.Job(Request.of(problem, options), vary, Control(_say, scheduler=scheduler))
+    results, study = studies.compare(job, rules, trials)
+    return Result(results, study, study.paths)
 
 
 @signatures.takes(Method, ScanOptions)
 def reconstruct_volume(
-    source: Any,
+    source: object,
     folder: str | Path,
     *,
     slices: str | range = "all",
@@ -142,25 +149,21 @@ def reconstruct_volume(
     resume: bool = False,
     overwrite: bool = False,
     scheduler: str | None = None,
-    **options: Any,
+    **options: object,
 ) -> Result:
     """A stack of two-dimensional slices, streamed into `folder`/slices as float32 TIFFs."""
-    chosen, output = inputs.method_of(options), OutputFolder(folder, overwrite or resume)
-    request = volumes.Request(inputs.source_of(source, options), slices, chosen, rule, inputs.is_direct(method))
-    return Result(volumes.run_volume(request, output, resume, scheduler, Control(_say), folders.fill))
+    request, solver = Request.of(source, options), solver_of(method, rule)
+    output, control = OutputFolder(folder, overwrite or resume), Control(_say, scheduler=scheduler)
+    return Result(volumes.reconstruct_volume(request, slices, solver, output, resume, control))
 
 
 def load_results(folder: str | Path) -> Result:
     """Open a result folder."""
-    return Result(results.load(Path(folder)))
+    return Result(storage.load(Path(folder)))
 
 
-def _run(study: design.Study, subject: Any, scheduler: str | None) -> Result:
-    return Result(running.carry_out(study, scheduler, Control(_say), baseline=False), study, inputs.paths_of(subject))
-
-
-def _say(note: str) -> None:
-    if note.startswith("warning: "):
-        warnings.warn(note.removeprefix("warning: "), stacklevel=3)
+def _say(note: Note) -> None:
+    if note.level == "warning":
+        warnings.warn(note.text, stacklevel=3)
     else:
-        logging.getLogger("ctrecon").info(note)
+        logging.getLogger("ctrecon").info(str(note))

@@ -1,9 +1,11 @@
 """Small scans with known answers, and ways to look at results."""
 
 import json
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -62,3 +64,9 @@ def finish(child):
     """Its exit status and all that it printed."""
     printed = child.communicate(timeout=280)[0]
     return child.returncode, printed
+
+
+def counted(monkeypatch, name):
+    """Wraps the function with this dotted name, so that its calls are counted."""
+    monkeypatch.setattr(name, wrapper := mock.Mock(wraps=pkgutil.resolve_name(name)))
+    return wrapper

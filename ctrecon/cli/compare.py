@@ -25,13 +25,13 @@ def compare(
 
     INPUT may also be a system: a matrix file, or gaussian:rows=300,columns=200,sparsity=30.
     """
-    from ctrecon.cli.studies import run_and_save
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.study import design, inputs
-    from ctrecon.study.folder import OutputFolder
+    from ctrecon.jobs import studies
+    from ctrecon.jobs.request import Request
+    from ctrecon.study.design import named_rules
 
     terminal, vary = Terminal(options), flags.take_lists(options)
-    method, rules = inputs.method_of(options), design.named_rules(rule) if rule else None
-    with terminal.running(), OutputFolder(output, terminal.overwrite) as folder:
-        subject = inputs.subject_of(given, right_side, options)
-        run_and_save(design.comparison(subject, method, rules, trials, vary), subject, folder, terminal)
+    request, rules = Request.of(given, options, right_side), named_rules(rule) if rule else None
+    with terminal.saving(output) as folder:
+        results, _ = studies.compare(studies.Job(request, vary, terminal.control, folder, terminal.gif), rules, trials)
+        terminal.conclude(results, folder.path)

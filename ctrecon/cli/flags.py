@@ -155,7 +155,7 @@ def refuse_lists(options: Options) -> None:
 
 def _parameter(name: str) -> inspect.Parameter:
     group, kind, placeholder, text = _FLAGS[name]
-    flag = signatures.flag(name) + f"/--no-{name}" * (kind == bool | None)
+    flag = f"--{name}/--no-{name}" if kind == bool | None else signatures.flag(name)
     declared = typer.Option(flag, metavar=placeholder or " ", help=text, rich_help_panel=group, show_default=False)
     annotation = Annotated[kind if kind is bool else kind | None, declared]  # type: ignore[valid-type]
     return inspect.Parameter(

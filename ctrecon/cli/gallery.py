@@ -36,8 +36,9 @@ def gallery(
     """Redraw or merge saved results, without solving again."""
     from ctrecon.cli.terminal import Terminal
     from ctrecon.report import merging, style, writing
-    from ctrecon.study import results
+    from ctrecon.results import storage
     from ctrecon.support import files
+    from ctrecon.support.notes import Note
 
     terminal = Terminal(options)
     path = output or terminal.default_file("gallery.png")
@@ -46,17 +47,16 @@ def gallery(
     }
     layout = style.Layout(columns=columns, cmap=cmap, width=width, dpi=dpi, errors=errors, profile=profile, **lists)
     with terminal.running():
-        loaded = [(folder.resolve().name, results.load(folder)) for folder in folders]
+        loaded = [(folder.resolve().name, storage.load(folder)) for folder in folders]
         files.check_output(path, writing.SUFFIXES, terminal.overwrite)
         problems = merging.merge(loaded, run or [], label or [])
         writing.write_file(problems, path, layout, show)
-    notes = [line for one in problems for line in one.record["assumptions"] if line.startswith("merged")]
+    notes = [line for one in problems for line in one.record.assumptions if line.topic == "merged"]
     if len(problems) > 1:
-        notes.append(
-            f"warning: the folders hold {len(problems)} different problems; they are not comparable, and drawn apart"
-        )
-    if not all(one.record["complete"] for one in problems):
-        notes.append("warning: these are the results of an interrupted run")
+        text = f"the folders hold {len(problems)} different problems; they are not comparable, and drawn apart"
+        notes.append(Note("merged", text, "warning"))
+    if not all(one.record.complete for one in problems):
+        notes.append(Note("run", "these are the results of an interrupted run", "warning"))
     if path.suffix.lower() in writing.FIGURES and (lacking := style.undrawable(writing.texts(problems))):
-        notes.append(f"warning: no installed font has {lacking}; install one, such as Noto Sans")
+        notes.append(Note("font", f"no installed font has {lacking}; install one, such as Noto Sans", "warning"))
     terminal.wrote([path], notes, {"panels": sum(len(one.panels) for one in problems)})

@@ -7,24 +7,13 @@ from ctrecon.cli import flags
 def inspect(options: flags.Options, given: flags.Input = None, output: flags.Folder = None) -> None:
     """Show what a file holds and how it would be read, with its sinogram and a gallery of trial centres."""
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.report import folders
-    from ctrecon.study import inputs, inspection
-    from ctrecon.study.folder import OutputFolder
+    from ctrecon.jobs import inspection
+    from ctrecon.jobs.request import Request
 
     terminal = Terminal(options)
     flags.refuse_lists(options)
-    with terminal.running(), OutputFolder(output, terminal.overwrite, "ctrecon-inspection") as folder:
-        contents = inspection.listing(given)
-        if contents:
-            terminal.say("\n  ".join([f"{given} holds:", *contents]))
-        source = inputs.source_of(given, options)
-        folder.protect(source.paths)
-        results = inspection.inspect(source)
-        results.record["contents"] = contents
-        for note in results.record["assumptions"]:
-            terminal.say(note)
-        folders.save(results, folder)
-        terminal.say(
-            f"pictures: {folder.path / 'sinogram.png'}, and the trial centres in {folder.path / 'gallery.png'}"
-        )
+    with terminal.saving(output, "ctrecon-inspection") as folder:
+        results = inspection.inspect(Request.of(given, options), folder, terminal.control)
+        sinogram, gallery = folder.path / "sinogram.png", folder.path / "gallery.png"
+        terminal.say(f"pictures: {sinogram}, and the trial centres in {gallery}")
         terminal.conclude(results, folder.path)

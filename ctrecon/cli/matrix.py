@@ -20,9 +20,11 @@ def matrix(
     """Export A, b, x and the kept rows. A .mat file has the ordering of AIR Tools."""
     import phantoms
     from ctrecon.cli.terminal import Terminal
+    from ctrecon.jobs.request import Request
     from ctrecon.scan import systems
-    from ctrecon.study import inputs
+    from ctrecon.scan.scan import notes_of
     from ctrecon.support import files
+    from ctrecon.support.notes import Note
 
     terminal = Terminal(options)
     flags.refuse_lists(options)
@@ -30,11 +32,10 @@ def matrix(
     simulated = given is None or given in phantoms.NAMES or "phantom" in options
     model = options.get("model", "line" if simulated else "linear")
     with terminal.running():
-        scan = inputs.scan_of(given, {"integrals": "matrix"} | options if simulated else options)
+        scan = Request.of(given, {"integrals": "matrix"} | options if simulated else options).scan()
         for target in systems.export_paths(path):
-            files.check_output(target, systems.SUFFIXES, terminal.overwrite, inputs.paths_of(scan))
+            files.check_output(target, systems.SUFFIXES, terminal.overwrite, scan._origin.paths)
         A = systems.export_system(scan, model, path)
     written = [target for target in systems.export_paths(path) if target.exists()]
-    terminal.wrote(
-        written, [*scan.notes, f"model: {model}"], {"rows": A.shape[0], "columns": A.shape[1], "nonzeros": A.nnz}
-    )
+    sizes = {"rows": A.shape[0], "columns": A.shape[1], "nonzeros": A.nnz}
+    terminal.wrote(written, [*notes_of(scan), Note("model", model)], sizes)

@@ -16,19 +16,17 @@ def paper(
 ) -> None:
     """Run every experiment of the paper, and set its claims beside the results."""
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.report import paper as pages
-    from ctrecon.report import tables
-    from ctrecon.study import inputs
-    from ctrecon.study import paper as experiments
-    from ctrecon.study.folder import OutputFolder
+    from ctrecon.jobs import paper as experiments
+    from ctrecon.jobs.request import Request
+    from ctrecon.report.claims import claims_table
 
     terminal = Terminal(options)
     count = (experiments.QUICK_TRIALS if quick else experiments.TRIALS) if trials is None else trials
-    method = inputs.method_of(options)
-    with terminal.running(), OutputFolder(output, terminal.overwrite, "ctrecon-paper") as folder:
-        measured = experiments.run_all(count, method, terminal.scheduler, terminal.control)
-        results = pages.save(measured, folder)
-        if results.record["complete"]:
-            terminal.table(tables.findings_table(experiments.findings(measured)))
+    method = Request.of(None, options).method
+    with terminal.saving(output, "ctrecon-paper") as folder:
+        measured = experiments.run_all(count, method, terminal.control)
+        results = experiments.save(measured, folder)
+        if results.record.complete:
+            terminal.table(claims_table(measured))
             terminal.say("The reference problem:")
         terminal.conclude(results, folder.path)

@@ -28,24 +28,20 @@ def reconstruct(
     ] = False,
 ) -> None:
     """Reconstruct one image, or a stack of slices."""
-    from ctrecon.cli.studies import run_and_save
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.report import folders
-    from ctrecon.sbp.rules import as_rule
-    from ctrecon.study import design, inputs, volumes
-    from ctrecon.study.folder import OutputFolder
+    from ctrecon.jobs import studies, volumes
+    from ctrecon.jobs.request import Request
+    from ctrecon.reconstruction.solvers import solver_of
 
     terminal, vary = Terminal(options), flags.take_lists(options)
-    chosen, direct, picker = (inputs.method_of(options), inputs.is_direct(method), as_rule(rule) if rule else None)
-    if vary and (slices or direct):
+    request, solver = Request.of(given, options), solver_of(method, rule or None)
+    if vary and (slices or not solver.uses_prior):
         raise ValueError("a list of values makes a study of SBP on one slice; leave out --slices and --method fbp")
     if resume and (not (slices and output) or terminal.overwrite):
         raise ValueError("--resume finishes a volume: give the same --slices and -o as before, and no --overwrite")
-    with terminal.running(), OutputFolder(output, terminal.overwrite or resume) as folder:
+    with terminal.saving(output, resume=resume) as folder:
         if slices:
-            request = volumes.Request(inputs.source_of(given, options), slices, chosen, picker, direct)
-            results = volumes.run_volume(request, folder, resume, terminal.scheduler, terminal.control, folders.fill)
-            return terminal.conclude(results, folder.path)
-        scan = inputs.scan_of(given, options)
-        study = design.single("reconstruct", scan, chosen, picker, direct, vary)
-        return run_and_save(study, scan, folder, terminal)
+            results = volumes.reconstruct_volume(request, slices, solver, folder, resume, terminal.control)
+        else:
+            results, _ = studies.reconstruct(studies.Job(request, vary, terminal.control, folder, terminal.gif), solver)
+        terminal.conclude(results, folder.path)

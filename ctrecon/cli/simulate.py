@@ -24,23 +24,21 @@ def simulate(
 ) -> None:
     """Write the scan of a phantom, with its geometry and its truth."""
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.reconstruction.volume import parse_slices
+    from ctrecon.jobs.request import Request
     from ctrecon.scan import export
-    from ctrecon.scan.simulated import Simulated
-    from ctrecon.study import inputs
+    from ctrecon.scan.loading import parse_slices
+    from ctrecon.scan.simulated import Simulation
     from ctrecon.support import files
 
     terminal = Terminal(options)
     flags.refuse_lists(options)
     path = output or terminal.default_file("scan.h5")
     with terminal.running():
-        source = inputs.source_of(
-            phantom, {"integrals": "matrix" if "model" in options else "exact", "phantom": True} | options
-        )
-        assert isinstance(source, Simulated)
+        defaults = {"integrals": "matrix" if "model" in options else "exact", "phantom": True}
+        source = Request.of(phantom, defaults | options).source()
+        assert isinstance(source.readings, Simulation)
         files.check_output(path, export.SUFFIXES, terminal.overwrite, source.paths)
         chosen = parse_slices(slices, source.slices)
-        export.write_scan(source, chosen, path)
-    terminal.wrote(
-        [path], source.notes, {"views": source.geometry.views, "slices": len(chosen), "rays": source.geometry.rays}
-    )
+        export.write_scan(source.readings, chosen, path)
+    sizes = {"views": source.geometry.views, "slices": len(chosen), "rays": source.geometry.rays}
+    terminal.wrote([path], list(source.notes), sizes)

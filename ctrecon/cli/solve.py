@@ -20,13 +20,13 @@ def solve(
     rule: Annotated[str, typer.Option(metavar="SPEC", help=flags.RULE_HELP)] = "skm",
 ) -> None:
     """Solve any system Ax = b, and save x as x.npy."""
-    from ctrecon.cli.studies import run_and_save
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.study import design, inputs
-    from ctrecon.study.folder import OutputFolder
+    from ctrecon.jobs import studies
+    from ctrecon.jobs.request import Request
+    from ctrecon.reconstruction.solvers import solver_of
 
     terminal, vary = Terminal(options), flags.take_lists(options)
-    method = inputs.method_of(options)
-    with terminal.running(), OutputFolder(output, terminal.overwrite) as folder:
-        system = inputs.system_of(matrix, right_side, options)
-        run_and_save(design.single("solve", system, method, rule, vary=vary), system, folder, terminal)
+    request, solver = Request.of(matrix, options, right_side), solver_of("sbp", rule)
+    with terminal.saving(output) as folder:
+        results, _ = studies.solve(studies.Job(request, vary, terminal.control, folder, terminal.gif), solver)
+        terminal.conclude(results, folder.path)

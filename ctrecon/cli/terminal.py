@@ -7,7 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TextIO
 
 import typer
 from numba.core import event
@@ -18,11 +18,16 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 
 from ctrecon.cli.flags import Options
-from ctrecon.report import tables
 from ctrecon.report.words import STOPS
-from ctrecon.study.results import Results, as_json
 from ctrecon.support import files
+from ctrecon.support.notes import Note
+from ctrecon.support.plain import as_json
 from ctrecon.support.workers import Control
+
+if TYPE_CHECKING:
+    from ctrecon.report import tables
+    from ctrecon.results.folder import OutputFolder
+    from ctrecon.results.record import Results
 
 INTERRUPTED = 130
 _LAST_RESORT = 1.5  # seconds; compiled code, and the compiler, do not answer a KeyboardInterrupt
@@ -37,31 +42,29 @@ class Terminal:
         self.json, self.quiet, self.overwrite, self.gif = (
             options.pop(name, False) for name in ("json", "quiet", "overwrite", "gif")
         )
-        self.scheduler = options.pop("scheduler", None)
         self._errors = _console(sys.stderr)
         self._out = self._errors if self.json else _console(sys.stdout)
-        self._bar = Progress(
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-            console=self._errors,
-            transient=True,
-            redirect_stdout=False,
-        )
+        columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        self._bar = Progress(*columns, console=self._errors, transient=True, redirect_stdout=False)
         self._task, self._tenths = self._bar.add_task("", total=1, start=False), 0
-        self.control = Control(self.say, self._advance)
+        self.control = Control(self.note, self._advance, options.pop("scheduler", None))
 
     def say(self, line: str) -> None:
-        """Print a line. Even --quiet prints a warning."""
-        if line.startswith("warning"):
-            self._errors.print(line, style="yellow", soft_wrap=True)
-        elif not self.quiet:
+        """Print a line, unless --quiet."""
+        if not self.quiet:
             self._out.print(line, soft_wrap=True)
 
-    def table(self, table: tables.Table) -> None:
+    def note(self, note: Note) -> None:
+        """Even --quiet prints a warning."""
+        if note.level == "warning":
+            self._errors.print(str(note), style="yellow", soft_wrap=True)
+        else:
+            self.say(str(note))
+
+    def table(self, table: "tables.Table") -> None:
         """Print a table."""
         shown = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-        for heading, right in zip(table.headings, tables.numeric(table), strict=True):
+        for heading, right in zip(table.headings, table.numeric, strict=True):
             shown.add_column(heading, justify="right" if right else "left", overflow="fold")
         for row in table.rows:
             shown.add_row(*(cell.text for cell in row))
@@ -79,22 +82,34 @@ class Terminal:
         finally:
             self._hide_bar()
 
-    def conclude(self, results: Results, folder: Path) -> None:
+    @contextlib.contextmanager
+    def saving(
+        self, path: Path | None, default: str = "ctrecon-results", resume: bool = False
+    ) -> Iterator["OutputFolder"]:
+        """`running`, for a command that writes a result folder."""
+        from ctrecon.results.folder import OutputFolder
+
+        with self.running(), OutputFolder(path, self.overwrite or resume, default) as folder:
+            yield folder
+
+    def conclude(self, results: "Results", folder: Path) -> None:
         """Print the scores and the verdict, and exit with 130 after an interrupt."""
+        from ctrecon.report import tables
+
         self._hide_bar()
         record = results.record
-        if record["runs"]:
+        if record.runs:
             self.table(tables.summary_table(results))
-            self.say("stopped: " + "; ".join(sorted({STOPS[run["stop"]] for run in record["runs"]})))
-        if verdict := record.get("verdict"):
+            self.say("stopped: " + "; ".join(sorted({STOPS[run.stop] for run in record.runs})))
+        if verdict := record.verdict:
             heading, *lines = tables.verdict_lines(verdict)
             self.say(f"\n{heading}")
-            self.table(tables.verdict_table(verdict))
+            self.table(tables.verdict_table(verdict.rules))
             self.say("\n".join(lines))
         if self.json:
             sys.stdout.write(as_json(record))
-        if not record["complete"]:
-            next_step = "add --resume to finish it" if "slices" in record["problem"] else "ctrecon gallery draws it"
+        if not record.complete:
+            next_step = "add --resume to finish it" if record.slices else "ctrecon gallery draws it"
             self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
             raise typer.Exit(INTERRUPTED)
         self.say(f"saved in {folder}; open {folder / 'report.html'}")
@@ -103,10 +118,10 @@ class Terminal:
         """`name`, or a fresh one like it unless --overwrite was given."""
         return Path(name) if self.overwrite else files.fresh(Path(name))
 
-    def wrote(self, paths: list[Path], notes: list[str], sizes: dict[str, int]) -> None:
+    def wrote(self, paths: list[Path], notes: list[Note], sizes: dict[str, int]) -> None:
         """The last words of a command that writes single files."""
         for note in notes:
-            self.say(note)
+            self.note(note)
         self.say(
             f"wrote {', '.join(map(str, paths))}: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items())
         )
@@ -131,7 +146,7 @@ class Terminal:
             self._tenths = int(10 * fraction)
             self._errors.print(f"{fraction:.0%} done")
 
-    def _interrupt(self, *_: Any) -> None:
+    def _interrupt(self, *_: object) -> None:
         if self.control.working:
             self.control.cancel.set()
             return
@@ -146,14 +161,14 @@ class _FirstRun(event.Listener):
     def __init__(self, terminal: Terminal) -> None:
         self._terminal: Terminal | None = terminal
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         if self._terminal and not self._terminal.quiet:
             print("compiling the kernels; later runs start at once", file=sys.stderr)
         self._terminal = None
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         """Nothing to add."""
 
 
-def _console(file: Any) -> Console:
+def _console(file: TextIO) -> Console:
     return Console(file=file, markup=False, highlight=False, emoji=False, width=None if file.isatty() else 200)

@@ -1,5 +1,7 @@
 """Scan geometries. docs/geometry.md fixes their conventions with formulas and a figure."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -61,6 +63,16 @@ class Geometry:
         checks.number("center", self.axis, -self.rays, 2 * self.rays)
 
     @property
+    def kind(self) -> str:
+        """Its name in GEOMETRIES."""
+        return "parallel"
+
+    @property
+    def distances(self) -> dict[str, float]:
+        """The fields that place a source. Parallel rays have none."""
+        return {}
+
+    @property
     def views(self) -> int:
         """The number of angles."""
         return len(self.angles)
@@ -97,7 +109,8 @@ class Geometry:
 
     def in_pixels(self) -> Self:
         """The same scan with the pixel as the unit of length."""
-        return replace(self, pitch=self.pitch / self.pixel, pixel=1.0)
+        distances: dict[str, Any] = {name: length / self.pixel for name, length in self.distances.items()}
+        return replace(self, pitch=self.pitch / self.pixel, pixel=1.0, **distances)
 
     def lines(self) -> tuple[Array, Array, Array]:
         """Each ray as the line x cos + y sin = offset: (cos, sin, offset), which broadcast to [view, ray]."""
@@ -156,6 +169,14 @@ class FanBeam(Geometry):
             raise ValueError("the fan is 160 degrees wide or more; give the distances and pitch in one unit")
 
     @property
+    def kind(self) -> str:
+        return "fan-arc" if self.detector == "arc" else "fan"
+
+    @property
+    def distances(self) -> dict[str, float]:
+        return {"source_distance": self.source_distance, "detector_distance": self.detector_distance}
+
+    @property
     def fan_angles(self) -> Array:
         ratio = self.positions / self.detector_distance
         return np.degrees(ratio if self.detector == "arc" else np.arctan(ratio))
@@ -172,9 +193,12 @@ class FanBeam(Geometry):
     def magnification(self) -> float:
         return self.detector_distance / self.source_distance
 
-    def in_pixels(self) -> Self:
-        lengths = ("pitch", "pixel", "source_distance", "detector_distance")
-        return replace(self, **{name: getattr(self, name) / self.pixel for name in lengths})
+
+GEOMETRIES: dict[str, Callable[..., Geometry]] = {
+    "parallel": ParallelBeam,
+    "fan": FanBeam,
+    "fan-arc": functools.partial(FanBeam, detector="arc"),
+}
 
 
 def far_off_center(geometry: Geometry) -> bool:

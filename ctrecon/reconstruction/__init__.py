@@ -1,1 +1,1 @@
-"""From a `Scan` to an image: the method and its defaults, the TV prior and volumes."""
+"""From a `Scan` and a `Method` to settings with nothing left automatic, and then to an image or a volume."""

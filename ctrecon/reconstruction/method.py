@@ -1,17 +1,15 @@
 """What a user can say about the method. None leaves the choice to the data."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from ctrecon.projection.geometry import MODELS
+from ctrecon.reconstruction.priors import PRIORS
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential
-from ctrecon.sbp.sketches import as_sketch
+from ctrecon.sbp.sketches import Sketch, as_sketch
 from ctrecon.sbp.stored import STEPS, check_relaxation
 from ctrecon.support import checks, limits
 
-METHODS = ("sbp", "fbp")
-PRIORS = ("none", "sparse", "tv")
 OPERATORS = ("stored", "matrix-free")
 
 
@@ -24,7 +22,7 @@ class Method:
     strength: float | None = None
     nonnegative: bool | None = None
     step: str | None = None
-    sketch: Any = None
+    sketch: str | Sketch | None = None
     relaxation: float = 1.0
     model: str | None = None
     operator: str | None = None
@@ -38,17 +36,15 @@ class Method:
     potential: Potential | None = None
 
     def __post_init__(self) -> None:
-        for name, allowed in {"prior": PRIORS, "step": STEPS, "model": MODELS, "operator": OPERATORS}.items():
+        for name, allowed in {"prior": tuple(PRIORS), "step": STEPS, "model": MODELS, "operator": OPERATORS}.items():
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), allowed)
         for flag, value, prior in (("lambda", self.lam, "sparse"), ("strength", self.strength, "tv")):
             if value is not None:
                 checks.number(flag, value, 0, 1e12)
                 if self.implied_prior != prior:
-                    raise ValueError(
-                        f"--{flag} is the weight of --prior {prior}, "
-                        f"but the prior is {self.implied_prior}; leave one out"
-                    )
+                    clash = f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}"
+                    raise ValueError(f"{clash}; leave one out")
         check_relaxation(self.relaxation)
         if self.every is not None:
             object.__setattr__(self, "every", checks.whole("every", self.every))

@@ -1,4 +1,4 @@
-"""The automatic settings, each a small function of the data. docs/method.md gives their reasons."""
+"""The numbers that the data decide. docs/method.md gives their reasons."""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,12 +9,6 @@ from ctrecon.projection.geometry import Geometry
 from ctrecon.reconstruction.weight import automatic_alpha, column_norm
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
-
-TOLERANCE = 1e-3
-# Without TV the iterates go on to fit the noise, so stopping early is what regularises them.
-MOST_SWEEPS = {"tv": 100, "sparse": 30, "none": 15}
-LEAST_NORM = 0.3  # of a typical slice's
-_TV_RADIUS = 0.3  # alpha / mu, in typical values of the image
 
 
 @dataclass(frozen=True)
@@ -36,17 +30,16 @@ class Tuning:
     truncated: bool
 
 
-def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, tv: bool) -> Tuning:
-    """The tuning of one slice. Finding alpha takes a short run, so it is zero unless `tv` is set."""
+def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool) -> Tuning:
+    """The tuning of one slice. Finding alpha takes a short run, so it is zero unless `weigh` is set."""
     beam, shadow = geometry.in_pixels(), sinograms.extent(sinogram, geometry)
     radius = max(shadow.radius / geometry.pixel, 1.0) if shadow.radius else float(np.abs(beam.offsets).max()) or 1.0
     inside = np.abs(beam.offsets) <= max(radius + 3, np.abs(beam.offsets).min())
     views = sinograms.filled(sinograms.sample(sinogram))
     largest = float(np.abs(views).max()) or 1.0
     scale = largest * float(np.sqrt(np.mean((views[:, inside] / largest) ** 2))) / (1.5 * radius) or 1.0
-    typical = (
-        1.0 if weights is None else float(np.average(weights, weights=np.nan_to_num(sinogram / largest).clip(0) + 1e-9))
-    )
+    depth = np.nan_to_num(sinogram / largest).clip(0) + 1e-9
+    typical = 1.0 if weights is None else float(np.average(weights, weights=depth))
     fits = truth is not None and _holds_all(truth, views, geometry, shadow.truncated)
     grid = beam.size if fits else _grid(beam, radius if shadow.radius else 0.0, shadow.cut)
     b, relative = sinogram / scale, None if weights is None else weights / typical
@@ -54,19 +47,12 @@ def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Arra
         scale=scale,
         grid=grid,
         noise=sinograms.noise_level(b, relative),
-        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside) if tv else 0.0,
+        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside) if weigh else 0.0,
         column=column_norm(beam),
         typical_weight=typical,
         norm=math.sqrt(math.pi) * radius,
         truncated=shadow.truncated,
     )
-
-
-def slack(tuning: Tuning, prior: str, alpha: float) -> float:
-    """mu. With TV it sets only the speed, which is best where a few dual steps can cross the radius alpha / mu."""
-    if prior == "tv":
-        return float(np.clip(alpha / _TV_RADIUS, 0.1 * tuning.column**2, 5 * tuning.column**2))
-    return tuning.column**2 * (0.1 if prior == "sparse" else 1.0)
 
 
 def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) -> bool:

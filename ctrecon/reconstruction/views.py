@@ -4,6 +4,7 @@ With G the view's Gram matrix (`Projector.gram`) and D its rays' slack, a step s
 system (G + D) t = A x + w - b, and sets z -= A't and w -= D t. The loss is t'(G + D) t.
 """
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,10 @@ class ViewSystem(System):
         """x as [row, column, lane]."""
         return self._potential.conjugate_gradient(self.canvas.pixels)
 
+    def editing(self) -> contextlib.AbstractContextManager[None]:
+        """As an `Easel`: the canvas is z itself."""
+        return contextlib.nullcontext()
+
     def predict(self) -> Array:
         """Ax as [view, ray, lane]."""
         return self._visit(np.arange(self.count), _PREDICT, self._b.shape[1]).reshape(self.count, -1, self.canvas.lanes)
@@ -78,19 +83,8 @@ class ViewSystem(System):
             order = np.argsort(self._projector.sideways[views], kind="stable")
         out = np.empty((len(views), width), np.float32)
         step = (self._potential.box[0], float(self._potential.lam), self._relaxation)
-        self.team.run(
-            _visit,
-            self.canvas,
-            self._projector.rays,
-            self._equations,
-            views,
-            order,
-            task,
-            step,
-            out,
-            self._partial,
-            work=len(views) * (task == _PROJECT),
-        )
+        arguments = (self.canvas, self._projector.rays, self._equations, views, order, task, step, out, self._partial)
+        self.team.run(_visit, *arguments, work=len(views) if task == _PROJECT else 0)
         return out
 
 

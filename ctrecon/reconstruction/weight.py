@@ -13,7 +13,8 @@ from scipy import ndimage
 
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.projector import Projector
-from ctrecon.reconstruction.prior import Prior
+from ctrecon.reconstruction.interlude import Recentring
+from ctrecon.reconstruction.tv import DualSteps
 from ctrecon.reconstruction.views import ViewSystem
 from ctrecon.sbp import driver
 from ctrecon.sbp.potentials import Euclidean
@@ -97,8 +98,9 @@ def _pilot(b: Array, weights: Array | None, beam: Geometry, alpha: float) -> tup
     mu, potential = 0.3 * column_norm(beam) ** 2, Euclidean(lower=0.0)
     slack = np.array(mu) if weights is None else mu / weights[..., None]
     system = ViewSystem(Projector(beam, "linear"), b[..., None], slack, potential, 1.0, 1)
-    prior = Prior(system, potential, alpha / mu, 0)
-    driver.run(system, Shuffle(), driver.Budget(sweeps=_PILOT_SWEEPS), 0, driver.Watch(), prior)
+    smooth = DualSteps(system.canvas, system.team, 0.0, alpha / mu) if alpha else None
+    interlude = Recentring(system, potential, smooth, 0)
+    driver.run(system, Shuffle(), driver.Budget(sweeps=_PILOT_SWEEPS), 0, driver.Watch(), interlude)
     return system.primal()[..., 0], system.predict()[..., 0] - b
 
 

@@ -2,20 +2,21 @@
 
 import base64
 import io
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 from PIL import Image
 
+from ctrecon.reconstruction.runs import Scores
 from ctrecon.report import style
 from ctrecon.report.gallery import draw_gallery
 from ctrecon.report.style import Layout
 from ctrecon.report.tiles import window
-from ctrecon.study.metrics import SCORES
-from ctrecon.study.results import Record, Results
-from ctrecon.study.trial import thumbnail
+from ctrecon.results.record import Panel, Results
 from ctrecon.support.checks import Array
+from ctrecon.support.thumbnails import thumbnail
 
 _FRAME_MS, _LAST_MS = 450, 2_000
 
@@ -35,29 +36,26 @@ def bitmap(image: Array, limits: tuple[float, float], cmap: str, side: int) -> s
     return data_uri(out.getvalue())
 
 
-def frame_at(panel: Record, place: int, count: int) -> int:
+def frame_at(panel: Panel, place: int, count: int) -> int:
     """A panel's frame at one of `count` places. All end together, so one with fewer starts late."""
-    return max(place - count + len(panel["frame_steps"]), 0)
+    return max(place - count + len(panel.frame_steps or ()), 0)
 
 
 def write_gif(results: Results, layout: Layout, path: Path) -> None:
     """The gallery at each saved iterate."""
-    moving = [panel for panel in results.panels if panel.get("frames")]
+    moving = [panel for panel in results.panels if panel.frames]
     if not moving:
         raise ValueError("these results have no saved iterates to animate: FBP, volumes and plain vectors keep none")
-    count, pictures = max(len(panel["frame_steps"]) for panel in moving), []
-    still = Layout(
-        columns=layout.columns, window=layout.window or window(results), cmap=layout.cmap, width=layout.width
-    )
+    count, pictures = max(len(panel.frame_steps or ()) for panel in moving), []
+    still = replace(layout, window=layout.window or window(results), dpi=None, errors=False, zoom=None, profile=None)
     for place in range(count):
         arrays, panels = dict(results.arrays), []
         for panel in moving:
-            frame = frame_at(panel, place, count)
-            arrays[panel["image"]] = arrays[panel["frames"]][frame]
-            panels.append(
-                panel | dict.fromkeys(SCORES) | {"trials": 1, "remark": f"step {panel['frame_steps'][frame]:,}"}
-            )
-        figure, _ = draw_gallery([Results(results.record | {"panels": panels}, arrays)], still)
+            assert panel.frames and panel.frame_steps
+            frame, unscored = frame_at(panel, place, count), replace(panel, trials=1, **vars(Scores()))
+            arrays[panel.image] = arrays[panel.frames][frame]
+            panels.append(replace(unscored, remark=f"step {panel.frame_steps[frame]:,}"))
+        figure, _ = draw_gallery([Results(replace(results.record, panels=panels), arrays)], still)
         style.save(figure, out := io.BytesIO(), "png", layout.dpi or 130)
         pictures.append(Image.open(out).convert("RGB"))
     durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]

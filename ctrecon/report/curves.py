@@ -10,10 +10,11 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ctrecon.reconstruction.runs import Run
 from ctrecon.report import style
 from ctrecon.report.style import LINE, Layout
 from ctrecon.report.words import METRICS, short
-from ctrecon.study.results import Record, Results
+from ctrecon.results.record import Panel, Results
 from ctrecon.study.verdict import axis
 from ctrecon.support.checks import Array
 
@@ -23,12 +24,10 @@ _ROW, _NARROWEST = 2.0, 2.0
 _POWERS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def series(results: Results) -> list[tuple[Record, list[Record]]]:
+def series(results: Results) -> list[tuple[Panel, list[Run]]]:
     """The panels that have a history, with their trials."""
-    listed = [
-        (panel, [run for run in results.runs(panel["label"]) if results.metric in run["history"]])
-        for panel in results.panels
-    ]
+    metric = results.metric
+    listed = [(panel, [run for run in results.runs(panel.label) if metric in run.history]) for panel in results.panels]
     return [(panel, runs) for panel, runs in listed if runs]
 
 
@@ -41,15 +40,15 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         cost for cost in style.COSTS if cost != "flops" or any(axis(runs[0], cost) is not None for _, runs in shown)
     ]
     across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
-    letters = min(max(len(panel["label"]) for panel, _ in shown), 26 if len(shown) < 7 else 17)
+    letters = min(max(len(panel.label) for panel, _ in shown), 26 if len(shown) < 7 else 17)
     columns = min(len(shown), max(int(layout.width / (0.6 + 0.06 * letters)), 1))
-    labels = [style.wrap(panel["label"], layout.width / columns - 0.55, most=4) for panel, _ in shown]
+    labels = [style.wrap(panel.label, layout.width / columns - 0.55, most=4) for panel, _ in shown]
     legend = math.ceil(len(shown) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.3
     figure = Figure(figsize=(layout.width, len(costs) // across * _ROW + legend), layout="constrained")
     panels = figure.subplots(len(costs) // across, across, sharey=True, squeeze=False).ravel()
     seen: Counter[str] = Counter()
     for panel, runs in shown:
-        look = style.look(panel["rule"])
+        look = style.look(panel.rule)
         look |= {"marker": _MARKERS[seen[look["color"]] % len(_MARKERS)], "markevery": 0.15, "markersize": 3}
         seen[look["color"]] += 1
         for axes, cost in zip(panels, costs, strict=True):
@@ -60,11 +59,7 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     for axes in panels[::across]:
         axes.set_ylabel(METRICS[metric])
     trials = max(len(runs) for _, runs in shown)
-    title = (
-        "\n".join(style.wrap(f"median, quartiles and extremes of {trials} trials", layout.width - 0.3))
-        if trials > 1
-        else None
-    )
+    title = "\n".join(style.wrap(f"median, quartiles and extremes of {trials} trials", layout.width - 0.3))
     lines = panels[0].get_lines()
     made = figure.legend(
         lines,
@@ -74,19 +69,19 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         frameon=False,
         handlelength=3.2,
         columnspacing=1.2,
-        title=title,
+        title=title if trials > 1 else None,
     )
     for text, label in zip(made.get_texts(), labels, strict=True):  # as a legend entry, a leading _ would hide it
         text.set_text("\n".join(label))
     return figure
 
 
-def _resampled(runs: list[Record], cost: str, metric: str) -> tuple[Array, Array]:
+def _resampled(runs: list[Run], cost: str, metric: str) -> tuple[Array, Array]:
     """All the trials' errors on one axis. A trial that has ended keeps its last."""
     axes = [np.array(axis(run, cost), float) for run in runs]
     end = float(np.median([along[-1] for along in axes]))
     common = axes[0] if len(runs) == 1 else np.linspace(0, 1, _POINTS) ** 2 * end
-    logs = [np.log(np.maximum(np.array(run["history"][metric], float), _FLOOR)) for run in runs]
+    logs = [np.log(np.maximum(np.array(run.history[metric], float), _FLOOR)) for run in runs]
     return common, np.exp([np.interp(common, along, log) for along, log in zip(axes, logs, strict=True)])
 
 

@@ -4,10 +4,12 @@ import functools
 from pathlib import Path
 
 from ctrecon.report import tables
-from ctrecon.study.folder import OutputFolder
-from ctrecon.study.results import EXTRAS, Results
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.record import Results
+from ctrecon.results.storage import EXTRAS, write_arrays
 
 _TABLES = [f"tables/{name}{suffix}" for name in ("scores", "verdict") for suffix in tables.FORMS]
+GIF = "convergence.gif"
 POSSIBLE = (EXTRAS, "extras/truth.tif", "extras/truth.npy", "extras/fbp.tif", *_TABLES)
 
 
@@ -18,14 +20,14 @@ def save(results: Results, folder: OutputFolder, gif: bool = False) -> None:
 
 def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = True) -> None:
     """Write into an empty folder. Interrupted results get no pictures, so that the exit is prompt."""
-    results.write(folder)
-    if results.record["runs"]:
+    write_arrays(results, folder)
+    if results.record.runs:
         tables.write(tables.runs_table(results), folder / "metrics.csv")
-    if verdict := results.record.get("verdict"):
-        write_forms(tables.verdict_table(verdict), folder / "tables" / "verdict")
-    if results.record["command"] == "compare":
+    if verdict := results.record.verdict:
+        write_forms(tables.verdict_table(verdict.rules), folder / "tables" / "verdict")
+    if results.record.command == "compare":
         write_forms(tables.summary_table(results), folder / "tables" / "scores")
-    if pictures and results.record["complete"]:
+    if pictures and results.record.complete:
         from ctrecon.report.writing import write_pictures
 
         write_pictures(results, folder, gif)

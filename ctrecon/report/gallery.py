@@ -12,11 +12,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from ctrecon.reconstruction.runs import ScanSummary
 from ctrecon.report import style
 from ctrecon.report.style import LINE, Layout
 from ctrecon.report.tiles import Tile, error_limit, tiles, unit_label, window
 from ctrecon.report.words import short
-from ctrecon.study.results import Results
+from ctrecon.results.record import InspectionSummary, Results
+from ctrecon.support.checks import Array
 
 _MARGIN, _GAP, _BAR, _PLOT_AXIS = 0.05, 0.06, 0.68, 0.42
 _NARROWEST, _WIDEST, _PROFILE = 0.82, 3.4, 0.75
@@ -67,10 +69,8 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
     sheet = _Sheet(layout.width)
     for place, results in enumerate(problems):
         if len(problems) > 1:
-            title = (
-                f"Problem {place + 1} of {len(problems)}: {results.record['problem']['name']} (not comparable "
-                "with the others)"
-            )
+            name = results.record.problem.name
+            title = f"Problem {place + 1} of {len(problems)}: {name} (not comparable with the others)"
             sheet.text(layout.width / 2, sheet.depth, heading := style.wrap(title, layout.width - 0.2), style="italic")
             sheet.depth += len(heading) * LINE + _GAP
         _Block(sheet, results, layout).draw()
@@ -91,9 +91,7 @@ class _Block:
         self.vectors = len(self.shape) == 1
         if layout.errors and results.truth is None:
             raise ValueError("--errors needs a truth, and these results have none; leave it out")
-        if (layout.zoom or layout.profile is not None or layout.errors) and (
-            self.vectors or "slices" in results.record["problem"]
-        ):
+        if (layout.zoom or layout.profile is not None or layout.errors) and (self.vectors or results.record.slices):
             raise ValueError("--errors, --zoom and --profile need images of one slice; leave them out")
         if layout.zoom and not (layout.zoom[2] and max(layout.zoom[:2]) + layout.zoom[2] <= self.shape[0]):
             raise ValueError(
@@ -112,16 +110,18 @@ class _Block:
             raise ValueError(
                 f"{columns} columns do not fit {self.layout.width:g} inches; use fewer --columns or more --width"
             )
-        left = (self.layout.width - _BAR - columns * (side + _GAP) + _GAP) / 2 + self.vectors * _PLOT_AXIS
+        left = (self.layout.width - _BAR - columns * (side + _GAP) + _GAP) / 2
+        if self.vectors:
+            left += _PLOT_AXIS
         for place, row in enumerate(rows):
             self._row(row, _Grid(left, side, columns), place == 0)
 
     def _rows(self, most: int) -> list[list[Tile]]:
         """A parameter study has a row for each rule, and anything else even rows."""
-        groups: dict[Any, list[Tile]] = {}
+        groups: dict[str | None, list[Tile]] = {}
         for tile in self.tiles:
-            varied = tile.panel and tile.panel.get("value") is not None and not self.layout.columns
-            groups.setdefault(tile.panel["name"] if varied and tile.panel else None, []).append(tile)
+            varied = tile.panel and isinstance(tile.panel.value, int | float) and not self.layout.columns
+            groups.setdefault(tile.panel.name if varied and tile.panel else None, []).append(tile)
         rows = []
         for group in groups.values():
             length = self.layout.columns or math.ceil(len(group) / math.ceil(len(group) / most))
@@ -158,12 +158,8 @@ class _Block:
         if layout.errors and any(tile.panel for tile in row):
             for column, tile in enumerate(row):
                 if tile.panel:
-                    self._show(
-                        sheet.axes(grid.at(column), sheet.depth, side, side),
-                        tile.image - truth,
-                        _ERROR_MAP,
-                        (-self.limit, self.limit),
-                    )
+                    axes = sheet.axes(grid.at(column), sheet.depth, side, side)
+                    self._show(axes, tile.image - truth, _ERROR_MAP, (-self.limit, self.limit))
             self._bar(grid, side, _ERROR_MAP, (-self.limit, self.limit), "image - truth")
             sheet.depth += side + _GAP / 2
         if layout.zoom:
@@ -175,28 +171,19 @@ class _Block:
         if layout.profile is not None:
             for column, tile in enumerate(row):
                 axes = sheet.axes(grid.at(column), sheet.depth, side, _PROFILE)
-                self._plot(
-                    axes,
-                    tile,
-                    tile.image[layout.profile],
-                    None if truth is None else truth[layout.profile],
-                    column == len(row) - 1,
-                )
+                true_row = None if truth is None else truth[layout.profile]
+                self._plot(axes, tile, tile.image[layout.profile], true_row, column == len(row) - 1)
             sheet.depth += _PROFILE + _GAP / 2
 
-    def _show(self, axes: Axes, image: Any, cmap: str, limits: tuple[float, float]) -> None:
+    def _show(self, axes: Axes, image: Array, cmap: str, limits: tuple[float, float]) -> None:
         axes.imshow(image, cmap=cmap, vmin=limits[0], vmax=limits[1], interpolation="none", aspect="auto")
         axes.set(xticks=[], yticks=[])
 
-    def _plot(self, axes: Axes, tile: Tile, values: Any, truth: Any, labelled: bool) -> None:
+    def _plot(self, axes: Axes, tile: Tile, values: Array, truth: Array | None, labelled: bool) -> None:
         if truth is not None:
             axes.plot(truth, color="#BBBBBB", linewidth=1.6, drawstyle="steps-mid")
-        axes.plot(
-            values,
-            color=style.look(tile.panel["rule"])["color"] if tile.panel else "black",
-            linewidth=0.5,
-            drawstyle="steps-mid",
-        )
+        colour = style.look(tile.panel.rule)["color"] if tile.panel else "black"
+        axes.plot(values, color=colour, linewidth=0.5, drawstyle="steps-mid")
         spare = 0.12 * (self.window[1] - self.window[0])
         axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(self.window[0] - spare, self.window[1] + spare), xticks=[])
         axes.set_yticks(_ticks(self.window) if labelled else [])
@@ -208,28 +195,19 @@ class _Block:
 
     def _mark(self, axes: Axes) -> None:
         """The zoomed square and the profile's row, and a scale bar, on the first tile."""
-        layout, problem = self.layout, self.results.record["problem"]
+        layout, problem = self.layout, self.results.record.problem
         if layout.zoom:
             top, left, size = layout.zoom
             axes.add_patch(Rectangle((left - 0.5, top - 0.5), size, size, fill=False, edgecolor=_MARK, linewidth=0.6))
         if layout.profile is not None:
             axes.axhline(layout.profile, color=_MARK, linewidth=0.5, linestyle=":")
-        if problem["unit"] == "1/mm":
-            extent = problem["size"] * problem["pixel"]
+        if isinstance(problem, ScanSummary) and problem.unit == "1/mm":
+            extent = problem.size * problem.pixel
             decade = 10 ** math.floor(math.log10(extent / 3.5))
             length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
-            outline: dict[str, Any] = {
-                "color": "white",
-                "path_effects": [patheffects.withStroke(linewidth=2.6, foreground="black")],
-            }
-            axes.plot(
-                [0.05, 0.05 + length / extent],
-                [0.05, 0.05],
-                transform=axes.transAxes,
-                linewidth=1.6,
-                solid_capstyle="butt",
-                **outline,
-            )
+            ends, outline = [0.05, 0.05 + length / extent], patheffects.withStroke(linewidth=2.6, foreground="black")
+            (bar,) = axes.plot(ends, [0.05, 0.05], transform=axes.transAxes, solid_capstyle="butt")
+            bar.set(color="white", linewidth=1.6, path_effects=[outline])
             label = f"{length:g} mm" if length >= 1 else f"{1000 * length:g} µm"
             backing = {"facecolor": "black", "alpha": 0.6, "pad": 0.6, "linewidth": 0}
             axes.annotate(label, (0.05, 0.05), (0, 3.5), "axes fraction", "offset points", color="white", bbox=backing)
@@ -243,22 +221,18 @@ class _Block:
 
 def _ticks(limits: tuple[float, float]) -> list[float]:
     slip = 1e-6 * (limits[1] - limits[0])
-    return [
-        tick
-        for tick in ticker.MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(*limits)
-        if limits[0] - slip <= tick <= limits[1] + slip
-    ]
+    ticks = ticker.MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(*limits)
+    return [tick for tick in ticks if limits[0] - slip <= tick <= limits[1] + slip]
 
 
-def draw_sinogram(results: Results, image: Any, layout: Layout) -> Figure:
+def draw_sinogram(problem: InspectionSummary, image: Array, layout: Layout) -> Figure:
     """The views in order of angle, with the centre marked."""
     figure = Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained")
-    problem = results.record["problem"]
-    axes, (low, high) = figure.add_subplot(), problem["angle_range"]
-    extent = (-0.5, problem["rays"] * problem["bin"] - 0.5, problem["views"] - 0.5, -0.5)
+    axes, (low, high) = figure.add_subplot(), problem.angle_range
+    extent = (-0.5, problem.rays * problem.bin - 0.5, problem.views - 0.5, -0.5)
     shown = axes.imshow(image, cmap=layout.cmap, interpolation="none", aspect="auto", extent=extent)
-    axes.axvline(problem["center"], color="#D55E00", linewidth=0.7, linestyle="--")
+    axes.axvline(problem.center or 0, color="#D55E00", linewidth=0.7, linestyle="--")
     axes.set(xlabel="ray", ylabel=f"view, in order from {low:.4g} to {high:.4g} degrees")
-    axes.set_title("\n".join(style.wrap(f"{problem['name']}: centre {problem['center']:.2f}", layout.width - 1.5)))
+    axes.set_title("\n".join(style.wrap(f"{problem.name}: centre {problem.center:.2f}", layout.width - 1.5)))
     figure.colorbar(shown, label="line integral", pad=0.02, aspect=30)
     return figure

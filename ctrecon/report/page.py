@@ -1,7 +1,6 @@
 """report.html, and the snippet that a notebook shows. Both are whole without a network."""
 
 import functools
-from typing import Any
 
 import jinja2
 
@@ -10,7 +9,8 @@ from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
 from ctrecon.report.style import Layout
 from ctrecon.report.tiles import tiles, window
 from ctrecon.report.words import STOPS
-from ctrecon.study.results import Results
+from ctrecon.results.record import Results
+from ctrecon.support.checks import Array
 
 # Pixels for all the images of each kind together, which keeps the page to a few megabytes.
 _WIPE_PIXELS, _FRAME_PIXELS, _MAP_PIXELS = 1.3e6, 1.0e6, 4e5
@@ -19,24 +19,24 @@ _WIPE_PIXELS, _FRAME_PIXELS, _MAP_PIXELS = 1.3e6, 1.0e6, 4e5
 def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None) -> str:
     """The report, around the PNGs of the gallery and the curves."""
     limits, record = layout.window or window(results), results.record
-    images = [tile for tile in tiles(results) if tile.image.ndim == 2 and "slices" not in record["problem"]]
-    moving = [panel for panel in results.panels if panel.get("frames")]
-    count = max((len(panel["frame_steps"]) for panel in moving), default=0)
+    images = [tile for tile in tiles(results) if tile.image.ndim == 2 and not record.slices]
+    moving = [panel for panel in results.panels if panel.frames]
+    count = max((len(panel.frame_steps or ()) for panel in moving), default=0)
     iterates = []
     for panel in moving:
         side = _side(_FRAME_PIXELS, count * len(moving))
-        frames = [bitmap(frame, limits, layout.cmap, side) for frame in results.arrays[panel["frames"]]]
+        frames = [bitmap(frame, limits, layout.cmap, side) for frame in results.arrays[panel.frames or ""]]
         order = [frame_at(panel, place, count) for place in range(count)]
-        iterates.append({"label": panel["label"], "frames": frames, "steps": panel["frame_steps"], "order": order})
-    picks = {panel["label"]: results.arrays[panel["picks"]] for panel in results.panels if panel.get("picks")}
-    verdict = record.get("verdict")
+        iterates.append({"label": panel.label, "frames": frames, "steps": panel.frame_steps, "order": order})
+    picks = {panel.label: results.arrays[panel.picks] for panel in results.panels if panel.picks}
+    verdict = record.verdict
     return _template("report.html").render(
         record=record,
         gallery=data_uri(gallery),
         curves=curves and data_uri(curves),
         summary=_shown(tables.summary_table(results)),
-        stops=sorted({STOPS.get(run["stop"], run["stop"]) for run in record["runs"]}),
-        verdict=verdict and _shown(tables.verdict_table(verdict)),
+        stops=sorted({STOPS.get(run.stop, run.stop) for run in record.runs}),
+        verdict=verdict and _shown(tables.verdict_table(verdict.rules)),
         verdict_lines=verdict and tables.verdict_lines(verdict),
         iterates=iterates,
         places=count,
@@ -44,15 +44,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
             {"label": tile.title, "source": bitmap(tile.image, limits, layout.cmap, _side(_WIPE_PIXELS, len(images)))}
             for tile in images
         ],
-        picks=[
-            {"label": label, "most": f"{tally.max():.3g}", "flat": len(tally) == 1}
-            | {
-                "source": bitmap(
-                    tally.clip(0) ** 0.5, (0, float(tally.max()) ** 0.5 or 1), "magma", _side(_MAP_PIXELS, len(picks))
-                )
-            }
-            for label, tally in picks.items()
-        ],
+        picks=[_pick_map(label, tally, _side(_MAP_PIXELS, len(picks))) for label, tally in picks.items()],
     )
 
 
@@ -61,14 +53,19 @@ def snippet(results: Results, gallery: bytes) -> str:
     return _template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
 
 
+def _pick_map(label: str, tally: Array, side: int) -> dict[str, object]:
+    source = bitmap(tally.clip(0) ** 0.5, (0, float(tally.max()) ** 0.5 or 1), "magma", side)
+    return {"label": label, "most": f"{tally.max():.3g}", "flat": len(tally) == 1, "source": source}
+
+
 def _side(pixels: float, count: int) -> int:
     return max(int((pixels / count) ** 0.5), 16)
 
 
-def _shown(table: tables.Table) -> dict[str, Any]:
+def _shown(table: tables.Table) -> dict[str, object]:
     """A table with the key by which each cell sorts."""
     rows = [[(cell.text, getattr(cell.value, "median", cell.value)) for cell in row] for row in table.rows]
-    return {"headings": table.headings, "rows": rows, "numeric": tables.numeric(table)}
+    return {"headings": table.headings, "rows": rows, "numeric": table.numeric}
 
 
 @functools.cache

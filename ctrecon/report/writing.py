@@ -6,18 +6,18 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ctrecon.report import style, tables
+from ctrecon.report import folders, style, tables
 from ctrecon.report.bitmaps import write_gif
 from ctrecon.report.curves import draw_curves, series
 from ctrecon.report.gallery import draw_gallery, draw_sinogram
 from ctrecon.report.page import page, snippet
 from ctrecon.report.style import Layout
-from ctrecon.study.inspection import SINOGRAM
-from ctrecon.study.results import Results
+from ctrecon.results.record import SINOGRAM, InspectionSummary, Results
 from ctrecon.support import checks, files
 
 FIGURES = (".png", ".pdf", ".svg")
 SUFFIXES = (*FIGURES, ".html", ".gif", *tables.FORMS)
+_CONTENTS = dict.fromkeys(FIGURES, ("gallery", "curves")) | dict.fromkeys(tables.FORMS, ("scores", "verdict"))
 _CURVES_DPI = 200
 _PAGE_PIXELS = 1.6e6  # for a gallery that is too heavy for the page as it is
 _PAGE_BYTES = 900_000
@@ -32,38 +32,30 @@ def write_pictures(results: Results, folder: Path, gif: bool = False) -> None:
         (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
         if curves:
             (folder / "convergence.png").write_bytes(curves)
-        if gif and any(panel.get("frames") for panel in results.panels):
-            write_gif(results, layout, folder / "convergence.gif")
-        if SINOGRAM in results.arrays:
-            style.save(
-                draw_sinogram(results, results.arrays[SINOGRAM], layout), folder / "sinogram.png", "png", _CURVES_DPI
-            )
+        if gif and any(panel.frames for panel in results.panels):
+            write_gif(results, layout, folder / folders.GIF)
+        if isinstance(problem := results.record.problem, InspectionSummary):
+            figure = draw_sinogram(problem, results.arrays[SINOGRAM], layout)
+            style.save(figure, folder / "sinogram.png", "png", _CURVES_DPI)
 
 
 def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: str | None) -> None:
     """By its extension a figure (`show` "gallery" or "curves"), a table ("scores" or "verdict"), a page or a GIF."""
     suffix, results = path.suffix.lower(), problems[0]
-    choices = (
-        ("gallery", "curves")
-        if suffix in FIGURES
-        else ("scores", "verdict")
-        if suffix in tables.FORMS
-        else ("gallery",)
-    )
+    choices = _CONTENTS.get(suffix, ("gallery",))
     show = checks.choice(f"content for a {suffix} file:", show or choices[0], choices)
     if len(problems) > 1 and (suffix not in FIGURES or show != "gallery"):
-        names = " and ".join(results.record["problem"]["name"] for results in problems)
+        names = " and ".join(results.record.problem.name for results in problems)
         raise ValueError(
             f"these folders hold different problems ({names}), whose errors are not comparable; "
             "give those of one problem, or draw a .png, .pdf or .svg gallery, which keeps them apart"
         )
-    if show == "verdict" and not results.record.get("verdict"):
+    verdict = results.record.verdict if show == "verdict" else None
+    if show == "verdict" and not verdict:
         raise ValueError("a verdict needs finished runs of two rules or more")
     with style.drawing(texts(problems)), files.atomic(path) as partial:
         if suffix in tables.FORMS:
-            table = (
-                tables.verdict_table(results.record["verdict"]) if show == "verdict" else tables.summary_table(results)
-            )
+            table = tables.verdict_table(verdict.rules) if verdict else tables.summary_table(results)
             tables.write(table, partial, suffix)
         elif suffix == ".html":
             partial.write_text(_report(results, layout)[2], encoding="utf-8", errors="replace")
@@ -84,9 +76,7 @@ def notebook_html(results: Results) -> str:
 
 def texts(problems: Sequence[Results]) -> list[str]:
     """The user's own words that a figure may show."""
-    return [
-        text for one in problems for text in (one.record["problem"]["name"], *(panel["label"] for panel in one.panels))
-    ]
+    return [text for one in problems for text in (one.record.problem.name, *(panel.label for panel in one.panels))]
 
 
 def _report(results: Results, layout: Layout) -> tuple[bytes, bytes | None, str]:

@@ -98,6 +98,11 @@ class Outcome:
     stop: str
     picks: Array
 
+    @property
+    def sweeps(self) -> float:
+        """The steps, over the number of sketches."""
+        return self.steps / len(self.picks)
+
 
 def run(
     system: System, rule: Rule, budget: Budget, seed: int, watch: Watch, interlude: Interlude | None = None

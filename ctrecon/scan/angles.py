@@ -9,12 +9,13 @@ from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.readers.contents import Stored
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 _NAMES = {"deg": "degrees", "rad": "radians"}
 _GOLDEN_STEPS = np.pi * np.array([0.381966, 0.618034, 0.763932, 1.236068, 1.618034])
 
 
-def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[str]]:
+def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[Note]]:
     """A stored list of angles, and what was assumed about it."""
     checks.whole(f"the number of angles in {stored.name}", stored.size, most=4 * limits.MAX_VIEWS)
     values, heading = stored.read(), stored.attrs.get("header", "")
@@ -26,28 +27,31 @@ def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[str]]:
     reason = "as given" if options.angle_unit else "as the file says" if stated else "judged by their range"
     doubt = []
     if unit != likely and len(angles) > 3:
-        doubt = [f"warning: the angles look like {_NAMES[likely]}; if they are, use --angle-unit {likely}"]
+        text = f"the angles look like {_NAMES[likely]}; if they are, use --angle-unit {likely}"
+        doubt = [Note("angles", text, "warning")]
     degrees = np.degrees(angles) if unit == "rad" else angles
     return finish(degrees, options, f"stored in {_NAMES[unit]}, {reason}", doubt)
 
 
-def evenly(views: int, span: float, options: ScanOptions, reason: str) -> tuple[Array, list[str]]:
+def evenly(views: int, span: float, options: ScanOptions, reason: str) -> tuple[Array, list[Note]]:
     """Equal steps from zero over `options.span`, or else `span`."""
     angles = np.linspace(0, options.span or span, views, endpoint=options.endpoint)
     return finish(angles, options, reason, [])
 
 
-def finish(angles: Array, options: ScanOptions, reason: str, doubt: list[str]) -> tuple[Array, list[str]]:
+def finish(angles: Array, options: ScanOptions, reason: str, doubt: list[Note]) -> tuple[Array, list[Note]]:
     """Apply the direction, and describe the result."""
     checks.number("the largest angle", float(np.abs(angles).max()), 0, 1e9)
     if len(angles) > 1 and np.ptp(angles) == 0:
         raise ValueError(f"all {len(angles)} angles are {angles[0]:g}; give the real ones with --angles or --span")
-    note = f"angles: {len(angles)} from {angles.min():.6g} to {angles.max():.6g} degrees ({reason})"
+    note = f"{len(angles)} from {angles.min():.6g} to {angles.max():.6g} degrees ({reason})"
     if len(angles) > 2 and abs((angles[-1] - angles[0] + 90) % 180 - 90) < 1e-4:
         note += "; the last view repeats the direction of the first"
     if (span := coverage(angles)[1]) < 170:
         note += f"; a limited angle of {span:.0f} degrees"
-    return (0.0 - angles, [note + "; clockwise", *doubt]) if options.clockwise else (angles, [note, *doubt])
+    if options.clockwise:
+        angles, note = 0.0 - angles, note + "; clockwise"
+    return angles, [Note("angles", note), *doubt]
 
 
 def _likely_unit(angles: Array) -> str:

@@ -1,57 +1,63 @@
 """The geometry that the options and the file describe between them."""
 
-from typing import Any
+from dataclasses import dataclass, replace
 
-from ctrecon.projection.geometry import FanBeam, Geometry, ParallelBeam
-from ctrecon.scan.options import GEOMETRIES, ScanOptions
-from ctrecon.support import checks
+from ctrecon.projection.geometry import GEOMETRIES, Geometry
+from ctrecon.scan.options import ScanOptions
+from ctrecon.support import checks, signatures
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
-_FIELDS = ("geometry", "source_distance", "detector_distance", "pitch", "pixel", "center")
+
+@dataclass(frozen=True, kw_only=True)
+class Beam:
+    """What is known of a geometry. Each field is the option of the same name, and None where nothing says."""
+
+    geometry: str | None = None
+    source_distance: float | None = None
+    detector_distance: float | None = None
+    pitch: float | None = None
+    pixel: float | None = None
+    center: float | None = None
+
+    @property
+    def parallel(self) -> bool:
+        """Distances alone make a fan."""
+        if self.geometry is None:
+            return self.source_distance is None and self.detector_distance is None
+        return checks.choice("geometry", self.geometry, GEOMETRIES) == "parallel"
+
+    @property
+    def magnification(self) -> float:
+        """How much larger the detector sees a length at the axis."""
+        if self.parallel:
+            return 1.0
+        if self.source_distance is None or self.detector_distance is None:
+            raise ValueError("a fan needs --source-distance (to the axis) and --detector-distance (from the source)")
+        to_detector = checks.positive("detector_distance", self.detector_distance)
+        return to_detector / checks.positive("source_distance", self.source_distance)
+
+    def build(self, size: int, angles: Array, rays: int) -> Geometry:
+        """The geometry itself."""
+        known = {name: value for name, value in vars(self).items() if value is not None and name != "geometry"}
+        kind = self.geometry or ("parallel" if self.parallel else "fan")
+        return GEOMETRIES[kind](size=size, angles=angles, rays=rays, **known)
 
 
-def settle(options: ScanOptions, stated: dict[str, Any]) -> dict[str, Any]:
-    """Each field from the options, or else from the file. Distances alone make a fan."""
-    given = {name: value for name in _FIELDS if (value := getattr(options, name)) not in (None, "auto")}
-    fields = {name: value for name, value in stated.items() if name in _FIELDS} | given
-    if given.keys() - {"center", "pixel"} and "pixel" not in given:
-        fields.pop("pixel", None)  # the file's pixel went with the file's lengths
-    fields.setdefault("geometry", "fan" if "source_distance" in fields or "detector_distance" in fields else "parallel")
-    if checks.choice("geometry", fields["geometry"], GEOMETRIES) == "parallel":
+def settle(options: ScanOptions, stated: Beam) -> Beam:
+    """Each field from the options, or else from the file."""
+    given = {name: value for name in signatures.names(Beam) if (value := getattr(options, name)) not in (None, "auto")}
+    if given.keys() - {"center", "pixel"}:
+        stated = replace(stated, pixel=None)  # the file's pixel went with the file's lengths
+    beam = replace(stated, **given)
+    if beam.parallel:
         options.refuse(("source_distance", "detector_distance"), "is for fan beam")
-        return {name: value for name, value in fields.items() if not name.endswith("distance")}
-    return fields
+        return replace(beam, source_distance=None, detector_distance=None)
+    return beam
 
 
-def magnification(fields: dict[str, Any]) -> float:
-    """Of the settled fields."""
-    if fields["geometry"] == "parallel":
-        return 1.0
-    if not {"source_distance", "detector_distance"} <= fields.keys():
-        raise ValueError("a fan needs --source-distance (to the axis) and --detector-distance (from the source)")
-    return checks.positive("detector_distance", fields["detector_distance"]) / checks.positive(
-        "source_distance", fields["source_distance"]
-    )
-
-
-def build(fields: dict[str, Any], **rest: Any) -> Geometry:
-    """The geometry of the settled fields and `rest`."""
-    kind, values = fields["geometry"], {name: value for name, value in fields.items() if name != "geometry"}
-    if kind == "parallel":
-        return ParallelBeam(**values, **rest)
-    return FanBeam(detector="arc" if kind == "fan-arc" else "flat", **values, **rest)
-
-
-def fields_of(geometry: Geometry) -> dict[str, Any]:
-    """The inverse of `build`."""
-    fields = {"geometry": "parallel", "pitch": geometry.pitch, "pixel": geometry.pixel, "center": geometry.axis}
-    if isinstance(geometry, FanBeam):
-        fields["geometry"] = "fan-arc" if geometry.detector == "arc" else "fan"
-        fields |= {"source_distance": geometry.source_distance, "detector_distance": geometry.detector_distance}
-    return fields
-
-
-def describe(geometry: Geometry, millimetres: bool) -> str:
+def describe(geometry: Geometry, millimetres: bool, more: str = "") -> Note:
     """One line for the list of assumptions."""
-    fields = fields_of(geometry)
-    lengths = [f"{name.replace('_', ' ')} {fields[name]:.6g}" for name in _FIELDS[1:-1] if name in fields]
-    return f"geometry: {fields['geometry']} beam, {', '.join(lengths)} ({'mm' if millimetres else 'pixels'})"
+    lengths = geometry.distances | {"pitch": geometry.pitch, "pixel": geometry.pixel}
+    listed = ", ".join(f"{name.replace('_', ' ')} {length:.6g}" for name, length in lengths.items())
+    return Note("geometry", f"{geometry.kind} beam, {listed} ({'mm' if millimetres else 'pixels'}){more}")

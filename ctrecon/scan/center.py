@@ -15,7 +15,7 @@ import scipy
 from scipy import fft, ndimage, special
 from threadpoolctl import threadpool_limits
 
-from ctrecon.projection.geometry import FanBeam, Geometry, coverage
+from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
@@ -53,7 +53,7 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
     with threadpool_limits(1):
         for attempt in range(6):
             trial = replace(geometry, center=found.value)
-            parallel, angles = _rebinned(views, trial) if isinstance(trial, FanBeam) else (views, trial.angles)
+            parallel, angles = _rebinned(views, trial) if trial.distances else (views, trial.angles)
             if len(angles) < 6:
                 return failed("too few views overlap to tell")
             before = found
@@ -73,7 +73,7 @@ def _distinct(angles: Array, first: float) -> tuple[Array, Array]:
     return np.unique(np.round((angles - first + 1e-4) % 360, 6), return_index=True)
 
 
-def _rebinned(views: Array, fan: FanBeam) -> tuple[Array, Array]:
+def _rebinned(views: Array, fan: Geometry) -> tuple[Array, Array]:
     """Parallel views with the same axis and spacing there, at those of the angles that the fan covers."""
     first, span = coverage(fan.angles)
     turned, kept = _distinct(fan.angles, first)
@@ -165,7 +165,6 @@ def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reac
     if curvature <= 0:
         return Center(float(best), np.inf)
     # The scatter between frequencies, of which each two are one after padding, is the error that is really there.
-    return Center(
-        float(best - slopes.sum() / curvature * (not rough and low < best < grid[-1])),
-        float(np.sqrt(2 * slopes @ slopes) / curvature),
-    )
+    if not rough and low < best < grid[-1]:
+        best -= slopes.sum() / curvature
+    return Center(float(best), float(np.sqrt(2 * slopes @ slopes) / curvature))

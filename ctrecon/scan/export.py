@@ -8,35 +8,36 @@ import h5py
 import numpy as np
 from numpy.lib import format as npy
 
-from ctrecon.scan import beam
 from ctrecon.scan.conventions import OWN_GROUP, SCAN_FORMAT
-from ctrecon.scan.simulated import Simulated
+from ctrecon.scan.simulated import Simulation
 from ctrecon.support import files, limits
 from ctrecon.support.checks import Array
 
 SUFFIXES = (".h5", ".hdf5", ".npz")
 
 
-def write_scan(source: Simulated, slices: range, path: Path) -> None:
+def write_scan(source: Simulation, slices: range, path: Path) -> None:
     """Some slices of a simulation: line integrals, or with photon noise the counts and a flat."""
     kind = "counts" if source.options.photons else "attenuation"
-    fields = beam.fields_of(source.geometry) | {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "pixel"}
+    beam = source.geometry
+    fields = {"geometry": beam.kind, "pitch": beam.pitch, "pixel": beam.pixel, "center": beam.axis, **beam.distances}
+    fields |= {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "pixel"}
     with files.atomic(path) as partial:
         (_write_npz if path.suffix.lower() == ".npz" else _write_hdf5)(source, slices, fields, partial)
 
 
-def _data(source: Simulated, index: int) -> Array:
+def _data(source: Simulation, index: int) -> Array:
     sinogram, photons = source.read(slice(index, index + 1)).sinogram[:, 0], source.options.photons
     if photons:
         sinogram = np.nan_to_num(np.round(photons * np.exp(-source.opacity * sinogram)))
     return sinogram.astype(np.float32)
 
 
-def _truth(source: Simulated, index: int) -> Array:
+def _truth(source: Simulation, index: int) -> Array:
     return (source.truth(index) * (source.opacity if source.options.photons else 1)).astype("<f4")
 
 
-def _write_hdf5(source: Simulated, slices: range, fields: dict[str, Any], path: Path) -> None:
+def _write_hdf5(source: Simulation, slices: range, fields: dict[str, object], path: Path) -> None:
     geometry = source.geometry
     # Through a Python file, a full disk is an ordinary OSError.
     with path.open("wb+") as raw, h5py.File(raw, "w") as file:
@@ -54,7 +55,7 @@ def _write_hdf5(source: Simulated, slices: range, fields: dict[str, Any], path: 
             data[:, place], truth[place] = _data(source, index), _truth(source, index)
 
 
-def _write_npz(source: Simulated, slices: range, fields: dict[str, Any], path: Path) -> None:
+def _write_npz(source: Simulation, slices: range, fields: dict[str, object], path: Path) -> None:
     geometry, depth = source.geometry, (len(slices),) if len(slices) > 1 else ()
     limits.require_memory(12.0 * geometry.views * geometry.rays * len(slices), "the scan", "write .h5 instead")
     sinogram = np.stack([_data(source, index) for index in slices], axis=1).reshape(geometry.views, *depth, -1)

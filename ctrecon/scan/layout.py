@@ -9,6 +9,7 @@ import numpy as np
 from ctrecon.scan.readers.contents import Stored
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 AXES = ("view", "slice", "ray")
 _SYNONYMS = {
@@ -41,14 +42,13 @@ class Stack:
         kept = [got for got, length in zip(values.shape, self.stored.shape, strict=True) if length > 1]
         present = [*self.names, *(axis for axis in AXES if axis not in self.names)]
         values = values.reshape(kept + [1] * (3 - len(kept))).transpose([present.index(axis) for axis in AXES])
-        values = checks.real_array(
-            self.stored.name, values, np.float32 if np.can_cast(values.dtype, np.float32) else float
-        )
+        precision = np.float32 if np.can_cast(values.dtype, np.float32) else float
+        values = checks.real_array(self.stored.name, values, precision)
         with np.errstate(invalid="ignore"):
             return np.where(np.abs(values) < _NO_DATA, values, np.nan)
 
 
-def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) -> tuple[Stack, str]:
+def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) -> tuple[Stack, Note]:
     """The data as a stack, and the reason. `views` is the number of angles; `fixed` puts the views first."""
     lengths = _long(stored)
     checks.real_array(stored.name, np.empty(0, stored.dtype))
@@ -79,7 +79,7 @@ def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) 
                 f"{stored.name} has {length:,} {axis}s and the limit is {most:,}; check --layout, "
                 "or bin or crop the file"
             )
-    return stack, f"layout: [{', '.join(names)}] = {' x '.join(map(str, lengths))}, {reason}"
+    return stack, Note("layout", f"[{', '.join(names)}] = {' x '.join(map(str, lengths))}, {reason}")
 
 
 def beside(stored: Stored, data: Stack, role: str) -> Stack:

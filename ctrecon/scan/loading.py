@@ -1,40 +1,35 @@
 """From a name, a path or an array to a `Scan`: open, read, centre, bin."""
 
+import re
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-import phantoms
-from ctrecon.projection.geometry import Geometry
 from ctrecon.scan import sinograms
 from ctrecon.scan.center import Center, find_center
-from ctrecon.scan.measured import Measured
+from ctrecon.scan.measured import measured
+from ctrecon.scan.opening import Input
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Origin, Scan, Slab, Source
-from ctrecon.scan.simulated import REFERENCE_PHANTOM, Simulated
-from ctrecon.support import checks
+from ctrecon.scan.simulated import simulated
+from ctrecon.support.notes import Note
 
 
 class Axis(NamedTuple):
-    """The centre to use, a line that says why, and the estimate if one was made."""
+    """The centre to use, the reason, and the estimate if one was made."""
 
     center: float
-    note: str
+    reason: str = ""
     estimate: Center | None = None
 
 
-def open_source(given: Any, options: ScanOptions) -> Source:
-    """A phantom's name (None for the reference problem), a file, a folder or an array."""
-    given = REFERENCE_PHANTOM if given is None else given
-    if isinstance(given, str) and not Path(given).exists() and not set(given) & set("./\\"):
-        try:
-            checks.choice("phantom", given, phantoms.NAMES)
-        except ValueError as error:
-            raise FileNotFoundError(f"there is no file or folder {given}, and it is an {error}") from None
-    named = isinstance(given, str) and given in phantoms.NAMES
-    source = Simulated(given, options) if named or options.phantom else Measured(given, options)
+def open_source(opened: Input, options: ScanOptions) -> Source:
+    """A phantom or a measured scan, ready to be read."""
+    if opened.contents is None or options.phantom:
+        source = simulated(opened, options)
+    else:
+        source = measured(opened, opened.contents, options)
     if options.bin > min(source.geometry.rays, source.geometry.size):
         raise ValueError(f"--bin {options.bin} leaves nothing of {source.geometry.rays} rays; use a smaller one")
     return source
@@ -42,51 +37,54 @@ def open_source(given: Any, options: ScanOptions) -> Source:
 
 def load(source: Source) -> Scan:
     """The slice that the options name, by default the middle one."""
-    index = chosen_slice(source)
-    slab = source.read(slice(index, index + 1))
-    axis = settle_axis(source, slab)
-    notes = [f"slice: {index} of 0 to {source.slices - 1}"] if source.slices > 1 else []
-    return assemble(source, slab, index, axis.center, [*notes, *count_left_out(slab), axis.note])
-
-
-def chosen_slice(source: Source) -> int:
-    """The index of the slice to load."""
     index = source.slices // 2 if source.options.slice is None else source.options.slice
     if index >= source.slices:
-        raise ValueError(
-            f"--slice is {index}, but {source.name} has {source.slices} slice(s), from 0 to {source.slices - 1}"
-        )
-    return index
+        held = f"{source.slices} slice(s), from 0 to {source.slices - 1}"
+        raise ValueError(f"--slice is {index}, but {source.input.name} has {held}")
+    slab = source.readings.read(slice(index, index + 1))
+    axis = settle_axis(source, slab)
+    notes = [Note("slice", f"{index} of 0 to {source.slices - 1}")] if source.slices > 1 else []
+    if count := int(np.isnan(slab.sinogram).sum()):
+        notes.append(Note("left out", f"{count:,} of {slab.sinogram.size:,} rays, dead, not finite or masked"))
+    return assemble(source, slab, index, axis, [*notes, Note("centre", axis.reason)])
 
 
-def count_left_out(slab: Slab) -> list[str]:
-    """A note on the rays that are left out, if there are any."""
-    count = int(np.isnan(slab.sinogram).sum())
-    return [f"left out: {count:,} of {slab.sinogram.size:,} rays, dead, not finite or masked"] if count else []
+def parse_slices(slices: str | range, count: int) -> range:
+    """ "all", or "A:B" with B left out, as in Python."""
+    if isinstance(slices, str):
+        if not (ends := re.fullmatch(r"(\d*):(\d*)|all", slices.strip())):
+            raise ValueError(f"--slices takes all or A:B, as in 10:20, not {slices!r}")
+        slices = range(int(ends[1] or 0), int(ends[2] or count))
+    if not (isinstance(slices, range) and slices.step == 1 and 0 <= slices.start < slices.stop <= count):
+        shown = f"{slices.start}:{slices.stop}" if isinstance(slices, range) else repr(slices)
+        cure = f"use 0:{count} or part of it"
+        raise ValueError(f"--slices {shown} is empty or beyond the {count} slice(s) there are; {cure}")
+    return slices
 
 
 def settle_axis(source: Source, slab: Slab) -> Axis:
     """The centre of the first slice of `slab`. An estimate that agrees with the stated one yields to it."""
     option, known = source.options.center, source.geometry.axis
     if option != "auto" and (option is not None or source.simulated):
-        return Axis(known, f"centre: {known:.2f}, as {'simulated' if source.simulated else 'given'}")
+        return Axis(known, f"{known:.2f}, as {'simulated' if source.simulated else 'given'}")
     found = find_center(slab.sinogram[:, 0], source.geometry)
     fallback = "the file's value" if source.stated_center else "the middle of the detector"
     if found.failure:
-        return Axis(known, f"centre: {known:.2f}, {fallback}, since {found.failure}; --center sets it", found)
+        return Axis(known, f"{known:.2f}, {fallback}, since {found.failure}; --center sets it", found)
     estimate = f"{found.value:.2f} ± {max(found.error, 0.01):.2f}"
     near = max(4 * found.error, 0.25) if source.stated_center else np.clip(2 * found.error, 0.05, 0.2)
     if abs(found.value - known) <= near:
-        return Axis(known, f"centre: {known:.2f}, {fallback}; the data agree ({estimate})", found)
-    return Axis(round(found.value, 3), f"centre: {estimate}, found from the data ({fallback} is {known:.2f})", found)
+        return Axis(known, f"{known:.2f}, {fallback}; the data agree ({estimate})", found)
+    return Axis(round(found.value, 3), f"{estimate}, found from the data ({fallback} is {known:.2f})", found)
 
 
-def assemble(source: Source, slab: Slab, index: int, center: float, notes: list[str]) -> Scan:
+def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Note]) -> Scan:
     """The first slice of `slab`, which is slice `index` of the source, binned."""
-    factor, geometry = source.options.bin, final_geometry(source, center)
-    truth = source.truth(index)
+    factor, geometry = source.options.bin, replace(source.geometry, center=axis.center)
+    notes, truth = [*source.notes, *notes], source.readings.truth(index)
     if factor > 1:
-        notes = [*notes, f"binning: each {factor} rays merged, leaving {geometry.rays}"]
+        geometry = geometry.binned(factor)
+        notes.append(Note("binning", f"each {factor} rays merged, leaving {geometry.rays}"))
     return Scan(
         sinogram=sinograms.binned(slab.sinogram[:, 0], factor),
         geometry=geometry,
@@ -94,21 +92,15 @@ def assemble(source: Source, slab: Slab, index: int, center: float, notes: list[
         truth=None if truth is None else sinograms.resized(truth, geometry.size, factor),
         unit=source.unit,
         model=source.model,
-        name=source.name,
-        notes=(*source.notes, *notes),
-        _origin=Origin(source.given, source.options, tuple(source.paths), source.simulated),
+        name=source.input.name,
+        notes=tuple(map(str, notes)),
+        _origin=Origin(source.input.given, source.options, source.paths, source.simulated, tuple(notes), axis.estimate),
     )
-
-
-def final_geometry(source: Source, center: float) -> Geometry:
-    """The source's geometry about `center`, binned."""
-    geometry = replace(source.geometry, center=center)
-    return geometry if source.options.bin == 1 else geometry.binned(source.options.bin)
 
 
 def coarser(scan: Scan, factor: int) -> Scan:
     """A scan that is loaded already, binned further."""
-    geometry, origin = scan.geometry.binned(factor), scan._origin
+    geometry = scan.geometry.binned(factor)
     return replace(
         scan,
         sinogram=sinograms.binned(scan.sinogram, factor),
@@ -116,5 +108,5 @@ def coarser(scan: Scan, factor: int) -> Scan:
         weights=None if scan.weights is None else sinograms.binned(scan.weights, factor),
         truth=None if scan.truth is None else sinograms.resized(scan.truth, geometry.size, factor),
         model=None,
-        _origin=origin._replace(further_binning=factor) if origin else Origin(None, ScanOptions(), (), False, factor),
+        _origin=scan._origin._replace(further_binning=factor),
     )

@@ -1,27 +1,30 @@
 """What a user can say about a scan. None leaves the choice to the file, and then to a stated assumption."""
 
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
 
-from ctrecon.projection.geometry import MODELS
+from numpy.typing import ArrayLike
+
+from ctrecon.projection.geometry import GEOMETRIES, MODELS
 from ctrecon.support import checks, limits, signatures
 
-GEOMETRIES = ("parallel", "fan", "fan-arc")
 KINDS = ("counts", "transmission", "attenuation")
 ANGLE_UNITS = ("deg", "rad")
 INTEGRALS = ("exact", "matrix")
+SIDES = ("angles", "flat", "dark", "mask", "truth")
+Given = str | Path | ArrayLike
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ScanOptions:
-    """Each field is the flag of the same name. `angles`, `flat`, `dark`, `mask` and `truth` are paths or arrays."""
+    """Each field is the flag of the same name. Those in SIDES are paths or arrays."""
 
     size: int | None = None
     views: int | None = None
     rays: int | None = None
     span: float | None = None
     endpoint: bool = False
-    angles: Any = None
+    angles: Given | None = None
     angle_unit: str | None = None
     clockwise: bool = False
     center: float | str | None = None
@@ -31,15 +34,15 @@ class ScanOptions:
     pitch: float | None = None
     pixel: float | None = None
     kind: str | None = None
-    flat: Any = None
-    dark: Any = None
-    mask: Any = None
+    flat: Given | None = None
+    dark: Given | None = None
+    mask: Given | None = None
     rings: bool = False
     layout: str | None = None
     dataset: str | None = None
     bin: int = 1
     slice: int | None = None
-    truth: Any = None
+    truth: Given | None = None
     phantom: bool = False
     noise: float | None = None
     photons: float | None = None
@@ -59,14 +62,8 @@ class ScanOptions:
         for name, bounds in {"noise": (0, 100), "photons": (1, 10**15)}.items():
             if getattr(self, name) is not None:
                 checks.number(name, getattr(self, name), *bounds)
-        named = {
-            "model": MODELS,
-            "angle_unit": ANGLE_UNITS,
-            "geometry": GEOMETRIES,
-            "kind": KINDS,
-            "integrals": INTEGRALS,
-        }
-        for name, allowed in named.items():
+        named = {"model": MODELS, "angle_unit": ANGLE_UNITS, "geometry": tuple(GEOMETRIES), "kind": KINDS}
+        for name, allowed in (named | {"integrals": INTEGRALS}).items():
             if getattr(self, name) is not None:
                 checks.choice(name.replace("_", " "), getattr(self, name), allowed)
         if self.center not in (None, "auto"):

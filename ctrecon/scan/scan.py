@@ -1,16 +1,18 @@
-"""A prepared slice, and the sources that slices come from."""
+"""A prepared slice, and the source that slices come from."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.scan.options import ScanOptions
+from ctrecon.scan.center import Center
+from ctrecon.scan.opening import Input
+from ctrecon.scan.options import Given, ScanOptions
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note, parse_note
 
 UNITS = ("1/pixel", "1/mm")
 
@@ -22,32 +24,47 @@ class Slab(NamedTuple):
     weights: Array | None = None
 
 
-class Source(ABC):
+class Readings(Protocol):
+    """Where the line integrals come from: a detector's values, or a phantom."""
+
+    def read(self, part: slice) -> Slab:
+        """The slices from `part.start` to `part.stop`."""
+
+    def truth(self, index: int) -> Array | None:
+        """The true image of one slice, if it is known."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source:
     """An opened file or phantom, before centring and binning.
 
     `stated_center` says that the geometry's centre comes from the file, and `simulated` that it is certain.
     `model` is set if the data are that model's matrix times the truth. `paths` are the files that it reads.
     """
 
-    given: Any
+    input: Input
     options: ScanOptions
-    name: str
+    readings: Readings
     geometry: Geometry
     slices: int
-    notes: list[str]
-    paths: list[Path]
-    unit = UNITS[0]
+    notes: tuple[Note, ...]
+    paths: tuple[Path, ...]
+    unit: str = UNITS[0]
     model: str | None = None
-    stated_center = False
-    simulated = False
+    stated_center: bool = False
+    simulated: bool = False
 
-    @abstractmethod
-    def read(self, part: slice) -> Slab:
-        """The slices from `part.start` to `part.stop`."""
 
-    @abstractmethod
-    def truth(self, index: int) -> Array | None:
-        """The true image of one slice, if it is known."""
+class Origin(NamedTuple):
+    """How a scan was loaded, so that it can be loaded again with one option changed."""
+
+    given: Given | None = None
+    options: ScanOptions = ScanOptions()
+    paths: tuple[Path, ...] = ()
+    simulated: bool = False
+    notes: tuple[Note, ...] = ()
+    estimate: Center | None = None
+    further_binning: int = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -80,7 +97,7 @@ class Scan:
     model: str | None = None
     name: str = "scan"
     notes: tuple[str, ...] = field(default=(), repr=False)
-    _origin: "Origin | None" = field(default=None, repr=False)
+    _origin: Origin = field(default=Origin(), repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.geometry, Geometry):
@@ -107,14 +124,10 @@ class Scan:
     @property
     def binning(self) -> int:
         """How many of the detector's rays make one here."""
-        return self._origin.options.bin * self._origin.further_binning if self._origin else 1
+        return self._origin.options.bin * self._origin.further_binning
 
 
-class Origin(NamedTuple):
-    """How a scan was loaded, so that it can be loaded again with one option changed."""
-
-    given: Any
-    options: ScanOptions
-    paths: tuple[Path, ...]
-    simulated: bool
-    further_binning: int = 1
+def notes_of(scan: Scan) -> list[Note]:
+    """`scan.notes`, which a user may have set, as typed notes."""
+    known = {str(note): note for note in scan._origin.notes}
+    return [known.get(line) or parse_note(line) for line in scan.notes]

@@ -10,12 +10,13 @@ import scipy.io
 from scipy import sparse
 
 from ctrecon.projection.matrix import projection_matrix
-from ctrecon.scan.conventions import side_array
+from ctrecon.scan.opening import pick_side
 from ctrecon.scan.readers import open_file
-from ctrecon.scan.readers.contents import ONLY, Contents
+from ctrecon.scan.readers.contents import MATLAB, ONLY, Contents, Form
 from ctrecon.scan.scan import Scan
 from ctrecon.support import checks, files, limits, matrices, specs
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 SUFFIXES = (".mat", ".npz", ".mtx")
 _COMPANIONS = ("b", "x", "rows")
@@ -30,7 +31,7 @@ class LinearSystem:
     truth: Array | None = None
     order: str | None = None
     name: str = "system"
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     paths: tuple[Path, ...] = ()
     arguments: tuple[str, ...] = field(default=(), repr=False)  # those that name it on the command line
 
@@ -56,62 +57,70 @@ class GaussianSystem:
         count = int(self.sparsity or shape[1])
         x[rng.choice(shape[1], count, replace=False)] = rng.standard_normal(count)
         name = specs.describe("gaussian", self)
-        note = f"input: a Gaussian system, {shape[0]} x {shape[1]}, with {count} nonzeros in x, drawn with seed {seed}"
+        text = f"a Gaussian system, {shape[0]} x {shape[1]}, with {count} nonzeros in x, drawn with seed {seed}"
+        note = Note("input", text)
         return LinearSystem(A=matrices.as_matrix(A), b=A @ x, truth=x, name=name, notes=(note,), arguments=(name,))
 
 
-def is_system(given: str) -> bool:
-    """Whether an input names a system rather than a scan. A bare table of numbers counts as a scan."""
-    if not Path(given).is_file():
-        return given.partition(":")[0] == "gaussian"
-    contents = open_file(Path(given), colour=True)
-    has_matrix = (
-        contents.matrices or contents.form == "Matrix Market" or (contents.find("A") and contents.find("b", "x"))
-    )
-    return bool(has_matrix) and not contents.find("sinogram")
+def is_spec(given: object) -> bool:
+    """Whether an input names a Gaussian system."""
+    return isinstance(given, str | Path) and str(given).partition(":")[0] == "gaussian" and not Path(given).is_file()
 
 
-def load_system(given: str, right_side: str | None, truth: str | None, seed: int) -> LinearSystem:
-    """A from a file or a spec; b and the truth from their own files, or else from A's."""
-    if given.partition(":")[0] == "gaussian" and not Path(given).exists():
+def is_system(contents: Contents) -> bool:
+    """Whether a file holds a system rather than a scan. A bare table of numbers counts as a scan."""
+    sparse_form = contents.matrices or contents.form is Form.MATRIX_MARKET
+    return bool(sparse_form or (contents.find("A") and contents.find("b", "x"))) and not contents.find("sinogram")
+
+
+def load_system(
+    given: str, right_side: str | None, truth: str | None, seed: int, contents: Contents | None = None
+) -> LinearSystem:
+    """A from a spec or a file, which may be open as `contents`; b and x from their own files, or else from A's."""
+    if is_spec(given):
         if right_side or truth:
             raise ValueError("a Gaussian system makes its own b and truth; leave those out")
         return specs.parse("system", given, {"gaussian": GaussianSystem}).draw(seed)
     path = Path(given)
-    contents = open_file(path)
-    A, notes, paths = _matrix(contents, path), contents.notes, contents.paths
+    contents = contents or open_file(path)
+    A, notes, paths = _matrix(contents, path), list(contents.notes), list(contents.paths)
     parts: dict[str, Array] = {}
     for name, named, length in (("b", right_side, A.shape[0]), ("x", truth, A.shape[1])):
         beside = _companion(path, name)
         if not named and path.suffix.lower() == ".mtx" and beside.is_file() and not (name == "x" and right_side):
             named = str(beside)
-            notes.append(f"{name}: from {beside.name}")
+            notes.append(Note(name, f"from {beside.name}"))
         own = None if name == "x" and right_side else contents.find(name)  # another b has another solution
-        if named and Path(named).is_file() and (other := open_file(Path(named))).matrices and not other.arrays:
-            parts[name] = _matrix(other, Path(named)).toarray()
-            paths.append(Path(named))
-        elif stored := side_array(named, name, notes, paths) if named else own:
-            parts[name] = stored.read()
+        if named:
+            other = open_file(Path(named))
+            if other.matrices and not other.arrays:
+                parts[name] = _matrix(other, Path(named)).toarray()
+            else:
+                own, other = pick_side(other, Path(named), name)
+                parts[name] = own.read()
+            notes, paths = notes + other.notes, paths + other.paths
+        elif own:
+            parts[name] = own.read()
         if name in parts:
             parts[name] = checks.vector(name, parts[name], length, "row of A" if name == "b" else "column of A")
     if "b" not in parts:
         if "x" not in parts:
             parts["x"] = A.T @ np.random.default_rng([seed, 2]).standard_normal(A.shape[0])
-            notes.append(f"x: none is given, so it is drawn from the row space of A with seed {seed}")
+            notes.append(Note("x", f"none is given, so it is drawn from the row space of A with seed {seed}"))
         parts["b"] = A @ parts["x"]
-        notes.append("b: none is given, so b = Ax")
+        notes.append(Note("b", "none is given, so b = Ax"))
     order = None
     if math.isqrt(A.shape[1]) ** 2 == A.shape[1] and contents.find("theta", "angles"):
-        order = "F" if contents.form.startswith("MATLAB") else "C"
-        notes.append(f"image: x is shown as a square, {'column by column' if order == 'F' else 'row by row'}")
-    summary = f"input: {path.name}, {contents.form}; A is {A.shape[0]:,} x {A.shape[1]:,} with {A.nnz:,} nonzeros"
+        order = "F" if contents.form in MATLAB else "C"
+        notes.append(Note("image", f"x is shown as a square, {'column by column' if order == 'F' else 'row by row'}"))
+    summary = f"{path.name}, {contents.form}; A is {A.shape[0]:,} x {A.shape[1]:,} with {A.nnz:,} nonzeros"
     return LinearSystem(
         A=A,
         b=matrices.as_right_side(parts["b"], A.shape[0]),
         truth=parts.get("x"),
         order=order,
         name=path.name,
-        notes=(summary, *notes),
+        notes=(Note("input", summary), *notes),
         paths=tuple(paths),
         arguments=(given, *filter(None, [right_side]), *(("--truth", truth) if truth else ())),
     )

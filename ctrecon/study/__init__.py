@@ -1,1 +1,1 @@
-"""Rules times trials: metrics, verdicts, the experiments of the paper and the saved format."""
+"""Rules times trials: what is to be run, running it, and which rule did best."""

@@ -12,6 +12,7 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.sbp.rules import BlindRule, Rule
 from ctrecon.scan.loading import coarser
 from ctrecon.scan.scan import Scan
+from ctrecon.support.notes import Note
 
 TRIALS = 3
 _CORE_SECONDS = 70.0
@@ -22,12 +23,13 @@ _VIEWS = 90
 _ENTRY, _UPDATE, _PIXEL = 3e-9, 0.8e-9, 0.5e-9
 
 
-def fit(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tuple[Scan, Method, list[str]]:
+def fit(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tuple[Scan, Method, list[Note]]:
     """Choose what was left open: the views to hold out, the binning, rays or views, and the sweeps."""
     notes = []
     if scan.truth is None and method.every is None and scan.geometry.views >= 8:
         method = replace(method, every=max(2, round(scan.geometry.views / _VIEWS)))
-        notes.append(f"ranking: there is no truth, so the rules are ranked on held-out views (--every {method.every})")
+        text = f"there is no truth, so the rules are ranked on held-out views (--every {method.every})"
+        notes.append(Note("ranking", text))
     by_view = method.sketch == "view" or method.operator == "matrix-free"
 
     def affordable(geometry: Geometry, by_view: bool) -> float:
@@ -40,9 +42,8 @@ def fit(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tupl
         factor += 1
     if factor > 1:
         scan = coarser(scan, factor)
-        notes.append(
-            f"binning: each {factor} rays merged, leaving {scan.geometry.rays}, to fit about a minute; --bin sets it"
-        )
+        text = f"each {factor} rays merged, leaving {scan.geometry.rays}, to fit about a minute; --bin sets it"
+        notes.append(Note("binning", text))
     if method.sketch is None and not by_view:
         rays = scan.geometry.rays * scan.geometry.views / (method.every or 1)
         asked = method.sweeps or (method.steps or 0) / rays
@@ -50,14 +51,12 @@ def fit(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tupl
         by_view = affordable(scan.geometry, False) < needed and method.step != "exact" and method.operator is None
         method = replace(method, sketch="view" if by_view else "row")
         if by_view:
-            notes.append(
-                "sketch: the rules pick whole views, as single rays would take too long; --sketch row picks rays"
-            )
+            text = "the rules pick whole views, as single rays would take too long; --sketch row picks rays"
+            notes.append(Note("sketch", text))
     if is_open:
         method = replace(method, sweeps=min(max(int(affordable(scan.geometry, by_view)), 1), _MOST_SWEEPS))
-        notes.append(
-            f"budget: {method.sweeps} sweeps a run, to fit about a minute; --sweeps sets it, and turns the binning off"
-        )
+        text = f"{method.sweeps} sweeps a run, to fit about a minute; --sweeps sets it, and turns the binning off"
+        notes.append(Note("budget", text))
     return scan, method, notes
 
 
@@ -69,6 +68,5 @@ def _sweep_seconds(geometry: Geometry, method: Method, rule: Rule, by_view: bool
     rows = views * geometry.rays
     if entries > _MOST_NONZEROS:
         return float("inf")
-    return _ENTRY * entries + (
-        0 if isinstance(rule, BlindRule) else _UPDATE * (entries**2 / geometry.size**2 + rows**2)
-    )
+    updates = 0 if isinstance(rule, BlindRule) else entries**2 / geometry.size**2 + rows**2
+    return _ENTRY * entries + _UPDATE * updates

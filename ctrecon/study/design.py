@@ -1,143 +1,96 @@
-"""What a study is to run: its rules, its problems and its number of trials."""
+"""What a study is to run: its solvers, its problems and its number of trials."""
 
+import functools
 import itertools
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
 
+from ctrecon.diagnosis.direction import check_direction
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem, SystemProblem
-from ctrecon.reconstruction.slices import QUANTILE_START, ScanProblem
-from ctrecon.reconstruction.trials import check_direction
+from ctrecon.reconstruction.scan_problem import QUANTILE_START, ScanProblem
+from ctrecon.reconstruction.settings import prior_of
+from ctrecon.reconstruction.slices import tune_scan
+from ctrecon.reconstruction.solvers import Bregman, Solver
 from ctrecon.sbp.rules import PAPER_RULES, Quantile, Rule, RuleLike, as_rule
 from ctrecon.scan import loading
+from ctrecon.scan.opening import open_input
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
-from ctrecon.study import budget, repeat
+from ctrecon.study import budget
 from ctrecon.support import checks, limits, signatures
+from ctrecon.support.notes import Note
 
 PARAMETERS = ("lam", "strength", "views", "noise")
 TRIALS = 5
-FBP = "fbp"
+Subject = Scan | LinearSystem
+Rules = Sequence[RuleLike] | Mapping[str, RuleLike]
+Vary = Mapping[str, Sequence[float]]
 
 
 class Entry(NamedTuple):
-    """One rule on one problem: a panel of the gallery."""
+    """One solver on one problem: a panel of the gallery. `value` is that of the parameter that is varied."""
 
     label: str
     name: str
-    rule: Rule
+    solver: Solver
     problem: Problem
     value: float | None = None
 
 
-@dataclass
+@dataclass(frozen=True)
 class Study:
-    """All that is to be run. `command` is "compare", or "reconstruct" or "solve" for a single run."""
+    """All that is to be run. `command` is "compare", "reconstruct" or "solve"; `paths` are the files that were read."""
 
     command: str
     entries: list[Entry]
     trials: int
     repeat: str
-    notes: list[str] = field(default_factory=list)
-    parameter: str | None = None
-    direct: bool = False  # FBP alone
-
-    def file_of(self, entry: Entry) -> str:
-        """Where an entry's image is saved."""
-        suffix = ".tif" if isinstance(entry.problem, ScanProblem) or entry.problem.summary["order"] else ".npy"
-        if self.command != "compare" and not self.parameter:
-            return "image.tif" if suffix == ".tif" else "x.npy"
-        slugs = [re.sub(r"[^\w=.+-]+", "_", other.label).strip("._")[:80] or "rule" for other in self.entries]
-        place = next(k for k, other in enumerate(self.entries) if other is entry)
-        clash = [slug.lower() for slug in slugs].count(slugs[place].lower()) > 1
-        return f"images/{slugs[place]}{f'_{place + 1}' * clash}{suffix}"
+    paths: tuple[Path, ...]
+    notes: list[Note]
+    parameter: str | None
 
 
-def single(
-    command: str,
-    subject: Scan | LinearSystem,
-    method: Method,
-    rule: RuleLike | None,
-    direct: bool = False,
-    vary: Mapping[str, Sequence[float]] | None = None,
-) -> Study:
-    """One run, or FBP if `direct`; or one run for each value of a parameter."""
-    parameter, values = _varied(vary)
-    problems = [_problem(*_case(subject, method, parameter, value), direct) for value in values]
-    chosen = as_rule(problems[0].default_rule if rule is None else rule)
-    extra = {"method": FBP} if direct else {"rule": None if rule is None else str(chosen)}
-    notes = direct_notes(problems[0]) if direct else [*problems[0].notes, *_direction(subject)]
-    study = Study(command, [], 1, _repeat(command, subject, method, extra, vary), notes, parameter, direct)
-    return _filled(study, {FBP if direct else str(chosen): chosen}, values, problems)
+class _Case(NamedTuple):
+    subject: Subject
+    method: Method
+    value: float | None = None
 
 
-def direct_notes(problem: Problem) -> list[str]:
-    """The assumptions that hold for FBP."""
-    unused = [
-        signatures.flag(name)
-        for name in repeat.changed(problem.method)
-        if name not in ("every", "threads", "seed", "model")
-    ]
-    method = (
-        "method: filtered back projection with the ramp filter"
-        + f", which has no use for {', '.join(unused)}" * bool(unused)
-    )
-    return [*(note for note in problem.notes if not note.startswith(("method:", "weight:"))), method]
+def single(command: str, subject: Subject, method: Method, solver: Solver, vary: Vary | None = None) -> Study:
+    """One run, or one for each value of a parameter."""
+    parameter, cases = _cases(subject, method, vary)
+    problems = _problems(cases, solver.uses_prior)
+    notes = [*solver.notes(problems[0]), *(_direction(subject) if solver.uses_prior else [])]
+    study = Study(command, [], 1, *_provenance(command, subject, method, solver.flags(), vary), notes, parameter)
+    return _filled(study, {solver.label(problems[0]): solver}, cases, problems)
 
 
-def comparison(
-    subject: Scan | LinearSystem,
-    method: Method,
-    rules: Sequence[RuleLike] | Mapping[str, RuleLike] | None,
-    trials: int | None,
-    vary: Mapping[str, Sequence[float]] | None,
-) -> Study:
+def comparison(subject: Subject, method: Method, rules: Rules | None, trials: int | None, vary: Vary | None) -> Study:
     """Several rules, and perhaps several values of one parameter."""
     named = named_rules(PAPER_RULES if rules is None else rules)
-    parameter, values = _varied(vary)
     trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
-    extra = {"rule": [str(rule) for rule in named.values()] if rules else None, "trials": trials}
-    line = _repeat("compare", subject, method, extra, vary)
-    cases = [_case(subject, method, parameter, value) for value in values]
-    notes: list[str] = []
-    largest, first = max(cases, key=lambda case: case[0].sinogram.size if isinstance(case[0], Scan) else 0)
-    if isinstance(largest, Scan) and (largest.model is None or first.implied_prior == "tv"):
+    parameter, cases = _cases(subject, method, vary)
+    flags = {"rule": [str(rule) for rule in named.values()] if rules else None, "trials": trials}
+    notes: list[Note] = []
+    largest, first, _ = max(cases, key=lambda case: case[0].sinogram.size if isinstance(case[0], Scan) else 0)
+    if isinstance(largest, Scan) and (largest.model is None or prior_of(largest, first).weighted):
         trials = trials or budget.TRIALS
         scan, fitted, notes = budget.fit(largest, first, list(named.values()), trials * len(cases))
-        factor = scan.binning // largest.binning
-        chosen = {name: getattr(fitted, name) for name in ("every", "sketch", "sweeps")}
-        cases = [(loading.coarser(one, factor) if factor > 1 else one, replace(own, **chosen)) for one, own in cases]
-    problems = [_problem(*case) for case in cases]
-    study = Study("compare", [], trials or TRIALS, line, [*problems[0].notes, *_direction(subject), *notes], parameter)
-    return _filled(study, named, values, problems)
+        factor, coarser = scan.binning // largest.binning, functools.cache(loading.coarser)
+        for place, (one, own, value) in enumerate(cases):
+            own = replace(own, every=fitted.every, sketch=fitted.sketch, sweeps=fitted.sweeps)
+            cases[place] = _Case(coarser(one, factor) if factor > 1 else one, own, value)
+    problems = _problems(cases, True)
+    notes = [*problems[0].notes, *_direction(subject), *notes]
+    provenance = _provenance("compare", subject, method, flags, vary)
+    study = Study("compare", [], trials or TRIALS, *provenance, notes, parameter)
+    return _filled(study, {name: Bregman(rule) for name, rule in named.items()}, cases, problems)
 
 
-def _filled(study: Study, rules: Mapping[str, Rule], values: list[Any], problems: list[Problem]) -> Study:
-    flag = signatures.flag(study.parameter or "")
-    for (name, rule), (value, problem) in itertools.product(rules.items(), zip(values, problems, strict=True)):
-        study.entries.append(
-            Entry(name if value is None else f"{name}, {flag[2:]} {value:g}", name, rule, problem, value)
-        )
-    if problems[0].settings.get("mu") and any(isinstance(rule, Quantile) for rule in rules.values()):
-        study.notes.append(f"quantile: starts from {QUANTILE_START} sweeps of shuffle, which are not counted")
-    if study.parameter:
-        study.notes.append(f"study: {flag} takes the values {values}; the lines above are for the first")
-    return study
-
-
-def _problem(subject: Scan | LinearSystem, method: Method, direct: bool = False) -> Problem:
-    return (
-        ScanProblem([subject], method, direct=direct) if isinstance(subject, Scan) else SystemProblem(subject, method)
-    )
-
-
-def _direction(subject: Scan | LinearSystem) -> list[str]:
-    return check_direction(subject) if isinstance(subject, Scan) else []
-
-
-def named_rules(rules: Sequence[RuleLike] | Mapping[str, RuleLike]) -> dict[str, Rule]:
+def named_rules(rules: Rules) -> dict[str, Rule]:
     """The rules by label."""
     if isinstance(rules, Mapping):
         named = {str(name): as_rule(rule) for name, rule in rules.items()}
@@ -153,42 +106,65 @@ def named_rules(rules: Sequence[RuleLike] | Mapping[str, RuleLike]) -> dict[str,
     return named
 
 
-def _varied(vary: Mapping[str, Sequence[float]] | None) -> tuple[str | None, list[Any]]:
+def _filled(study: Study, solvers: Mapping[str, Solver], cases: list[_Case], problems: list[Problem]) -> Study:
+    flag, entries, notes = signatures.flag(study.parameter or ""), [], list(study.notes)
+    for (name, solver), (case, problem) in itertools.product(solvers.items(), zip(cases, problems, strict=True)):
+        label = name if case.value is None else f"{name}, {flag[2:]} {case.value:g}"
+        entries.append(Entry(label, name, solver, problem, case.value))
+    if problems[0].settings.mu and any(isinstance(solver.rule, Quantile) for solver in solvers.values()):
+        notes.append(Note("quantile", f"starts from {QUANTILE_START} sweeps of shuffle, which are not counted"))
+    if study.parameter:
+        values = [case.value for case in cases]
+        notes.append(Note("study", f"{flag} takes the values {values}; the lines above are for the first"))
+    return replace(study, entries=entries, notes=notes)
+
+
+def _problems(cases: list[_Case], weigh: bool) -> list[Problem]:
+    """Cases of one scan share its tuning, and so its pilot run."""
+    tuned = functools.cache(tune_scan)
+    return [
+        ScanProblem([one], method, tuned(one, method.every, weigh and prior_of(one, method).weighted))
+        if isinstance(one, Scan)
+        else SystemProblem(one, method)
+        for one, method, _ in cases
+    ]
+
+
+def _direction(subject: Subject) -> list[Note]:
+    return check_direction(subject) if isinstance(subject, Scan) else []
+
+
+def _cases(subject: Subject, method: Method, vary: Vary | None) -> tuple[str | None, list[_Case]]:
+    """The parameter that is varied, and a case for each of its values."""
     if not vary:
-        return None, [None]
+        return None, [_Case(subject, method)]
     if len(vary) > 1:
-        raise ValueError(
-            f"only one parameter can take a list of values, not {' and '.join(map(signatures.flag, vary))}"
-        )
-    ((name, values),) = vary.items()
-    name, listed = (checks.choice("parameter", name, PARAMETERS), checks.vector(signatures.flag(name), values).tolist())
-    if len({f"{value:g}" for value in listed}) < len(listed):
+        both = " and ".join(map(signatures.flag, vary))
+        raise ValueError(f"only one parameter can take a list of values, not {both}")
+    ((name, given),) = vary.items()
+    name, values = checks.choice("parameter", name, PARAMETERS), checks.vector(signatures.flag(name), given).tolist()
+    if len({f"{value:g}" for value in values}) < len(values):
         raise ValueError(f"{signatures.flag(name)} has a value twice; give each once")
-    return name, [checks.whole(name, value) for value in listed] if name == "views" else listed
-
-
-def _case(subject: Scan | LinearSystem, method: Method, parameter: str | None, value: Any) -> tuple[Any, Method]:
-    if parameter is None or parameter in ("lam", "strength"):
-        return subject, replace(method, **{parameter: value}) if parameter else method
-    if not (isinstance(subject, Scan) and subject._origin and subject._origin.given is not None):
-        raise ValueError(f"a list of {parameter} needs a phantom or a scan that load_scan has loaded")
-    origin = subject._origin
-    options = replace(origin.options, **{parameter: value})
-    if origin.simulated and parameter == "noise":  # so that the case without noise has the same truth and method
+    if name in signatures.names(Method):
+        return name, [_Case(subject, replace(method, **{name: value}), value) for value in values]
+    if not isinstance(subject, Scan) or subject._origin.given is None:
+        raise ValueError(f"a list of {name} needs a phantom or a scan that load_scan has loaded")
+    options, opened = subject._origin.options, open_input(subject._origin.given, subject._origin.options)
+    if name == "views":
+        values = [checks.whole(name, value) for value in values]
+    elif subject._origin.simulated:  # so that the case without noise has the same truth and method
         options = replace(options, integrals="exact")
-    return loading.load(loading.open_source(origin.given, options)), method
+    sources = [loading.open_source(opened, replace(options, **{name: value})) for value in values]
+    return name, [_Case(loading.load(source), method, value) for source, value in zip(sources, values, strict=True)]
 
 
-def _repeat(
-    command: str,
-    subject: Scan | LinearSystem,
-    method: Method,
-    extra: Mapping[str, Any],
-    vary: Mapping[str, Sequence[float]] | None,
-) -> str:
-    extra = dict(extra) | {name: ",".join(f"{value:.12g}" for value in values) for name, values in (vary or {}).items()}
+def _provenance(
+    command: str, subject: Subject, method: Method, flags: Mapping[str, object], vary: Vary | None
+) -> tuple[str, tuple[Path, ...]]:
+    """The line that repeats the study, and the files that it reads."""
+    lists = {name: ",".join(f"{value:.12g}" for value in values) for name, values in (vary or {}).items()}
     if isinstance(subject, LinearSystem):
-        return repeat.command_line(command, subject.arguments or [None], repeat.changed(method) | extra)
-    origin = subject._origin
-    options = repeat.changed(origin.options, method) if origin else repeat.changed(method)
-    return repeat.command_line(command, [origin.given if origin else None], options | extra)
+        options = {**signatures.changed(method), **flags, **lists}
+        return signatures.command_line(command, subject.arguments or [None], options), subject.paths
+    options = {**signatures.changed(subject._origin.options, method), **flags, **lists}
+    return signatures.command_line(command, [subject._origin.given], options), subject._origin.paths

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from ctrecon.study.results import Record, Results
+from ctrecon.reconstruction.runs import Run
 from ctrecon.support.checks import Array
 
 COSTS = ("steps", "flops", "seconds")
@@ -20,12 +20,40 @@ _CLOCK = 1.1
 _STUCK = 0.5
 
 
-class Interval(NamedTuple):
+@dataclass(frozen=True)
+class Interval:
     """A median, and order statistics around it."""
 
     median: float
     low: float
     high: float
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What one rule takes to reach the common error, in each of COSTS. None if it does not, or that is not counted."""
+
+    label: str
+    steps: Interval | None
+    flops: Interval | None
+    seconds: Interval | None
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`target` is the common error. `ties` has, for each cost, the pairs of labels that it cannot tell apart."""
+
+    metric: str
+    target: float
+    trials: int
+    rules: list[Needs]
+    ties: dict[str, list[tuple[str, str]]]
+
+
+def ranking_metric(runs: Sequence[Run]) -> str:
+    """The best error that all the runs have."""
+    names = ("relative_mse", "holdout_error")
+    return next((name for name in names if runs and all(getattr(run, name) is not None for run in runs)), "residual")
 
 
 def interval(values: Sequence[float]) -> Interval:
@@ -42,29 +70,20 @@ def level(one: Interval, other: Interval, cost: str = "") -> bool:
     return one.low <= margin * other.high and other.low <= margin * one.high
 
 
-def axis(run: Record, cost: str) -> Array | None:
+def axis(run: Run, cost: str) -> Array | None:
     """The steps, flops or seconds at each record of a run."""
     if cost != "flops":
-        return np.array(run["history"][cost], float) if cost in run["history"] else None
-    return (
-        np.array(run["history"]["steps"], float) * run["flops"] / run["steps"]
-        if run.get("flops") and run["steps"]
-        else None
-    )
+        return np.array(run.history[cost], float) if cost in run.history else None
+    return np.array(run.history["steps"], float) * run.flops / run.steps if run.flops and run.steps else None
 
 
-def verdict(results: Results) -> Record | None:
+def verdict(labelled: Mapping[str, Sequence[Run]], metric: str) -> Verdict | None:
     """For the least error that every trial of every moving rule reaches. None if there is nothing to compare."""
-    metric = results.metric
-    trials = {panel["label"]: results.runs(panel["label"]) for panel in results.panels if not panel["baseline"]}
-    trials = {
-        label: runs
-        for label, runs in trials.items()
-        if runs and all(len(run["history"].get(metric, ())) > 1 for run in runs)
-    }
-    if len(trials) < 2 or not results.record["complete"]:
+    traced = {label for label, runs in labelled.items() if all(len(run.history.get(metric, ())) > 1 for run in runs)}
+    trials = {label: runs for label, runs in labelled.items() if runs and label in traced}
+    if len(trials) < 2:
         return None
-    errors = {label: [np.array(run["history"][metric], float) for run in runs] for label, runs in trials.items()}
+    errors = {label: [np.array(run.history[metric], float) for run in runs] for label, runs in trials.items()}
     least = {label: max(np.nanmin(curve) for curve in curves) for label, curves in errors.items()}
     moving = [error for label, error in least.items() if error <= _STUCK * errors[label][0][0]]
     target = max(*(moving or least.values()), _FLOORS[metric])
@@ -73,21 +92,12 @@ def verdict(results: Results) -> Record | None:
         axes = [along for run in runs if (along := axis(run, cost)) is not None]
         if len(axes) == len(runs) and least[label] <= target:
             needs[cost][label] = interval([_reach(*pair, target) for pair in zip(axes, errors[label], strict=True)])
-    return {
-        "metric": metric,
-        "target": float(target),
-        "trials": min(map(len, trials.values())),
-        "rules": [
-            {"label": label} | {cost: needs[cost][label]._asdict() if label in needs[cost] else None for cost in COSTS}
-            for label in trials
-        ],
-        "ties": {
-            cost: [
-                list(pair) for pair in itertools.combinations(spans, 2) if level(spans[pair[0]], spans[pair[1]], cost)
-            ]
-            for cost, spans in needs.items()
-        },
+    ties = {
+        cost: [(one, other) for one, other in itertools.combinations(spans, 2) if level(spans[one], spans[other], cost)]
+        for cost, spans in needs.items()
     }
+    rules = [Needs(label, *(needs[cost].get(label) for cost in COSTS)) for label in trials]
+    return Verdict(metric, float(target), min(map(len, trials.values())), rules, ties)
 
 
 def _reach(along: Array, errors: Array, target: float) -> float:

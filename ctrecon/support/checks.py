@@ -7,7 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
@@ -37,7 +37,7 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """One of `options`. The error suggests the nearest."""
     if isinstance(value, str) and value in options:
         return value
@@ -46,7 +46,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     raise ValueError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(options)}")
 
 
-def real_array(name: str, value: Any, dtype: Any = np.float64) -> Array:
+def real_array(name: str, value: object, dtype: DTypeLike = np.float64) -> Array:
     """A C-ordered array of real numbers in this machine's byte order, never rescaled."""
     array = np.asarray(value)
     if array.dtype.kind not in "biuf":
@@ -55,7 +55,7 @@ def real_array(name: str, value: Any, dtype: Any = np.float64) -> Array:
         return np.asarray(array, dtype=dtype, order="C")
 
 
-def finite_array(name: str, value: Any) -> Array:
+def finite_array(name: str, value: object) -> Array:
     """A float64 array without NaN or infinity."""
     array = real_array(name, value)
     if bad := array.size - np.count_nonzero(np.isfinite(array)):
@@ -63,7 +63,7 @@ def finite_array(name: str, value: Any) -> Array:
     return array
 
 
-def vector(name: str, value: Any, length: int | None = None, of: str = "") -> Array:
+def vector(name: str, value: object, length: int | None = None, of: str = "") -> Array:
     """A finite vector, from a row or a column too. `of` says where `length` comes from."""
     array = finite_array(name, value)
     if array.size == 0 or np.squeeze(array).ndim > 1:

@@ -1,16 +1,19 @@
-"""Functions whose keyword options are the fields of dataclasses."""
+"""Options that are the fields of dataclasses: in signatures, as flags, and as a command line."""
 
 import dataclasses
 import inspect
-from collections.abc import Callable, Collection, Mapping
+import shlex
+from collections.abc import Callable, Collection, Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ctrecon.support import checks
 
 F = TypeVar("F", bound=Callable[..., Any])
+Setting = str | bool | int | float | None
 
 
-def takes(*groups: Any) -> Callable[[F], F]:
+def takes(*groups: type) -> Callable[[F], F]:
     """Show the fields of `groups` in the signature, in place of **options."""
 
     def decorate(function: F) -> F:
@@ -32,20 +35,45 @@ def flag(name: str) -> str:
     return "--lambda" if name == "lam" else "--" + name.replace("_", "-")
 
 
-def names(group: Any) -> list[str]:
+def names(group: type) -> list[str]:
     """The fields of a dataclass."""
     return [field.name for field in dataclasses.fields(group)]
 
 
-def part(options: Mapping[str, Any], group: Any) -> dict[str, Any]:
+def part(options: Mapping[str, Any], group: type) -> dict[str, Any]:
     """The options that are fields of `group`."""
     return {name: value for name, value in options.items() if name in names(group)}
 
 
-def check_known(options: Collection[str], *groups: Any) -> None:
+def check_known(options: Collection[str], *groups: type) -> None:
     """Raise for an option that is a field of no group."""
     for name in options:
         try:
             checks.choice("option", name, dict.fromkeys(known for group in groups for known in names(group)))
         except ValueError as error:
             raise TypeError(str(error)) from None
+
+
+def changed(*groups: Any) -> dict[str, Setting]:
+    """The fields of these dataclasses that are not at their defaults. An array stands as a placeholder."""
+    options: dict[str, Setting] = {}
+    for group in groups:
+        for field in dataclasses.fields(group):
+            value = getattr(group, field.name)
+            if not isinstance(value, str | Path | int | float | None):
+                options[field.name] = field.name.upper()
+            elif value != field.default:
+                options[field.name] = str(value) if isinstance(value, Path) else value
+    return options
+
+
+def command_line(command: str, arguments: Sequence[object], options: Mapping[str, object]) -> str:
+    """The line that repeats a run. A list repeats its flag. What came from Python's memory is shown in capitals."""
+    words = ["ctrecon", command, *(str(word) if isinstance(word, str | Path) else "INPUT" for word in arguments)]
+    for name, value in options.items():
+        for one in value if isinstance(value, list) else [value]:
+            if isinstance(one, bool):
+                words.append(flag(name if one else f"no_{name}"))
+            elif one is not None:
+                words += [flag(name), str(one)]
+    return shlex.join(words)

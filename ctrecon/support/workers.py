@@ -10,11 +10,13 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from ctrecon.support import limits
+from ctrecon.support.notes import Note
 
 _POLL = 0.05
 _GRACE = 1.2  # seconds for a cancelled task to hand in what it has
@@ -26,8 +28,9 @@ _WORKER_SECONDS = 60
 class Control:
     """The caller's hold on a long job. `working` is set while `cancel` is heeded, and from then on."""
 
-    say: Callable[[str], None] = lambda note: None
+    say: Callable[[Note], None] = lambda note: None
     progress: Callable[[float], None] = lambda fraction: None
+    scheduler: str | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
     working: bool = False
 
@@ -36,8 +39,16 @@ class Place(NamedTuple):
     """What a task is told: the threads that it may use, when to stop, and where to report its own fraction done."""
 
     threads: int
-    cancel: threading.Event
-    progress: Callable[[float], None]
+    cancel: threading.Event = threading.Event()  # never set
+    progress: Callable[[float], None] = lambda fraction: None
+
+
+class Rebuilt:
+    """Sent to a worker without its cached properties, such as matrices, which are quicker to build than to send."""
+
+    def __getstate__(self) -> dict[str, object]:
+        lazy = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in lazy}
 
 
 Task = Callable[[Any, Any, Place], Any]
@@ -155,7 +166,7 @@ class _SharedStop(threading.Event):
 
 def _on_worker(function: Task, shared: Any, task: bytes, stop_name: str) -> Any:
     stop = _SharedStop(stop_name)
-    return None if stop.is_set() else function(shared, pickle.loads(task), Place(1, stop, lambda fraction: None))
+    return None if stop.is_set() else function(shared, pickle.loads(task), Place(1, stop))
 
 
 def _ignore_interrupts() -> None:
@@ -163,9 +174,9 @@ def _ignore_interrupts() -> None:
 
 
 @contextlib.contextmanager
-def workers(scheduler: str | None, threads: int | None, control: Control) -> Iterator[Threads]:
+def workers(threads: int | None, control: Control) -> Iterator[Threads]:
     """Threads; or the cluster at an address; or, for "local", a cluster of processes on this machine."""
-    count = limits.thread_count(threads)
+    count, scheduler = limits.thread_count(threads), control.scheduler
     if scheduler is None:
         yield Threads(count)
         return
@@ -196,7 +207,7 @@ def workers(scheduler: str | None, threads: int | None, control: Control) -> Ite
         if scheduler == "local":  # Ctrl-C reaches the workers too, but it is this process that must wind up
             client.run(_ignore_interrupts)
         if not client.nthreads():
-            control.say(f"cluster: waiting up to {_WORKER_SECONDS} s for a worker to join")
+            control.say(Note("cluster", f"waiting up to {_WORKER_SECONDS} s for a worker to join"))
             try:
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             except TimeoutError:

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 import tifffile
-from helpers import record
+from helpers import counted, record
 from scipy import sparse
 from skimage import metrics
 
@@ -149,6 +149,8 @@ def test_inspect(cli):
     assert "confidence in the centre: high" in printed
     assert record("ctrecon-inspection")["center"]["estimate"] == pytest.approx(48.3, abs=0.1)
     assert {"sinogram.png", "gallery.png"} <= set(record("ctrecon-inspection")["files"])
+    ctrecon.load_results("ctrecon-inspection").save("again")
+    assert Path("again/sinogram.png").read_bytes() == Path("ctrecon-inspection/sinogram.png").read_bytes()
 
 
 def test_paper(cli):
@@ -190,6 +192,28 @@ def test_bad_input_gets_one_message_and_leaves_nothing(cli, here, line, words):
     )
     assert printed.count("\n") == 1
     assert list(here.iterdir()) == []
+
+
+@pytest.mark.parametrize("line", ["compare scan.npy --trials 1 --sweeps 1 --rule uniform", "inspect scan.npy"])
+def test_the_input_is_opened_once_and_its_centre_found_once(cli, monkeypatch, line):
+    np.save("scan.npy", ctrecon.load_scan(size=24, noise=0.01).sinogram)
+    opened = counted(monkeypatch, "ctrecon.scan.opening.open_file")
+    found = [counted(monkeypatch, f"ctrecon.{home}.find_center") for home in ("scan.loading", "jobs.inspection")]
+    cli(line)
+    assert (opened.call_count, sum(one.call_count for one in found)) == (1, 1)
+
+
+def test_a_list_of_strengths_shares_one_pilot_run(cli, monkeypatch):
+    pilot = counted(monkeypatch, "ctrecon.reconstruction.weight._pilot")
+    cli("reconstruct --size 24 --noise 0.01 --strength 0.5,1,2 --sweeps 1")
+    assert pilot.call_count == 1
+
+
+def test_a_command_that_draws_nothing_loads_no_report(here):
+    command = [sys.executable, "-X", "importtime", "-m", "ctrecon", "simulate"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "ctrecon.scan.export" in loaded
+    assert not any(name in loaded for name in ("report.tables", "jobs.paper", "matplotlib"))
 
 
 def test_help_is_light():

@@ -1,6 +1,9 @@
 """What programs and stored files rely on. interface.txt may gain lines and options, and never lose or change one."""
 
 import inspect
+import json
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +65,21 @@ def test_a_format_1_scan_opens_whole(name):
 def test_a_format_1_matrix_opens_whole(cli):
     cli("solve", HERE / "format1" / "A.npz", *["--tol", "1e-10", "-o", "out"])
     np.testing.assert_allclose(tifffile.imread("out/image.tif"), phantoms.disc(6), atol=1e-6)
+
+
+def test_a_format_1_record_reads_as_it_was_written():
+    for name in ("results", "killed/results"):
+        folder = HERE / "format1" / name
+        assert ctrecon.load_results(folder).record == json.loads((folder / "results.json").read_text())
+
+
+def test_a_volume_killed_under_the_first_release_resumes_as_it_began(cli, here):
+    shutil.copytree(HERE / "format1" / "killed", here, dirs_exist_ok=True)
+    os.utime("scan.npy", ns=(10**18, 10**18))  # git keeps no times, and the input is known by its own
+    printed = cli("reconstruct scan.npy --slices all --size 12 --sweeps 300 --resume -o results").out
+    assert "16 of 28 slices are done" in printed
+    slices = [tifffile.imread(path) for path in sorted(Path("results/slices").glob("*.tif"))]
+    np.testing.assert_allclose(slices, np.load("whole.npy"), atol=2e-5)
 
 
 if __name__ == "__main__":

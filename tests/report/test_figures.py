@@ -14,8 +14,9 @@ from PIL import Image
 
 import ctrecon
 from ctrecon.report import curves, gallery, style, tables, writing
+from ctrecon.results import storage
 from ctrecon.sbp.rules import RULES
-from ctrecon.study import results
+from ctrecon.study.verdict import Interval, Needs
 
 ODD = ["<script>", "$x_1$ 5%", "=1+1", "_Привет|&"]
 
@@ -55,8 +56,8 @@ def clashes(figure):
 @pytest.mark.parametrize("width", [3.4, 7])
 @pytest.mark.parametrize("count", [1, 5, 12])
 def test_nothing_overlaps_or_is_cut_off(saved, width, count):
-    loaded = results.load(saved / "many")
-    loaded.record["panels"] = loaded.panels[-count:]
+    loaded = storage.load(saved / "many")
+    loaded.record.panels = loaded.panels[-count:]
     with style.drawing(writing.texts([loaded])):
         full = style.Layout(width=width, errors=True, zoom=(5, 5, 8), profile=10)
         assert clashes(gallery.draw_gallery([loaded], full)[0]) == []
@@ -64,7 +65,7 @@ def test_nothing_overlaps_or_is_cut_off(saved, width, count):
 
 
 def test_tiles_share_one_window_and_are_not_smoothed(saved):
-    figure, _ = gallery.draw_gallery([results.load(saved / "odd")], style.Layout(window=(0.1, 0.4)))
+    figure, _ = gallery.draw_gallery([storage.load(saved / "odd")], style.Layout(window=(0.1, 0.4)))
     shown = [image for axes in figure.axes for image in axes.images]
     assert [(image.get_clim(), image.get_interpolation()) for image in shown] == [((0.1, 0.4), "none")] * 6
 
@@ -174,5 +175,5 @@ def test_a_result_shows_in_a_notebook():
 
 
 def test_an_interval_is_three_columns_of_csv():
-    rules = [{"label": "-a", "steps": {"median": 2, "low": 1, "high": 3}, "flops": None, "seconds": None}]
-    assert tables.as_csv(tables.verdict_table({"rules": rules})) == "rule,steps,steps low,steps high\n'-a,2,1,3\n"
+    rules = [Needs("-a", Interval(2, 1, 3), None, None)]
+    assert tables.as_csv(tables.verdict_table(rules)) == "rule,steps,steps low,steps high\n'-a,2,1,3\n"

@@ -58,7 +58,7 @@ def cluster():
 @pytest.mark.parametrize("options", [{}, {"geometry": "fan"}, {"prior": "sparse"}, {"model": "line"}], ids=str)
 def test_interleaved_slices_equal_slices_solved_alone(here, monkeypatch, options):
     options = {"size": 28, "noise": 0.02, "sweeps": 6, **options}
-    monkeypatch.setattr("ctrecon.reconstruction.prior._GROWTH", np.inf)  # a group slows down as one
+    monkeypatch.setattr("ctrecon.reconstruction.interlude._GROWTH", np.inf)  # a group slows down as one
     together = ctrecon.reconstruct_volume("shepp-logan-3d", "together", **options)
     monkeypatch.setattr("ctrecon.reconstruction.volume._FEWEST_INTERLEAVED", 99)
     ctrecon.reconstruct_volume("shepp-logan-3d", "alone", **options)

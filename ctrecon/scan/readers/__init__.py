@@ -1,14 +1,14 @@
 """One reader for each format. A file's first bytes choose its reader, never its extension."""
 
-import functools
 from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ctrecon.scan.readers import folder, hdf5, matlab, numpy_files, pictures, text
-from ctrecon.scan.readers.contents import Contents, Unreadable
+from ctrecon.scan.readers.contents import MATLAB, Contents, Form, Unreadable
+from ctrecon.support.notes import Note
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-READERS: dict[tuple[bytes, ...], Callable[..., Contents]] = {
+READERS: dict[tuple[bytes, ...], Callable[[Path], Contents]] = {
     (_HDF5, b"MATLAB 7.3"): hdf5.read,
     (b"MATLAB 5",): matlab.read,
     (b"\x93NUMPY",): numpy_files.read_npy,
@@ -25,15 +25,15 @@ _REFUSED = {
     },
 }
 _FORMS = {
-    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nx", ".nxs"), "HDF5"),
-    **dict.fromkeys((".tif", ".tiff"), "TIFF"),
-    **{".mat": "MATLAB", ".npy": "NumPy", ".npz": "NumPy archive", ".png": "picture"},
-    **dict.fromkeys((".csv", ".txt"), "text"),
+    **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nx", ".nxs"), (Form.HDF5,)),
+    **dict.fromkeys((".tif", ".tiff"), (Form.TIFF,)),
+    **{".mat": MATLAB, ".npy": (Form.NPY, Form.NPZ), ".npz": (Form.NPZ,), ".png": (Form.PICTURE,)},
+    **dict.fromkeys((".csv", ".txt"), (Form.TEXT,)),
 }
 
 
-def open_file(path: Path, *, colour: bool = False, skip: Collection[Path] = ()) -> Contents:
-    """List a file or a folder. `colour` lets a coloured picture in; `skip` hides files of a folder."""
+def open_file(path: Path, *, skip: Collection[Path] = ()) -> Contents:
+    """List a file or a folder. `skip` hides files of a folder."""
     if path.is_dir():
         return folder.read(path, open_file, skip)
     if not path.is_file():
@@ -50,10 +50,8 @@ def open_file(path: Path, *, colour: bool = False, skip: Collection[Path] = ()) 
         reader = hdf5.read
     elif start.startswith(b"BM") and start[6:10] == bytes(4):
         reader = pictures.read_picture
-    if reader in (pictures.read_tiff, pictures.read_picture):
-        reader = functools.partial(reader, colour=colour)
     contents = reader(path)
     contents.paths.append(path)
-    if not contents.form.startswith(_FORMS.get(path.suffix.lower(), "")):
-        contents.notes.append(f"{path.name} is a {contents.form} file despite its extension; read as that")
+    if contents.form not in _FORMS.get(path.suffix.lower(), tuple(Form)):
+        contents.notes.append(Note("", f"{path.name} is a {contents.form} file despite its extension; read as that"))
     return contents

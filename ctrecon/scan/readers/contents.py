@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,9 +12,29 @@ import numpy as np
 
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 Key = tuple[slice, ...]
 ONLY = "data"  # the name of the array in a format that has no names
+
+
+class Form(StrEnum):
+    """A file format, by the name that messages use."""
+
+    HDF5 = "HDF5"
+    MATLAB_5 = "MATLAB v5"
+    MATLAB_7 = "MATLAB v7.3"
+    NPY = "NumPy"
+    NPZ = "NumPy archive"
+    TIFF = "TIFF"
+    PICTURE = "picture"
+    TEXT = "text"
+    MATRIX_MARKET = "Matrix Market"
+    FOLDER = "folder"
+    ARRAY = "array"
+
+
+MATLAB = (Form.MATLAB_5, Form.MATLAB_7)
 
 
 class Unreadable(ValueError):
@@ -108,13 +129,14 @@ class Contents:
     `paths` are the files that were used, and `notes` the assumptions that reading them took.
     """
 
-    form: str
+    form: Form
     arrays: dict[str, Stored] = field(default_factory=dict)
     texts: dict[str, str] = field(default_factory=dict)
     matrices: dict[str, Callable[[], Any]] = field(default_factory=dict)
     missing: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
+    luminance: Stored | None = None  # of a picture in colour, whose array refuses to be read
 
     def find(self, *names: str) -> Stored | None:
         """The least nested array whose path ends in the first of `names` that any does, in any case."""

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ctrecon.scan.readers.contents import ONLY, Contents, Key, Stored, Unreadable, in_memory
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Key, Stored, Unreadable, in_memory
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 NUMBERING = "frame numbers"
 _SUFFIXES = (".tif", ".tiff", ".png")
@@ -33,8 +34,9 @@ def read(path: Path, read_file: Reader, skip: Collection[Path]) -> Contents:
         examples = f"{series[longest][0].name} and {series[others[0]][0].name}"
         raise Unreadable(f"{path} holds more than one series ({examples}); put each in a folder of its own")
     frames = sorted(series.pop(longest), key=_numbers)
-    contents = Contents("folder", {ONLY: _stack(frames, read_file)}, paths=list(frames))
-    contents.notes.append(f"folder: {len(frames)} frames in numeric order, {frames[0].name} to {frames[-1].name}")
+    contents = Contents(Form.FOLDER, {ONLY: _stack(frames, read_file)}, paths=list(frames))
+    order = f"{len(frames)} frames in numeric order, {frames[0].name} to {frames[-1].name}"
+    contents.notes.append(Note("folder", order))
     numbers = np.array([_numbers(frame) for frame in frames])
     if (varying := np.flatnonzero(np.ptp(numbers, axis=0))).size == 1:
         contents.arrays[NUMBERING] = in_memory(NUMBERING, numbers[:, varying[0]])
@@ -52,7 +54,7 @@ def read(path: Path, read_file: Reader, skip: Collection[Path]) -> Contents:
             contents.arrays["angles"] = table if table.column is None else in_memory(table.name, table.column)
             contents.paths.append(file)
     if stray := sorted({file.name for file in files} - {file.name for file in contents.paths}):
-        contents.notes.append(f"folder: ignored {len(stray)} other file(s): {', '.join(stray[:4])}")
+        contents.notes.append(Note("folder", f"ignored {len(stray)} other file(s): {', '.join(stray[:4])}"))
     return contents
 
 

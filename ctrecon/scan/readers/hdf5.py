@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ctrecon.scan.readers import probe
-from ctrecon.scan.readers.contents import Contents, Key, Stored, damaged, reading
+from ctrecon.scan.readers.contents import Contents, Form, Key, Stored, damaged, reading
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
@@ -26,7 +26,7 @@ def read(path: Path) -> Contents:
         importlib.import_module("hdf5plugin")  # registers more compression filters
     with path.open("rb") as start:
         matlab = start.read(6) == b"MATLAB"
-    contents = Contents("MATLAB v7.3" if matlab else "HDF5")
+    contents = Contents(Form.MATLAB_7 if matlab else Form.HDF5)
     with reading(path, contents.form), _open(path) as file:
         _list(file, "", path, contents, [file.id])
     return contents
@@ -71,7 +71,7 @@ def _add(dataset: h5py.Dataset, name: str, path: Path, contents: Contents) -> No
         if dataset.size == 1 and dataset.dtype.itemsize <= _LONGEST_TEXT:
             contents.texts[name] = _text(dataset[()])
     elif dataset.dtype.kind in "biufc":
-        order = -1 if contents.form.startswith("MATLAB") else 1  # MATLAB stores its axes reversed
+        order = -1 if contents.form is Form.MATLAB_7 else 1  # MATLAB stores its axes reversed
 
         def fetch(key: Key) -> Array:
             with reading(path, contents.form), _open(path) as file:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import io, sparse
 
 from ctrecon.scan.readers import probe
-from ctrecon.scan.readers.contents import Contents, damaged, in_memory, reading
+from ctrecon.scan.readers.contents import Contents, Form, damaged, in_memory, reading
 from ctrecon.support import limits
 
 _BEST_COMPRESSION = 2_100  # deflate's limit, twice over
@@ -20,7 +20,7 @@ def read(path: Path) -> Contents:
     limits.require_memory(2.0 * size, f"reading {path}", "save it with -v7.3, which can be read in part")
     if cause := probe.failure(path, "scipy.io", min(limits.free_memory(), 3e8 + _BEST_COMPRESSION * size)):
         raise damaged(path, "MATLAB", cause)
-    contents = Contents("MATLAB v5")
+    contents = Contents(Form.MATLAB_5)
     with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
         for name, value in io.loadmat(path).items():
             _add(name, value, path, contents)

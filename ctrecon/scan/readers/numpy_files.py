@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from ctrecon.scan.readers.contents import ONLY, Contents, Stored, Unreadable, damaged, on_disk, reading
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, damaged, on_disk, reading
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
@@ -28,12 +28,12 @@ def read_npy(path: Path) -> Contents:
         shape, fortran, dtype = _header(file)
         if dtype.hasobject:
             raise Unreadable(f"{path} {_PICKLED}")
-        return Contents("NumPy", {ONLY: on_disk(str(path), path, file.tell(), shape, dtype, fortran)})
+        return Contents(Form.NPY, {ONLY: on_disk(str(path), path, file.tell(), shape, dtype, fortran)})
 
 
 def read_npz(path: Path) -> Contents:
     """Named arrays, and a sparse matrix as `scipy.sparse.save_npz` writes it."""
-    contents = Contents("NumPy archive")
+    contents = Contents(Form.NPZ)
     with reading(path, "a NumPy archive"), zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             if entry.filename.endswith(".npy"):

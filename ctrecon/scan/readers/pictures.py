@@ -15,15 +15,16 @@ import imageio.v3 as imageio
 import numpy as np
 import tifffile
 
-from ctrecon.scan.readers.contents import ONLY, Contents, Key, Stored, Unreadable, damaged, on_disk, reading
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Key, Stored, Unreadable, damaged, on_disk, reading
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
-def read_tiff(path: Path, colour: bool = False) -> Contents:
-    """The pages as one array. Colour is an error unless `colour` is set; grey stored as RGB is not."""
+def read_tiff(path: Path) -> Contents:
+    """The pages as one array. Reading colour is an error; grey stored as RGB is not."""
     with _tiff(path) as file:
         series, page = file.series[0], file.pages.first
         shape, axes = tuple(series.shape), series.axes
@@ -41,10 +42,10 @@ def read_tiff(path: Path, colour: bool = False) -> Contents:
         # A stack of three or four frames is often saved as colour planes, and never meant so.
         planes = "S" in axes[:-1] and series.dtype.itemsize > 1 and not _looks_grey(stored, axes.index("S"))
         coloured = "S" in axes and shape[axes.index("S")] <= 4 and not planes
-    return _contents("TIFF", stored, axes.index("S") if coloured else None, colour)
+    return _contents(Form.TIFF, stored, axes.index("S") if coloured else None)
 
 
-def read_picture(path: Path, colour: bool = False) -> Contents:
+def read_picture(path: Path) -> Contents:
     """A PNG, JPEG, BMP or GIF, with its values as stored."""
     with reading(path, "a picture"), warnings.catch_warnings(action="ignore"):
         header = imageio.improps(path, plugin="pillow", index=0)
@@ -60,7 +61,7 @@ def read_picture(path: Path, colour: bool = False) -> Contents:
             return imageio.imread(path, plugin="pillow", index=0)[key]
 
     stored = Stored(str(path), header.shape, np.dtype(np.uint16) if deep_colour else header.dtype, fetch)
-    return _contents("picture", stored, 2 if len(header.shape) == 3 else None, colour)
+    return _contents(Form.PICTURE, stored, 2 if len(header.shape) == 3 else None)
 
 
 @contextlib.contextmanager
@@ -116,12 +117,12 @@ def _looks_grey(stored: Stored, axis: int) -> bool:
     return bool((planes == planes[0]).all())
 
 
-def _contents(form: str, stored: Stored, axis: int | None, colour: bool) -> Contents:
+def _contents(form: Form, stored: Stored, axis: int | None) -> Contents:
     if axis is None:
         return Contents(form, {ONLY: stored})
     used = slice(0, 3 if stored.shape[axis] >= 3 else 1)  # without alpha
 
-    def fetch(key: Key) -> Array:
+    def fetch(key: Key, colour: bool = False) -> Array:
         channels = np.moveaxis(stored.fetch((*key[:axis], used, *key[axis:])), axis, -1)
         if np.array_equal(channels, np.broadcast_to(channels[..., :1], channels.shape), equal_nan=True):
             return channels[..., 0]
@@ -130,4 +131,5 @@ def _contents(form: str, stored: Stored, axis: int | None, colour: bool) -> Cont
         raise Unreadable(f"{stored.name} is in colour, so its values are not measurements; save it as grey")
 
     grey = replace(stored, shape=stored.shape[:axis] + stored.shape[axis + 1 :], fetch=fetch)
-    return Contents(form, {ONLY: grey}, notes=[f"{stored.name} has colour channels; read as grey"])
+    note = Note("", f"{stored.name} has colour channels; read as grey")
+    return Contents(form, {ONLY: grey}, notes=[note], luminance=replace(grey, fetch=lambda key: fetch(key, True)))

@@ -11,9 +11,10 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
-from ctrecon.scan.readers.contents import ONLY, Contents, Stored, Unreadable, damaged, in_memory, reading
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, damaged, in_memory, reading
 from ctrecon.support import limits, matrices
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -46,7 +47,7 @@ def read(path: Path) -> Contents:
     rows = [(number, _cells(line, delimiter)) for number, line in lines]
     rows, angles = _without_angles(rows, comma, path)
     if angles and not rows:
-        return Contents("text", {ONLY: angles})
+        return Contents(Form.TEXT, {ONLY: angles})
     width = _width(rows[-1][1])
     first = next((k for k, (_, cells) in enumerate(rows) if not _is_heading(cells, width, comma)), None)
     if first is None:
@@ -63,16 +64,16 @@ def read(path: Path) -> Contents:
         first, heading, table = first + 1, rows[first][1], table[1:]  # a data frame's numbered columns
     if len(heading) == table.shape[1] > 1 and not heading[0] and np.all(np.diff(table[:, 0]) == 1):
         heading, table = heading[1:], table[:, 1:]
-        notes.append(f"{path.name}: the first column numbers the rows; skipped")
+        notes.append(Note(path.name, "the first column numbers the rows; skipped"))
     if first:
-        notes.append(f"{path.name}: skipped {first} line(s) of title or header")
+        notes.append(Note(path.name, f"skipped {first} line(s) of title or header"))
     if comma:
-        notes.append(f"{path.name}: commas read as decimal marks")
+        notes.append(Note(path.name, "commas read as decimal marks"))
     attrs = {"header": "\t".join(heading)}
     stored = replace(in_memory(str(path), table), attrs=attrs)
     if delimiter == "," and table.shape[1] == 2 and len(heading) != 2:
         stored = replace(stored, column=_as_one_column([cells for _, cells in rows[first:]]))
-    return Contents("text", {ONLY: stored} | ({"angles": angles} if angles else {}), notes=notes)
+    return Contents(Form.TEXT, {ONLY: stored} | ({"angles": angles} if angles else {}), notes=notes)
 
 
 def _without_angles(rows: list[Row], comma: bool, path: Path) -> tuple[list[Row], Stored | None]:
@@ -197,5 +198,5 @@ def _matrix_market(text: str, path: Path) -> Contents:
     with reading(path, "Matrix Market"):
         matrix = scipy.io.mmread(io.BytesIO(data))
     if sparse.issparse(matrix):
-        return Contents("Matrix Market", matrices={"A": lambda: matrix})
-    return Contents("Matrix Market", {ONLY: in_memory(str(path), matrix)})
+        return Contents(Form.MATRIX_MARKET, matrices={"A": lambda: matrix})
+    return Contents(Form.MATRIX_MARKET, {ONLY: in_memory(str(path), matrix)})

@@ -1,20 +1,81 @@
-"""From what a detector recorded to line integrals: the kind of data, flat and dark, the logarithm, rings."""
+"""From what a detector recorded to line integrals: the kind of data, flat and dark, the logarithm."""
 
-import warnings
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
+from ctrecon.scan.options import KINDS, ScanOptions
+from ctrecon.scan.raw import RawStack
 from ctrecon.scan.scan import Slab
-from ctrecon.scan.sinograms import edge_width, filled
+from ctrecon.scan.sinograms import edge_width, filled, sample
+from ctrecon.support import checks
 from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
 
 # A line integral this large lets no photon through, unless it is in pixels.
 _OPAQUE = 50
 _BY_AIR = "judged by the air at the edges"
 
 
-def recognise(values: Array, name: str) -> tuple[str, str]:
+@dataclass(frozen=True)
+class Exposure:
+    """The kind of the data, and the count in air that stands in for a flat."""
+
+    kind: str
+    open_beam: float
+    note: Note
+
+
+def recognised(raw: RawStack, stated: str | None, name: str, options: ScanOptions) -> Exposure:
+    """The kind from the options, or else from the file, or else from one slice."""
+    kind = options.kind or (None if options.flat is not None else stated)
+    if kind == "attenuation":
+        options.refuse(("flat", "dark"), "is for counts, not for --kind attenuation")
+    reason, air = "as given" if options.kind else "as the file says", 1.0
+    if raw.flat and not kind:
+        kind, reason = "counts", "as there are flats"
+    elif not raw.flat and kind in (None, "counts"):
+        values = _sampled(raw, options.slice)
+        if not kind:
+            kind, reason = _by_air(values, name) if options.dark is None else ("counts", "as there are darks")
+        air = open_beam(values) if kind == "counts" else 1.0
+    kind = checks.choice("kind", kind, KINDS)
+    parts = [f"{stack.shape[0]} {role}(s)" for role, stack in (("flat", raw.flat), ("dark", raw.dark)) if stack]
+    if kind == "counts" and not raw.flat:
+        parts.append(f"an open beam of {air:.6g} taken from the air, for want of --flat")
+    steps = f"logarithm taken after {' and '.join(parts)}" if parts else "logarithm taken"
+    text = f"{kind}, {reason}; {'used as they are' if kind == 'attenuation' else steps}"
+    return Exposure(kind, air, Note("data", f"{text}; rings removed" if options.rings else text))
+
+
+def line_integrals(raw: RawStack, exposure: Exposure, part: slice) -> Slab:
+    """Some slices, with the dead and the masked rays left out."""
+    values = raw.data.read(part)[raw.views]
+    left_out = np.array([dead_columns(values[:, k]) for k in range(values.shape[1])]) | np.isnan(values)
+    if raw.mask:
+        mask = raw.mask.read(part)
+        left_out = left_out | ((mask[raw.views] if len(mask) > 1 else mask) != 0)
+    values = np.where(left_out, np.nan, values)
+    if exposure.kind == "attenuation":
+        return Slab(values)
+    dark = mean_frame(raw.dark.read(part)) if raw.dark else 0.0
+    return logarithm(values, mean_frame(raw.flat.read(part)) if raw.flat else dark + exposure.open_beam, dark)
+
+
+def _sampled(raw: RawStack, index: int | None) -> Array:
+    """Some views of one slice, by default the middle one, less the dark."""
+    slices = raw.data.shape[1]
+    index = slices // 2 if index is None or index >= slices else index
+    part = slice(index, index + 1)
+    dark = mean_frame(raw.dark.read(part)) if raw.dark else 0.0
+    values = sample((raw.data.read(part) - dark)[:, 0]).astype(float)
+    if raw.mask and len(mask := raw.mask.read(part)) == 1:
+        values[:, mask[0, 0] != 0] = np.nan
+    return values
+
+
+def _by_air(values: Array, name: str) -> tuple[str, str]:
     """The kind of a slice [view, ray] that has no flat, and the reason. Air, at the edges, is brightest in counts."""
     values = filled(np.where(dead_columns(values), np.nan, values))
     width = edge_width(values)
@@ -86,18 +147,3 @@ def dead_columns(sinogram: Array) -> Array:
         apart = np.nanmedian(sides - sinogram[0, ray], axis=0)
         dead[ray] = apart[0] * apart[1] > 0 and np.abs(apart).min() > 0.2 * np.nanmedian(np.abs(sides))
     return dead
-
-
-def remove_rings(sinogram: Array) -> Array:
-    """Algotom's combined stripe filter (Vo, Atwood and Drakopoulos 2018) on one slice [view, ray]."""
-    try:
-        from algotom.prep import removal
-    except ImportError:
-        raise ValueError("--rings needs Algotom, the extra 'rings'; run: pip install algotom") from None
-    views, rays = sinogram.shape
-    if views < 10 or rays < 32:
-        raise ValueError(f"--rings needs at least 10 views and 32 rays, not {views} and {rays}; leave it out")
-    large, small = (max(min(most, rays // part), 3) | 1 for most, part in ((51, 12), (21, 30)))
-    with warnings.catch_warnings(action="ignore"):
-        cleaned = removal.remove_all_stripe(filled(sinogram), 3.0, large, small)
-    return np.where(np.isnan(sinogram), np.nan, cleaned)

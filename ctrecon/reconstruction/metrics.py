@@ -1,13 +1,16 @@
 """Scores of an image against the truth. Nothing is clipped, and a score that does not exist is None."""
 
 import math
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
+from ctrecon.reconstruction.runs import Scores
 from ctrecon.support.checks import Array
 
-SCORES = ("residual", "relative_mse", "mse", "psnr", "ssim", "holdout_error")
 _WINDOW = 7
+S = TypeVar("S", bound=Scores)
 
 
 def relative_mse(image: Array, truth: Array) -> float | None:
@@ -30,18 +33,14 @@ def ssim(image: Array, truth: Array, data_range: float) -> float | None:
     return float(structural_similarity(truth / data_range, image / data_range, data_range=1.0))
 
 
-def against_truth(image: Array, truth: Array | None, data_range: float | None = None) -> dict[str, float | None]:
-    """relative_mse, mse, psnr and ssim of the two as they are saved. The data range is the truth's."""
+def against_truth(scores: S, image: Array, truth: Array | None, data_range: float | None = None) -> S:
+    """`scores` with those of the two images as they are saved. The data range is by default the truth's."""
     if truth is None:
-        return dict.fromkeys(SCORES[1:-1])
+        return scores
     image, truth = as_saved(image).astype(float), as_saved(truth).astype(float)
-    mse, span = (float(np.mean((image - truth) ** 2)), float(np.ptp(truth)) if data_range is None else data_range)
-    return {
-        "relative_mse": relative_mse(image, truth),
-        "mse": mse,
-        "psnr": psnr(mse, span),
-        "ssim": ssim(image, truth, span),
-    }
+    mse, span = float(np.mean((image - truth) ** 2)), float(np.ptp(truth)) if data_range is None else data_range
+    likeness = ssim(image, truth, span)
+    return replace(scores, relative_mse=relative_mse(image, truth), mse=mse, psnr=psnr(mse, span), ssim=likeness)
 
 
 def as_saved(image: Array) -> Array:

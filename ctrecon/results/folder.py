@@ -4,11 +4,14 @@ import contextlib
 import shutil
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
-from ctrecon.study.results import RECORD, Record, as_json, read_record
+from ctrecon.results.record import Record
+from ctrecon.results.storage import RECORD, read_record
 from ctrecon.support import files
+from ctrecon.support.plain import as_json
 
 SLICES = "slices"
 JOURNAL = "extras/slices.jsonl"
@@ -62,7 +65,7 @@ class OutputFolder:
     def publish(self, record: Record, write: Callable[[Path], None]) -> None:
         """Let `write` fill a hidden folder, then put its files in the place of the earlier results, or none."""
         with self._staged(write) as (stage, names):
-            record["files"] = names
+            record.files = names
             (stage / RECORD).write_text(as_json(record), encoding="utf-8")
             files.sync(stage / RECORD)
             try:
@@ -83,11 +86,11 @@ class OutputFolder:
         self.path.mkdir(parents=True, exist_ok=True)
         with contextlib.nullcontext() if resume or not old else self._replacing(old, names):
             if resume:
-                record["files"] = sorted({*record["files"], *read_record(self.path)["files"]})
+                record.files = sorted({*record.files, *read_record(self.path).files})
             self._write_record(record)
             yield
         shutil.rmtree(self.path / _ASIDE, ignore_errors=True)  # left by a run that was killed
-        for partial in (self.path / SLICES).glob(files.PARTIAL + "*") if record["complete"] else ():
+        for partial in (self.path / SLICES).glob(files.PARTIAL + "*") if record.complete else ():
             partial.unlink(missing_ok=True)
 
     def finish(self, record: Record, write: Callable[[Path], None]) -> None:
@@ -95,8 +98,8 @@ class OutputFolder:
         with self._staged(write) as (stage, names):
             self._overwrite = True
             self.expect(names)
-            record["files"] = sorted({*record["files"], *names})
-            self._write_record(record | {"complete": False})
+            record.files = sorted({*record.files, *names})
+            self._write_record(replace(record, complete=False))
             _move(stage, self.path, names)
             self._write_record(record)
 
@@ -166,8 +169,7 @@ def slice_name(index: int) -> str:
 
 def owned(record: Record) -> list[str]:
     """The files that belong to a record."""
-    first, last = record["problem"].get("slices") or (0, 0)
-    return [*record["files"], *map(slice_name, range(first, last))]
+    return [*record.files, *map(slice_name, record.slices)]
 
 
 def _move(source: Path, target: Path, names: Iterable[str]) -> None:

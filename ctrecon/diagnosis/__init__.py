@@ -1,0 +1,1 @@
+"""Questions put to the data, by small reconstructions: one file for each."""

@@ -1,0 +1,90 @@
+"""A look at a scan before it is reconstructed: its sinogram, its centre, and images about trial centres."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ctrecon.diagnosis.direction import check_direction
+from ctrecon.jobs.request import Request
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.metrics import as_saved
+from ctrecon.reconstruction.scan_problem import ScanProblem
+from ctrecon.reconstruction.slices import tune_scan
+from ctrecon.reconstruction.solvers import FilteredBackProjection
+from ctrecon.report import folders
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.record import SINOGRAM, CenterReport, InspectionSummary, Panel, Record, Results
+from ctrecon.scan import loading, sinograms
+from ctrecon.scan.center import Center, find_center
+from ctrecon.scan.readers.contents import Contents, Form
+from ctrecon.scan.scan import Scan
+from ctrecon.support import limits, signatures
+from ctrecon.support.notes import Note
+from ctrecon.support.thumbnails import thumbnail
+from ctrecon.support.workers import Control, Place
+
+_OFFSETS = (-8, -3, -1, 0, 1, 3, 8)  # in rays, or in more where the picture is binned
+_SIDE = 700
+
+
+def inspect(request: Request, folder: OutputFolder, control: Control) -> Results:
+    """Results with no runs, whose panels are FBP images about the trial centres."""
+    opened = request.opened()
+    if contents := _listing(opened.contents):  # first, as it is most needed where the rest fails
+        control.say(Note("", "\n  ".join([f"{opened.given!s} holds:", *contents])))
+    source = request.source(opened)
+    folder.protect(source.paths)
+    scan = loading.load(source)
+    problem = ScanProblem([scan], Method(prior="tv"), tune_scan(scan, None, True))
+    center, confidence = _center(scan)
+    angles = scan.geometry.angles
+    record = Record(
+        command="inspect",
+        repeat=signatures.command_line("inspect", [opened.given], signatures.changed(source.options)),
+        problem=InspectionSummary(
+            **vars(problem.summary), slices_in_file=source.slices, angle_range=(angles.min(), angles.max())
+        ),
+        settings=problem.settings.recorded(),
+        assumptions=[*(note for note in problem.notes if note.topic != "method"), *check_direction(scan), confidence],
+        center=center,
+        contents=contents,
+    )
+    shown = thumbnail(sinograms.filled(scan.sinogram)[np.argsort(angles, kind="stable")], 2 * _SIDE)
+    results = Results(record, {SINOGRAM: shown})
+    _add_trial_centers(results, scan)
+    for note in record.assumptions:
+        control.say(note)
+    folders.save(results, folder)
+    return results
+
+
+def _listing(contents: Contents | None) -> list[str]:
+    if contents is None or contents.form is Form.FOLDER:
+        return []
+    return [*contents.listing(), *(f"{name} (sparse matrix)" for name in contents.matrices), *contents.missing.values()]
+
+
+def _center(scan: Scan) -> tuple[CenterReport, Note]:
+    """From the estimate that loading made; or, where the centre was given, from a new one."""
+    if (found := scan._origin.estimate) is None:
+        value, error, failure = find_center(scan.sinogram, scan.geometry)
+        found = Center(value * scan.binning + (scan.binning - 1) / 2, error * scan.binning, failure)
+    if found.failure:
+        report, reason = CenterReport(scan.center, None, None, "none"), found.failure
+    else:
+        confidence = "high" if found.error < 0.25 else "fair" if found.error < 0.75 else "low"
+        report = CenterReport(scan.center, found.value, found.error, confidence)
+        reason = f"standard error {found.error:.2f} rays"
+    return report, Note("confidence in the centre", f"{report.confidence} ({reason})")
+
+
+def _add_trial_centers(results: Results, scan: Scan) -> None:
+    small = loading.coarser(replace(scan, truth=None), -(-scan.geometry.size // _SIDE))
+    for place, offset in enumerate(_OFFSETS):
+        center = float(np.clip(small.geometry.axis + offset, 0, small.geometry.rays))
+        trial = replace(small, geometry=replace(small.geometry, center=center))
+        problem = ScanProblem([trial], Method(prior="tv"), tune_scan(trial, None, False))
+        grids, _ = FilteredBackProjection().solve(problem, Place(limits.thread_count(None)))
+        results.arrays[name := f"center_{place}"] = as_saved(problem.slices.cropped(grids[0]))
+        label = f"centre {trial.center:.2f}" if offset else f"centre {trial.center:.2f} (used)"
+        results.panels.append(Panel(label=label, name=label, rule="fbp", image=name))

@@ -1,0 +1,135 @@
+"""The experiments of the paper's numerical section. The CT one is saved on top, and each other in a folder."""
+
+import functools
+import itertools
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.jobs.request import Request
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.problem import SystemProblem
+from ctrecon.reconstruction.trial import Trial
+from ctrecon.report import claims, folders, tables
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.gathering import gather
+from ctrecon.results.record import Results
+from ctrecon.results.storage import RECORD
+from ctrecon.scan.systems import GaussianSystem, LinearSystem
+from ctrecon.study import design, running
+from ctrecon.support import checks, limits, signatures
+from ctrecon.support.notes import Note
+from ctrecon.support.plain import as_json
+from ctrecon.support.workers import Control, Place, Threads, workers
+
+TRIALS, QUICK_TRIALS = 100, 3
+SPARSITY = 30
+SHAPES = ((300, 200), (200, 300), (1000, 300), (300, 1000))
+CT = "ct"
+
+
+class Experiment(NamedTuple):
+    """Gaussian systems, a new one for each trial; or the reference problem if there is no `system`."""
+
+    name: str
+    method: Method
+    system: GaussianSystem | None = None
+
+
+def run_all(trials: int, method: Method, control: Control) -> dict[str, Results]:
+    """Each experiment under the paper's five rules, by name, until a cancel. `method` gives seed and threads."""
+    trials = checks.whole("trials", trials, most=limits.MAX_TRIALS)
+    experiments, measured = _experiments(method), {}
+    line = signatures.command_line("paper", [], {"trials": trials} | signatures.changed(method))
+
+    def advance(place: int, done: float) -> None:
+        control.progress((place + done) / len(experiments))
+
+    with workers(method.threads, control) as pool:
+        for place, experiment in enumerate(experiments):
+            control.say(Note(experiment.name, f"{trials} trials"))
+            part = replace(control, progress=functools.partial(advance, place))
+            measured[experiment.name] = _run(experiment, trials, pool, part, control)
+            measured[experiment.name].record.repeat = line
+            if control.cancel.is_set():
+                break
+    return measured
+
+
+def _experiments(method: Method) -> list[Experiment]:
+    """Each has steps enough for the slowest rule to gain many digits."""
+    listed = [Experiment(CT, method)]
+    for prior, (rows, columns) in itertools.product(("none", "sparse"), SHAPES):
+        name = f"{'sparse' if prior == 'sparse' else 'kaczmarz'}-{rows}x{columns}"
+        steps = 20_000 if prior == "none" and rows + columns < 1000 else 10_000
+        system = GaussianSystem(rows=rows, columns=columns, sparsity=SPARSITY)
+        listed.append(Experiment(name, replace(method, prior=prior, steps=steps), system))
+    return listed
+
+
+def _run(experiment: Experiment, trials: int, pool: Threads, part: Control, control: Control) -> Results:
+    system, method = experiment.system, experiment.method
+    subject = _drawn(system, method, 0) if system else Request.of(None, {}).scan()
+    study = design.comparison(subject, method, None, trials, None)
+    running.prepare(study)
+    control.working = True
+    done: running.Trials = {}
+    for number, batch in pool.run(_all_rules, (experiment, study.entries), range(trials), part, trials):
+        done |= {(index, number): trial for index, trial in enumerate(batch)}
+    if not system:
+        return gather(study, done)
+    study.notes.append(Note("trials", "each draws a new system; the pictures are of the first"))
+    return gather(study, done, pictured={key: trial for key, trial in done.items() if key[1] == 0})
+
+
+def _drawn(system: GaussianSystem, method: Method, trial: int) -> LinearSystem:
+    """Plain Kaczmarz tends to the solution of least norm, so where there are many, that one is the truth."""
+    drawn = system.draw(method.seed + trial)
+    if method.prior == "sparse" or system.rows >= system.columns:
+        return drawn
+    A = drawn.A.toarray()
+    note = Note("truth", "the solution of least norm, which is the limit of this method")
+    return replace(drawn, truth=A.T @ np.linalg.solve(A @ A.T, drawn.b), notes=(*drawn.notes, note))
+
+
+def _all_rules(shared: tuple[Experiment, list[design.Entry]], trial: int, place: Place) -> list[Trial]:
+    (_, method, system), entries = shared
+    problem = SystemProblem(_drawn(system, method, trial), method) if system else entries[0].problem
+    return [entry.solver.trial(problem, method.seed + trial, Place(place.threads, place.cancel)) for entry in entries]
+
+
+def save(measured: dict[str, Results], folder: OutputFolder) -> Results:
+    """Returns the results on top. After an interrupt, the experiments that ran are saved without pictures."""
+    top, others = measured[CT], {name: one for name, one in measured.items() if name != CT}
+    complete = all(one.record.complete for one in measured.values()) and len(others) == len(SHAPES) * 2
+    top.record.complete = complete
+
+    def write(stage: Path) -> None:
+        folders.fill(top, stage)
+        for name, results in others.items():
+            (stage / name).mkdir()
+            folders.fill(results, stage / name, pictures=complete)
+            results.record.files = sorted(
+                p.relative_to(stage / name).as_posix() for p in (stage / name).rglob("*") if p.is_file()
+            )
+            (stage / name / RECORD).write_text(as_json(results.record), encoding="utf-8")
+        if complete:
+            _write_figures(measured, stage)
+
+    folder.publish(top.record, write)
+    return top
+
+
+def _write_figures(measured: dict[str, Results], stage: Path) -> None:
+    from ctrecon.report.style import Layout
+    from ctrecon.report.writing import write_file
+
+    problem = measured[CT].record.problem
+    folders.write_forms(tables.flops_table(problem.rows, problem.columns), stage / "tables" / "flops")
+    folders.write_forms(claims.claims_table(measured), stage / "tables" / "claims")
+    for suffix in (".pdf", ".png"):
+        write_file([measured[CT]], stage / "figures" / f"ct-gallery{suffix}", Layout(columns=3), None)
+    for name, results in measured.items():
+        write_file([results], stage / "figures" / f"{name}-curves.pdf", Layout(), "curves")

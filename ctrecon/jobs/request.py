@@ -1,0 +1,78 @@
+"""What was asked for, checked; and from that the scan or the system."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from ctrecon.reconstruction.method import Method
+from ctrecon.scan import loading, systems
+from ctrecon.scan.opening import Input, open_input
+from ctrecon.scan.options import ScanOptions
+from ctrecon.scan.scan import Scan, Source
+from ctrecon.scan.systems import LinearSystem
+from ctrecon.support import checks, matrices, signatures
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """`given` is the input in any of its forms, and `right_side` the file of b."""
+
+    given: Any
+    options: ScanOptions
+    method: Method
+    right_side: str | None = None
+
+    @classmethod
+    def of(cls, given: object, named: Mapping[str, object], right_side: str | None = None) -> Self:
+        """From the flags or the keyword options, none of which may be unknown."""
+        signatures.check_known(named, Method, ScanOptions)
+        method = Method(**signatures.part(named, Method))
+        return cls(given, ScanOptions(**signatures.part(named, ScanOptions)), method, right_side)
+
+    def opened(self) -> Input:
+        """A phantom, file, folder or array."""
+        if isinstance(self.given, Scan):
+            needed = "a file, a folder, an array or a phantom's name"
+            raise TypeError(f"this needs {needed}; a Scan is one slice, loaded already")
+        return open_input(self.given, self.options)
+
+    def source(self, opened: Input | None = None) -> Source:
+        """Its slices, ready to be read."""
+        return loading.open_source(opened or self.opened(), self.options)
+
+    def scan(self, opened: Input | None = None) -> Scan:
+        """One slice."""
+        if not isinstance(self.given, Scan):
+            return loading.load(self.source(opened))
+        if unused := self._for_scans_only():
+            raise TypeError(f"{unused[0]} says how to load a scan, and this one is loaded; pass it to load_scan")
+        return self.given
+
+    def subject(self) -> Scan | LinearSystem:
+        """A system where the input is one, and otherwise a scan."""
+        if isinstance(self.given, tuple) or self.right_side or systems.is_spec(self.given):
+            return self.system()
+        opened = self.opened() if isinstance(self.given, str | Path) else None
+        if opened and opened.contents and systems.is_system(opened.contents):
+            return self.system(opened)
+        return self.scan(opened)
+
+    def system(self, opened: Input | None = None) -> LinearSystem:
+        """From a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
+        given, truth = self.given, None if self.options.truth is None else str(self.options.truth)
+        if unused := [name for name in self._for_scans_only() if name != "truth" or isinstance(given, tuple)]:
+            raise ValueError(f"{signatures.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
+        if not isinstance(given, tuple):
+            contents = opened.contents if opened else None
+            return systems.load_system(str(given), self.right_side, truth, self.method.seed, contents)
+        if len(given) not in (2, 3):
+            raise ValueError(f"a system is (A, b) or (A, b, x), not {len(given)} values")
+        A = matrices.as_matrix(given[0])
+        image = checks.finite_array("x", given[2]) if len(given) == 3 else None
+        square = image is not None and image.ndim == 2 and image.shape[0] == image.shape[1]
+        x = None if image is None else checks.vector("x", image.ravel(), A.shape[1], "column of A")
+        return LinearSystem(A=A, b=matrices.as_right_side(given[1], A.shape[0]), truth=x, order="C" if square else None)
+
+    def _for_scans_only(self) -> list[str]:
+        return [name for name in signatures.changed(self.options) if name not in signatures.names(Method)]

@@ -1,0 +1,51 @@
+"""reconstruct, compare and solve."""
+
+from typing import NamedTuple
+
+from ctrecon.jobs.request import Request
+from ctrecon.reconstruction.solvers import Solver
+from ctrecon.report import folders
+from ctrecon.results import gathering
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.record import Results
+from ctrecon.study import design, running
+from ctrecon.study.design import Rules, Study, Vary
+from ctrecon.support.workers import Control
+
+
+class Job(NamedTuple):
+    """A request, the values to vary, the caller's hold on the run, and where it is saved, if anywhere."""
+
+    request: Request
+    vary: Vary | None
+    control: Control
+    folder: OutputFolder | None = None
+    gif: bool = False
+
+
+def reconstruct(job: Job, solver: Solver) -> tuple[Results, Study]:
+    """One image."""
+    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
+
+
+def solve(job: Job, solver: Solver) -> tuple[Results, Study]:
+    """One system."""
+    return _run(job, design.single("solve", job.request.system(), job.request.method, solver, job.vary))
+
+
+def compare(job: Job, rules: Rules | None, trials: int | None) -> tuple[Results, Study]:
+    """Several rules on a scan or a system."""
+    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary))
+
+
+def _run(job: Job, study: Study) -> tuple[Results, Study]:
+    if job.folder:
+        images = [gathering.file_of(study, place) for place in range(len(study.entries))]
+        job.folder.protect(study.paths)
+        job.folder.expect([*images, *folders.POSSIBLE, *([folders.GIF] if job.gif else [])])
+    done = running.carry_out(study, job.control)
+    drawn = job.folder and not job.control.cancel.is_set()  # FBP is only a picture beside the others
+    results = gathering.gather(study, done, running.baselines(study) if drawn else ())
+    if job.folder:
+        folders.save(results, job.folder, job.gif)
+    return results, study

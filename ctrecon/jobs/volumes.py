@@ -1,0 +1,155 @@
+"""A volume, streamed: each task reads its own slices and writes its own files."""
+
+import functools
+import pickle
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctrecon.diagnosis.direction import check_direction
+from ctrecon.jobs.request import Request
+from ctrecon.reconstruction import metrics, volume
+from ctrecon.reconstruction.runs import SliceRun
+from ctrecon.reconstruction.scan_problem import ScanProblem
+from ctrecon.reconstruction.solvers import Solver
+from ctrecon.report import folders
+from ctrecon.results import volumes as stored
+from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
+from ctrecon.results.record import Record, Results, VolumeSummary
+from ctrecon.results.storage import RECORD, write_image
+from ctrecon.scan import loading
+from ctrecon.scan.opening import open_input
+from ctrecon.scan.options import SIDES
+from ctrecon.scan.scan import Source
+from ctrecon.support import files, limits, signatures
+from ctrecon.support.notes import Note
+from ctrecon.support.workers import Control, Place, workers
+
+
+class _Shared(NamedTuple):
+    plan: volume.VolumePlan
+    folder: Path
+    problem: VolumeSummary
+    data_range: float
+    source: Source | bytes  # on a cluster, the recipe by which a worker opens the scan itself
+
+
+def reconstruct_volume(
+    request: Request, wanted: str | range, solver: Solver, folder: OutputFolder, resume: bool, control: Control
+) -> Results:
+    """Reconstruct the slices into `folder`."""
+    source = request.source()
+    source.options.refuse(("slice",), "and --slices both choose slices")
+    slices = loading.parse_slices(wanted, source.slices)
+    folder.protect(source.paths)
+    options = signatures.changed(source.options, request.method) | {"slices": f"{slices.start}:{slices.stop}"}
+    identity = stored.identity_of(source.paths, options | solver.flags())
+    earlier = stored.resumable(folder.path, identity) if resume else None
+    plan, problem = volume.plan_volume(source, slices, request.method, solver)
+    if earlier and not source.paths and earlier.problem.fingerprint != problem.summary.fingerprint:
+        raise stored.other_input(folder.path)
+    if earlier and earlier.plan:  # the same numbers to the last bit, on whatever machine
+        plan = plan._replace(findings=earlier.plan)
+    spacing = source.geometry.pitch / source.geometry.magnification
+    summary = VolumeSummary(
+        **vars(problem.summary), slices=(slices.start, slices.stop), tilt=plan.findings.tilt, slice_spacing=spacing
+    )
+    chosen = {"method": solver.name, "rule": solver.label(problem), "interleaved": plan.interleaved}
+    record = Record(
+        complete=False,
+        command="reconstruct",
+        repeat=signatures.command_line("reconstruct", [source.input.given], options | solver.flags()),
+        problem=summary,
+        settings=problem.settings.recorded() | chosen,  # type: ignore[arg-type]
+        assumptions=[*solver.notes(problem), *(check_direction(problem.slices.first) if solver.uses_prior else [])],
+        files=[JOURNAL],
+        identity=identity,
+        plan=plan.findings,
+    )
+    done = stored.read_journal(folder.path, summary) if earlier else {}
+    for note in record.assumptions:
+        control.say(note)
+    if resume:
+        control.say(Note("resume", f"{len(done)} of {len(slices)} slices are done, and skipped"))
+    shared = _Shared(plan, folder.path.resolve(), summary, _data_range(source, slices), source)
+    began = time.perf_counter()
+    with workers(request.method.threads, control) as pool:
+        solver.prepare(problem)
+        groups = volume.groups(plan, slices, pool.count)
+        tasks = [(group, left) for group in groups if (left := set(group) - done.keys())]
+        most = _groups_at_once(plan, problem, source, len(groups[0]))
+        if control.scheduler:
+            shared = shared._replace(source=_recipe(source))
+        with folder.in_place(record, bool(earlier)):
+            for _, runs in pool.run(_task, shared, tasks, control, most):
+                done |= {run.slice: run for run in runs}
+                stored.write_journal(folder.path, runs)
+            results = _summarised(record, shared, list(done.values()), problem, min(pool.count, len(groups)))
+            record.wall_seconds = time.perf_counter() - began
+            if record.complete:
+                stored.add_cuts(results, summary, folder.path)
+            folder.finish(record, functools.partial(folders.fill, results))
+    return results
+
+
+def _summarised(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> Results:
+    record.complete = len(runs) == len(record.slices)
+    if runs:
+        run = stored.pooled(runs, shared.plan.solver.label(problem), shared.data_range, workers)
+        record.runs = [replace(run, seed=shared.plan.method.seed, stop=run.stop if record.complete else "interrupted")]
+        record.problem = replace(shared.problem, left_out=(left_out := sum(run.left_out for run in runs)))
+        if left_out:
+            record.assumptions.append(Note("left out", f"{left_out:,} rays of the volume, dead, not finite or masked"))
+    return Results(record)
+
+
+def _groups_at_once(plan: volume.VolumePlan, problem: ScanProblem, source: Source, length: int) -> int:
+    needed = problem.memory * (length if plan.interleaved else 1)
+    needed += 40.0 * length * source.geometry.views * source.geometry.rays
+    limits.require_memory(needed, "a group of slices", "use --bin or a smaller --size")
+    return int(limits.free_memory() / needed)
+
+
+def _data_range(source: Source, slices: range) -> float:
+    """That of five slices of the truth, since each slice's SSIM needs it before all have been seen."""
+    truths = (source.readings.truth(index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
+    ends = [end for truth in truths if truth is not None for end in (truth.min(), truth.max())]
+    return float(np.ptp(np.array(ends or [0], np.float32)))
+
+
+def _task(shared: _Shared, task: tuple[range, set[int]], place: Place) -> list[SliceRun]:
+    """Solve and save the wanted slices of a group."""
+    plan, folder, problem, data_range, source = shared
+    source = _reopened(source, problem.fingerprint) if isinstance(source, bytes) else source
+    if not (folder / RECORD).is_file():
+        raise FileNotFoundError(f"a worker cannot see {folder}; put the input and -o on a file system that all share")
+    (group, wanted), runs = task, []
+    for image, truth, run in volume.solve_group(plan, source, group, wanted, place):
+        image, path = metrics.as_saved(image), folder / slice_name(run.slice)
+        if not stored.is_whole(path, problem.size):
+            with files.atomic(path) as partial:
+                write_image(partial, image, problem)
+        power = None if truth is None else float(np.mean(metrics.as_saved(truth).astype(float) ** 2))
+        runs.append(metrics.against_truth(replace(run, truth_power=power), image, truth, data_range))
+        place.progress(len(runs) / len(wanted))
+    return runs
+
+
+def _recipe(source: Source) -> bytes:
+    """With absolute paths, as a worker has a working folder of its own."""
+
+    def absolute(value: Any) -> Any:
+        return Path(value).absolute() if isinstance(value, str | Path) and Path(value).exists() else value
+
+    options = replace(source.options, **{name: absolute(getattr(source.options, name)) for name in SIDES})
+    return pickle.dumps((absolute(source.input.given) if source.input.contents else source.input.given, options))
+
+
+@functools.lru_cache(maxsize=1)
+def _reopened(recipe: bytes, version: str) -> Source:
+    """A worker opens the scan once, and again only if its fingerprint has changed."""
+    given, options = pickle.loads(recipe)
+    return loading.open_source(open_input(given, options), options)

@@ -1,0 +1,133 @@
+"""The problem of a scan, put together from its slices, its settings, an operator and a prior."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ctrecon.reconstruction.interlude import Recentring
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.operators import operator_of
+from ctrecon.reconstruction.problem import Problem
+from ctrecon.reconstruction.runs import ScanSummary, Scores, fingerprint
+from ctrecon.reconstruction.settings import ScanSettings, for_scan, is_consistent
+from ctrecon.reconstruction.slices import Slices, split_views
+from ctrecon.reconstruction.tuning import Tuning
+from ctrecon.sbp import driver
+from ctrecon.sbp.potentials import Sparse
+from ctrecon.sbp.rules import Quantile, Rule, Shuffle
+from ctrecon.sbp.system import System
+from ctrecon.scan.scan import Scan, notes_of
+from ctrecon.support import limits
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+QUANTILE_START = 8  # sweeps of shuffle
+_LEAST_NORM = 0.3  # of a typical slice's
+
+
+class ScanProblem(Problem):
+    """One slice, or several of one geometry that share a `tuning`."""
+
+    settings: ScanSettings
+
+    def __init__(self, scans: Sequence[Scan], method: Method, tuning: Tuning) -> None:
+        scan, consistent = scans[0], is_consistent(scans[0], method)
+        if consistent:
+            tuning = replace(tuning, scale=1.0, grid=scan.geometry.size)
+        views = split_views(scan.geometry, method.every, ordered=not consistent)
+        self.slices = Slices(scans, tuning, method.model or scan.model or "linear", *views)
+        self.settings = for_scan(self.slices, method)
+        self.operator = operator_of(self.settings)
+        self.truth, self.memory = scan.truth, self.operator.memory
+        self.notes = [*notes_of(scan), *_grid_notes(self.slices), *_method_notes(self.settings)]
+
+    @cached_property
+    def summary(self) -> ScanSummary:
+        slices, scan, geometry = self.slices, self.slices.first, self.slices.first.geometry
+        return ScanSummary(
+            name=scan.name,
+            rows=int(self.operator.kept.sum()),
+            columns=slices.beam.size**2,
+            center=scan.center,
+            unit=scan.unit,
+            fingerprint=fingerprint(scan.sinogram, geometry.angles, slices.used, geometry.size, geometry.pixel),
+            size=geometry.size,
+            views=len(slices.used),
+            held_out=len(slices.held),
+            rays=geometry.rays,
+            bin=scan.binning,
+            left_out=int(np.isnan(scan.sinogram).sum()),
+            geometry=geometry.kind,
+            pitch=geometry.pitch,
+            pixel=geometry.pixel,
+            **geometry.distances,
+        )
+
+    def start(self, threads: int, rule: Rule | None = None) -> tuple[System, Recentring | None]:
+        settings, potential, (system, easel) = self.settings, self.operator.potential, self.operator.start(threads)
+        if not settings.mu:
+            return system, None
+        smoother = settings.prior.smoother(easel, potential.box[0], settings.alpha / settings.mu)
+        least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(len(self.slices.scans))
+        interlude = Recentring(easel, potential, smoother, least_norm)
+        if isinstance(rule, Quantile):
+            # At x = 0 the largest losses are the thickest rays, and it would never take them.
+            first, reached = self.start(threads)
+            driver.run(first, Shuffle(), driver.Budget(sweeps=QUANTILE_START), 0, driver.Watch(), reached)
+            interlude.begin_at(reached or interlude)
+        return system, interlude
+
+    def image(self, system: System) -> Array:
+        return self.slices.cropped(self.slices.grids(system.primal())[0])
+
+    def errors(self, system: System, quick: bool) -> Scores:
+        threads = None if quick else limits.thread_count(self.settings.method.threads)
+        held = self.slices.holdout_error(self.slices.grids(system.primal())[0], 0, threads)
+        return Scores(residual=self.operator.residual(system, threads), holdout_error=held)
+
+    def errors_of(self, grid: Array, lane: int = 0) -> Scores:
+        """`errors` of any x on the grid, against one of the slices."""
+        threads = limits.thread_count(self.settings.method.threads) if self.slices.lanes == 1 else 1
+        residual = self.slices.residual(grid, lane, self.operator.hits, threads)
+        return Scores(residual=residual, holdout_error=self.slices.holdout_error(grid, lane, threads))
+
+    def pick_map(self, picks: Array) -> Array:
+        tally = self.operator.tally(picks)
+        return super().pick_map(picks) if tally is None else tally[np.argsort(self.slices.beam.angles, kind="stable")]
+
+
+def _grid_notes(slices: Slices) -> list[Note]:
+    scan, size, grid = slices.first, slices.first.geometry.size, slices.tuning.grid
+    per = "attenuation per mm" if scan.unit == "1/mm" else "attenuation per pixel"
+    if scan.unit != "1/mm" and scan.geometry.pixel != 1:
+        per += f" of the detector, unbinned (an image pixel is {scan.geometry.pixel:.4g} of them)"
+    notes = [Note("output", f"{size} x {size} pixels, unit {scan.unit}: {per}")]
+    if grid > size:
+        wider = f"the object is wider than {'the detector' if slices.tuning.truncated else 'the image'}"
+        notes.append(Note("grid", f"{wider}, so {grid} x {grid} pixels are solved for and cropped"))
+    if len(slices.held):
+        notes.append(Note("holdout", f"{len(slices.used)} views are used and {len(slices.held)} held out and scored"))
+    return notes
+
+
+def _method_notes(settings: ScanSettings) -> list[Note]:
+    scan, tuning = settings.slices.first, settings.slices.tuning
+    parts = [f"prior {settings.prior.name}", f"{settings.slices.model} model", f"{settings.step} steps"]
+    parts += [f"sketch {settings.sketch}", settings.operator]
+    if settings.nonnegative:
+        parts.append("x >= 0")
+    if settings.mu:
+        parts.append("slack variables" if scan.weights is None else "slack variables, rays weighted by their counts")
+    notes = [Note("method", ", ".join(parts))]
+    if settings.prior.weighted:
+        noise = tuning.noise * tuning.scale
+        origin = f"strength {settings.strength:g} times the automatic one, from noise of {noise:.3g}"
+        notes.append(Note("weight", f"alpha {settings.alpha * tuning.scale * scan.geometry.pixel:.4g} ({origin})"))
+    elif isinstance(settings.potential, Sparse):
+        default = "a typical value of the image" if settings.mu else "the default"
+        origin = default if settings.method.lam is None else "as given"
+        notes.append(Note("weight", f"lambda {settings.lam:.4g} ({origin})"))
+    return notes

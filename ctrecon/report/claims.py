@@ -1,0 +1,52 @@
+"""The paper's claims, beside what its experiments measure."""
+
+import itertools
+from collections.abc import Iterator
+
+from ctrecon.report.tables import Cell, Table, span_cell
+from ctrecon.report.words import METRICS
+from ctrecon.results.record import Results
+from ctrecon.study.verdict import Interval, interval, level
+
+_ORDER = ("skm", "max-distance", "capped", "proportional", "uniform")
+
+
+def claims_table(measured: dict[str, Results]) -> Table:
+    """Each claim, as comparisons of two rules, on each experiment that it is about."""
+    rows = [[Cell(name), *row] for name, results in measured.items() for row in _claims(name, results)]
+    return Table(["experiment", "claim", "in", "the first", "the second", "outcome"], rows)
+
+
+def _claims(name: str, results: Results) -> Iterator[list[Cell]]:
+    def ranked(rules: tuple[str, ...], measure: str) -> list[str]:
+        return sorted(rules, key=lambda rule: _span(results, rule, measure).median)
+
+    family, problem = name.partition("-")[0], results.record.problem
+    if family == "kaczmarz":
+        yield _compare(results, "max-distance", "skm", "steps")
+        yield _compare(results, "skm", "max-distance", "flops")
+    elif family == "sparse":
+        for first, second in itertools.pairwise(_ORDER):
+            yield _compare(results, first, second, "steps", problem.rows < problem.columns and first == "max-distance")
+        yield _compare(results, ranked(_ORDER[:-1], "flops")[-1], "uniform", "flops")
+        yield _compare(results, "skm", ranked(_ORDER[1:-1], "flops")[0], "flops")
+    else:
+        for measure in ("steps", "flops", "relative_mse"):
+            yield _compare(results, "skm", ranked(_ORDER[1:], measure)[0], measure)
+
+
+def _span(results: Results, rule: str, measure: str) -> Interval:
+    if measure == "relative_mse":
+        return interval([run.relative_mse or 0.0 for run in results.runs(rule)])
+    assert results.record.verdict
+    return next(getattr(needs, measure) for needs in results.record.verdict.rules if needs.label == rule)
+
+
+def _compare(results: Results, first: str, second: str, measure: str, alike: bool = False) -> list[Cell]:
+    one, other = _span(results, first, measure), _span(results, second, measure)
+    if alike:
+        outcome = "confirmed" if level(one, other) else "not reproduced"
+    else:
+        outcome = "tied" if level(one, other) else "confirmed" if one.median < other.median else "not reproduced"
+    claim = f"{first} {'is like' if alike else 'beats'} {second}"
+    return [Cell(claim), Cell(METRICS.get(measure, measure)), span_cell(one), span_cell(other), Cell(outcome)]

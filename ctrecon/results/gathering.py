@@ -1,0 +1,86 @@
+"""From the trials of a study to `Results`. Each entry is shown by its median trial."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ctrecon.reconstruction.metrics import as_saved
+from ctrecon.reconstruction.runs import SCORES, Run, SystemSummary
+from ctrecon.reconstruction.trial import Trial
+from ctrecon.results.record import Panel, Record, Results
+from ctrecon.study.design import Entry, Study
+from ctrecon.study.running import Baselines, Trials
+from ctrecon.study.verdict import ranking_metric
+from ctrecon.support import signatures
+from ctrecon.support.thumbnails import thumbnail
+
+_MAP_SIDE = 360
+
+
+def file_of(study: Study, place: int) -> str:
+    """Where the image of an entry is saved."""
+    suffix = study.entries[place].problem.suffix
+    if study.command != "compare" and not study.parameter:
+        return "image.tif" if suffix == ".tif" else "x.npy"
+    slugs = [re.sub(r"[^\w=.+-]+", "_", entry.label).strip("._")[:80] or "rule" for entry in study.entries]
+    clash = [slug.lower() for slug in slugs].count(slugs[place].lower()) > 1
+    return f"images/{slugs[place]}_{place + 1}{suffix}" if clash else f"images/{slugs[place]}{suffix}"
+
+
+def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Trials | None = None) -> Results:
+    """The pictures are chosen from `pictured`, by default from all."""
+    _, _, solver, first, _ = study.entries[0]
+    settings = solver.recorded(first, study.trials)
+    record = Record(
+        command=study.command, repeat=study.repeat, problem=first.summary, settings=settings, assumptions=study.notes
+    )
+    results, record.parameter = Results(record), study.parameter and signatures.flag(study.parameter)[2:]
+    for (place, number), trial in sorted(done.items()):
+        entry = study.entries[place]
+        record.runs.append(replace(trial.run, label=entry.label, trial=number, value=entry.value))
+    finished = [run for run in record.runs if run.stop != "interrupted"]
+    record.complete = len(finished) == study.trials * len(study.entries)
+    if first.truth is not None:
+        record.truth = "extras/truth.tif" if first.truth.ndim == 2 else "extras/truth.npy"
+        results.arrays[record.truth] = as_saved(first.truth)
+    add_baselines(results, baselines)
+    for place, entry in enumerate(study.entries):
+        if own := {number: trial for (owner, number), trial in (pictured or done).items() if owner == place}:
+            number = _median({number: trial.run for number, trial in own.items()}, ranking_metric(finished))
+            panel = _panel(results, entry, own[number], file_of(study, place))
+            own_settings = entry.problem.settings.recorded() if study.parameter else None
+            record.panels.append(replace(panel, trial=number, trials=len(own), settings=own_settings))
+    order = first.summary.order if isinstance(first.summary, SystemSummary) else None
+    if study.command == "solve" and order and not study.parameter and done:
+        results.arrays["x.npy"] = done[0, 0].image.ravel("F" if order == "F" else "C")
+    results.judge()
+    return results
+
+
+def add_baselines(results: Results, baselines: Baselines) -> None:
+    """Before the other panels."""
+    for place, (entry, trial) in enumerate(baselines):
+        name = "extras/fbp.tif" if entry.value is None else f"extras/fbp-{place + 1}.tif"
+        results.panels.insert(place, replace(_panel(results, entry, trial, name), baseline=True))
+
+
+def _median(runs: dict[int, Run], metric: str) -> int:
+    errors = {number: getattr(run, metric) for number, run in runs.items()}
+    ranked = sorted((math.inf if error is None else error, number) for number, error in errors.items())
+    return ranked[(len(ranked) - 1) // 2][1]
+
+
+def _panel(results: Results, entry: Entry, trial: Trial, image: str) -> Panel:
+    """Its arrays go into `results`."""
+    scores = {name: getattr(trial.run, name) for name in (*SCORES, "seconds")}
+    panel = Panel(label=entry.label, name=entry.name, rule=trial.run.rule, value=entry.value, image=image, **scores)
+    results.arrays[image] = as_saved(trial.image)
+    if trial.frames:
+        results.arrays[name := f"frames_{len(results.panels)}"] = np.stack(list(trial.frames.values()))
+        panel = replace(panel, frames=name, frame_steps=list(trial.frames))
+    if trial.picks is not None:
+        results.arrays[name := f"picks_{len(results.panels)}"] = thumbnail(trial.picks, _MAP_SIDE)
+        panel = replace(panel, picks=name)
+    return panel

@@ -1,0 +1,141 @@
+"""The content of results.json, format 1. A field that is UNSET has no key there."""
+
+import platform
+from dataclasses import dataclass, field
+from importlib import metadata
+
+from msgspec import UNSET, UnsetType
+
+from ctrecon.reconstruction.runs import Run, ScanSummary, Scores, Summary
+from ctrecon.reconstruction.volume import Findings
+from ctrecon.study.verdict import Verdict, ranking_metric, verdict
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+from ctrecon.support.signatures import Setting
+from ctrecon.support.version import __version__
+
+FORMAT = 1
+SINOGRAM = "sinogram"  # the array that an inspection keeps
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolumeSummary(ScanSummary):
+    """`slices` are the first, and the one after the last."""
+
+    slices: tuple[int, int]
+    tilt: float
+    slice_spacing: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectionSummary(ScanSummary):
+    """`angle_range` is the least angle and the largest."""
+
+    slices_in_file: int
+    angle_range: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panel(Scores):
+    """One picture: the median trial of a rule, a baseline, or a cut. `image`, `frames` and `picks` name arrays."""
+
+    label: str
+    name: str
+    rule: str
+    image: str
+    baseline: bool = False
+    trial: int = 0
+    trials: int = 1
+    value: int | float | UnsetType | None = UNSET
+    seconds: float | UnsetType = UNSET
+    settings: dict[str, Setting] | UnsetType | None = UNSET
+    frames: str | UnsetType = UNSET
+    frame_steps: list[int] | UnsetType = UNSET
+    picks: str | UnsetType = UNSET
+    height: float | UnsetType = UNSET  # relative to the width
+    remark: str | UnsetType = UNSET
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What must be the same to resume a volume."""
+
+    input: str
+    settings: dict[str, Setting]
+
+
+@dataclass(frozen=True)
+class CenterReport:
+    """What an inspection found of the centre."""
+
+    used: float
+    estimate: float | None
+    error: float | None
+    confidence: str
+
+
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "scikit-image")}
+    return {"ctrecon": __version__, "python": platform.python_version(), **libraries}
+
+
+@dataclass(kw_only=True)
+class Record:
+    """All but the arrays."""
+
+    format: int = FORMAT
+    complete: bool = True
+    command: str
+    repeat: str
+    versions: dict[str, str] = field(default_factory=_versions)
+    problem: Summary
+    settings: dict[str, Setting]
+    assumptions: list[Note]
+    truth: str | None = None
+    runs: list[Run] = field(default_factory=list)
+    panels: list[Panel] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    parameter: str | UnsetType | None = UNSET
+    verdict: Verdict | UnsetType | None = UNSET
+    identity: Identity | UnsetType = UNSET
+    plan: Findings | UnsetType = UNSET
+    wall_seconds: float | UnsetType = UNSET
+    center: CenterReport | UnsetType = UNSET
+    contents: list[str] | UnsetType = UNSET
+
+    @property
+    def slices(self) -> range:
+        """Those of a volume; empty for anything else."""
+        return range(*self.problem.slices) if isinstance(self.problem, VolumeSummary) else range(0)
+
+
+@dataclass
+class Results:
+    """A record, and the arrays that it names."""
+
+    record: Record
+    arrays: dict[str, Array] = field(default_factory=dict)
+
+    @property
+    def panels(self) -> list[Panel]:
+        """One for each picture."""
+        return self.record.panels
+
+    @property
+    def metric(self) -> str:
+        """The error that ranks the runs."""
+        return ranking_metric(self.record.runs)
+
+    @property
+    def truth(self) -> Array | None:
+        """The true image, if it is known."""
+        return self.arrays.get(self.record.truth or "")
+
+    def runs(self, label: str) -> list[Run]:
+        """The trials behind a panel."""
+        return [run for run in self.record.runs if run.label == label]
+
+    def judge(self) -> None:
+        """Set the verdict, from the runs of the panels."""
+        labelled = {panel.label: self.runs(panel.label) for panel in self.panels if not panel.baseline}
+        self.record.verdict = verdict(labelled, self.metric) if self.record.complete else None

@@ -1,0 +1,120 @@
+"""Results to files, and back with checks."""
+
+import json
+import re
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import msgspec
+import numpy as np
+import tifffile
+
+from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary
+from ctrecon.results.record import FORMAT, SINOGRAM, InspectionSummary, Record, Results, VolumeSummary
+from ctrecon.scan.readers import open_file
+from ctrecon.scan.readers.contents import ONLY
+from ctrecon.support import checks
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import parse_note
+
+RECORD = "results.json"
+EXTRAS = "extras/arrays.npz"  # holds every array whose name has no extension
+# A key that tells each kind of problem from those after it.
+_SUMMARIES = {"slices": VolumeSummary, "slices_in_file": InspectionSummary, "size": ScanSummary, "name": SystemSummary}
+
+
+def write_arrays(results: Results, folder: Path) -> None:
+    """The record comes last, from `OutputFolder`."""
+    for name, array in results.arrays.items():
+        if name.endswith(".tif"):
+            write_image(_made(folder / name), array, results.record.problem)
+        elif name.endswith(".npy"):
+            np.save(_made(folder / name), array)
+    if extras := {name: array for name, array in results.arrays.items() if not PurePosixPath(name).suffix}:
+        np.savez(_made(folder / EXTRAS), **extras)  # type: ignore[arg-type]
+
+
+def write_image(path: Path, image: Array, problem: Summary) -> None:
+    """A float32 TIFF, with the pixel's width in ImageJ's way where it is known."""
+    if isinstance(problem, ScanSummary) and problem.unit == "1/mm" and 1e-6 < problem.pixel < 1e6:
+        tifffile.imwrite(path, image, imagej=True, resolution=(1 / problem.pixel,) * 2, metadata={"unit": "mm"})
+    else:
+        tifffile.imwrite(path, image, photometric="minisblack")
+
+
+def read_record(folder: Path) -> Record:
+    """results.json, checked."""
+    path = folder / RECORD
+    if not path.is_file():
+        raise FileNotFoundError(f"{folder} is not a result folder: it has no {RECORD}; name the folder given to -o")
+    try:
+        stored = json.loads(path.read_bytes(), parse_constant=lambda word: None)
+    except (ValueError, RecursionError) as error:
+        raise _damaged(folder, f"{RECORD} is not JSON: {error}") from None
+    if not isinstance(stored, dict) or not isinstance(version := stored.get("format"), int):
+        raise _damaged(folder, f"{RECORD} names no format")
+    if version > FORMAT:
+        raise ValueError(f"{folder} has format {version}, newer than this ctrecon's {FORMAT}; upgrade ctrecon")
+    try:
+        record = _typed(stored)
+    except msgspec.ValidationError as error:
+        raise _damaged(folder, f"in {RECORD}: {error}") from None
+    for name in (*record.files, *_array_names(record)):
+        if not re.fullmatch(r"(?:[^./\\:][^/\\:]*/)*[^./\\:][^/\\:]*", name):
+            raise _damaged(folder, f"{name!r} is not a file within it")
+    return record
+
+
+def load(folder: Path) -> Results:
+    """A result folder, whole but for the slices of a volume."""
+    results, extras = Results(read_record(folder)), None
+    try:
+        for name in _array_names(results.record):
+            if PurePosixPath(name).suffix:
+                stored = open_file(folder / name).arrays[ONLY]
+            else:
+                extras = extras or open_file(folder / EXTRAS)
+                stored = extras.arrays[name]
+            results.arrays[name] = checks.finite_array(name, values := stored.read()).astype(values.dtype)
+        _check_sizes(results)
+    except (KeyError, TypeError) as error:
+        raise _damaged(folder, f"{error} is missing or wrong") from None
+    except (ValueError, FileNotFoundError) as error:
+        raise _damaged(folder, str(error).partition(";")[0]) from None
+    return results
+
+
+def _typed(stored: dict[str, Any]) -> Record:
+    record = msgspec.convert(stored | {"assumptions": []}, Record)
+    record.assumptions = [parse_note(line) for line in msgspec.convert(stored.get("assumptions"), list[str])]
+    problem = stored["problem"]
+    record.problem = msgspec.convert(problem, next(kind for key, kind in _SUMMARIES.items() if key in problem))
+    return record
+
+
+def _array_names(record: Record) -> list[str]:
+    names = [record.truth, *(name for panel in record.panels for name in (panel.image, panel.frames, panel.picks))]
+    if isinstance(record.problem, InspectionSummary):
+        names.append(SINOGRAM)
+    return [name for name in names if isinstance(name, str)]
+
+
+def _check_sizes(results: Results) -> None:
+    for panel in results.panels:
+        image, truth = results.arrays[panel.image], results.truth
+        if image.ndim not in (1, 2) or not image.size or (truth is not None and image.shape != truth.shape):
+            raise ValueError(f"{panel.image} has the wrong shape, {image.shape}")
+        if panel.frames and len(results.arrays[panel.frames]) != len(panel.frame_steps or ()):
+            raise ValueError(f"the iterates of {panel.label} do not match their steps")
+    for run in results.record.runs:
+        if len(set(map(len, run.history.values()))) > 1:
+            raise ValueError(f"the history of {run.label} is uneven")
+
+
+def _damaged(folder: Path, cause: str) -> ValueError:
+    return ValueError(f"the result folder {folder} is damaged ({cause}); restore it, or run its command again")
+
+
+def _made(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path

@@ -1,0 +1,126 @@
+"""A volume in its folder: the journal that allows resuming, the scores of the whole, and three cuts through it."""
+
+import contextlib
+import json
+from collections.abc import Collection
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from ctrecon.reconstruction import metrics
+from ctrecon.reconstruction.runs import Run, SliceRun, fingerprint
+from ctrecon.results.folder import JOURNAL, slice_name
+from ctrecon.results.record import Identity, Panel, Record, Results, VolumeSummary
+from ctrecon.results.storage import RECORD, read_record
+from ctrecon.scan.options import SIDES
+from ctrecon.scan.readers import open_file
+from ctrecon.scan.readers.contents import ONLY
+from ctrecon.support import signatures
+from ctrecon.support.plain import plain
+from ctrecon.support.signatures import Setting
+from ctrecon.support.thumbnails import thumbnail
+
+_CUT_SLICES, _CUT_SIDE = 256, 640  # the cuts in the gallery are never larger
+_CURE = "use the same as before, or start again with --overwrite in place of --resume"
+
+
+def identity_of(paths: Collection[Path], options: dict[str, Setting]) -> Identity:
+    """A file counts by its size and time, and not by its place."""
+    stats = [path.stat() for path in paths if path.is_file()]
+    stamp = fingerprint(np.array([[stat.st_size, stat.st_mtime_ns] for stat in stats], np.int64).view(np.uint16))
+    settings = {name: True if name in SIDES else value for name, value in options.items() if name != "threads"}
+    return Identity(stamp, settings)
+
+
+def resumable(path: Path, identity: Identity) -> Record | None:
+    """The earlier record, if a run may go on from it. None if there is nothing yet."""
+    if not (path / RECORD).exists():
+        return None
+    earlier = read_record(path)
+    if not (earlier.identity and earlier.plan):
+        raise ValueError(f"{path} holds no volume, so there is nothing to resume; choose another folder with -o")
+    before, now = earlier.identity.settings, identity.settings
+    if different := sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name)):
+        changes = ", ".join(f"{signatures.flag(key)} was {before.get(key)} and is {now.get(key)}" for key in different)
+        raise ValueError(f"cannot resume {path}, as the settings differ: {changes}; {_CURE}")
+    if earlier.identity.input != identity.input:
+        raise other_input(path)
+    return earlier
+
+
+def other_input(path: Path) -> ValueError:
+    """The error for resuming with other data."""
+    cause = "the input differs from that of the first run, or has been changed"
+    return ValueError(f"cannot resume {path}, as {cause}; {_CURE}")
+
+
+def write_journal(path: Path, runs: list[SliceRun]) -> None:
+    """Add a line for each. It starts with the line break, since a kill may have torn the one before."""
+    (path / JOURNAL).parent.mkdir(exist_ok=True)
+    with (path / JOURNAL).open("a", encoding="utf-8") as journal:
+        journal.write("".join("\n" + json.dumps(plain(run)) for run in runs))
+
+
+def read_journal(path: Path, problem: VolumeSummary) -> dict[int, SliceRun]:
+    """The slices that are both in the journal and on the disk."""
+    done = {}
+    for line in (path / JOURNAL).read_bytes().splitlines() if (path / JOURNAL).is_file() else ():
+        with contextlib.suppress(ValueError, msgspec.ValidationError):
+            run = msgspec.convert(json.loads(line), SliceRun)
+            if run.slice in range(*problem.slices) and is_whole(path / slice_name(run.slice), problem.size):
+                done[run.slice] = run
+    return done
+
+
+def is_whole(path: Path, size: int) -> bool:
+    """Whether a slice has been saved."""
+    try:
+        return open_file(path).arrays[ONLY].shape == (size, size)
+    except (ValueError, KeyError, FileNotFoundError):
+        return False
+
+
+def pooled(runs: list[SliceRun], rule: str, data_range: float, side_by_side: int) -> Run:
+    """One run for the whole stack. Its steps are those of a slice, and its seconds those of a worker."""
+
+    def mean(values: list[float | None], weights: list[float] | None = None) -> float | None:
+        return None if None in values else float(np.average(np.array(values), weights=weights))
+
+    def norm(errors: list[float | None]) -> float | None:
+        square = mean([error and error**2 for error in errors], [run.energy + 1e-300 for run in runs])
+        return square and square**0.5
+
+    mse, power = mean([run.mse for run in runs]), mean([run.truth_power for run in runs])
+    stops = [run.stop for run in runs]
+    return Run(
+        label=rule,
+        rule=rule,
+        steps=round(sum(run.steps for run in runs) / len(runs)),
+        sweeps=sum(run.sweeps for run in runs) / len(runs),
+        seconds=sum(run.seconds for run in runs) / side_by_side,
+        stop=max(sorted(set(stops)), key=stops.count),
+        residual=norm([run.residual for run in runs]),
+        relative_mse=mse / power if power and mse is not None else None,
+        mse=mse,
+        psnr=mse and metrics.psnr(mse, data_range),
+        ssim=mean([run.ssim for run in runs]),
+        holdout_error=norm([run.holdout_error for run in runs]),
+    )
+
+
+def add_cuts(results: Results, problem: VolumeSummary, path: Path) -> None:
+    """Three cuts through the middle, from the saved slices."""
+    slices, half = range(*problem.slices), slice(problem.size // 2, problem.size // 2 + 1)
+    middle, stride = slices[len(slices) // 2], -(-len(slices) // _CUT_SLICES)
+    stored = [open_file(path / slice_name(index)).arrays[ONLY] for index in slices[::stride]]
+    depth = len(slices) * problem.slice_spacing / (problem.size * problem.pixel)
+    cuts = [
+        ("slice", middle, open_file(path / slice_name(middle)).arrays[ONLY].read(), 1.0),
+        ("row", half.start, np.array([one.read((half, slice(None)))[0] for one in stored]), depth),
+        ("column", half.start, np.array([one.read((slice(None), half))[:, 0].copy() for one in stored]), depth),
+    ]
+    for axis, index, image, height in cuts:
+        name, label, rule = f"cut_{axis}", f"{axis} {index}", results.record.runs[0].rule
+        results.arrays[name] = thumbnail(image, _CUT_SIDE)
+        results.panels.append(Panel(label=label, name=label, rule=rule, image=name, height=height))

@@ -1,0 +1,66 @@
+"""The first step of the intake: what the user named is opened, once."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+import phantoms
+from ctrecon.scan import conventions
+from ctrecon.scan.options import SIDES, Given, ScanOptions
+from ctrecon.scan.readers import open_file
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, in_memory
+from ctrecon.support import checks
+from ctrecon.support.notes import Note
+
+REFERENCE_PHANTOM = "shepp-logan"
+_NAMES = {"angles": conventions.ANGLES, "flat": conventions.FLATS, "dark": conventions.DARKS}
+
+
+@dataclass(frozen=True, eq=False)
+class Input:
+    """A file, a folder or an array, with its contents; or a phantom's name, with none."""
+
+    given: Given
+    name: str
+    contents: Contents | None
+
+
+def open_input(given: Given | None, options: ScanOptions) -> Input:
+    """None is the phantom of the reference problem."""
+    given = REFERENCE_PHANTOM if given is None else given
+    if isinstance(given, str) and given in phantoms.NAMES:
+        return Input(given, given, None)
+    if not isinstance(given, str | Path):
+        return Input(given, "array", Contents(Form.ARRAY, {ONLY: in_memory("the array", np.asarray(given))}))
+    if isinstance(given, str) and not Path(given).exists() and not set(given) & set("./\\"):
+        try:
+            checks.choice("phantom", given, phantoms.NAMES)
+        except ValueError as error:
+            raise FileNotFoundError(f"there is no file or folder {given}, and it is an {error}") from None
+    skip = [Path(side).resolve() for role in SIDES if isinstance(side := getattr(options, role), str | Path)]
+    return Input(given, Path(given).absolute().name, open_file(Path(given), skip=skip))
+
+
+def open_side(given: Given, role: str) -> tuple[Stored, Contents]:
+    """The array that an option such as --flat names, and the contents that it came from."""
+    if not isinstance(given, str | Path):
+        return in_memory(role, checks.real_array(role, given)), Contents(Form.ARRAY)
+    return pick_side(open_file(Path(given)), Path(given), role)
+
+
+def pick_side(contents: Contents, path: Path, role: str) -> tuple[Stored, Contents]:
+    """`open_side` for a file that is open."""
+    names = _NAMES.get(role, ("truth", "image") if role == "phantom" else (role,))
+    if contents.form is Form.FOLDER:
+        return contents.arrays[ONLY], contents
+    if len(contents.arrays) == 1:
+        only = next(iter(contents.arrays.values()))
+        if only.column is None or role not in ("angles", "b", "x"):
+            return only, contents
+        notes = [*contents.notes, Note(path.name, "commas read as decimal marks")]
+        return replace(in_memory(only.name, only.column), attrs=only.attrs), replace(contents, notes=notes)
+    if found := contents.find(*names):
+        return found, contents
+    held = conventions.summary(contents)
+    raise ValueError(f"{path} has no array named {names[0]!r}, but: {held}. Save that one by itself")

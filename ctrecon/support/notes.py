@@ -1,0 +1,25 @@
+"""What a run tells its user: each assumption that it made, and each doubt that it has."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Note:
+    """One line. `topic` says what it is about, such as "angles" or "centre"."""
+
+    topic: str
+    text: str
+    level: Literal["info", "warning"] = "info"
+
+    def __str__(self) -> str:
+        head = "warning" if self.level == "warning" else self.topic
+        return f"{head}: {self.text}" if head else self.text
+
+
+def parse_note(line: str) -> Note:
+    """The note of a line that comes from outside: from results.json, or from a `Scan` that a user made."""
+    head, colon, text = line.partition(": ")
+    if not (head and colon):
+        return Note("", line)
+    return Note("", text, "warning") if head == "warning" else Note(head, text)

@@ -46,6 +46,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "lam": (list[str], "L", "The l1 weight, in the image's unit" + _LIST.format("0.1,1,10") + "."),
         "strength": (list[str], "S", "Times the automatic TV weight" + _LIST.format("0.5,1,2") + "."),
         "nonnegative": (bool | None, None, "Keep x >= 0; the default for measured or noisy scans."),
+        "upper": (float, "V", "Keep x <= V, in the image's unit."),
         "step": (str, "exact|inexact", "By default exact, but inexact with slack."),
         "sketch": (str, "SPEC", "row, view, block:size=8 or gaussian:size=8."),
         "relaxation": (float, "R", "A factor between 0 and 2 on each step."),
@@ -62,7 +63,9 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "endpoint": (bool, None, "The last view is at the end of the span."),
         "angles": (str, "FILE", "One angle for each view."),
         "angle_unit": (str, "deg|rad", "By default from the file, or else from the range."),
-        "clockwise": (bool, None, "The angles turn the other way."),
+        "clockwise": (bool | None, None, "The angles turn the other way, or not; for a fan, the data tell by default."),
+        "order_by": (int, "K", "In a folder, the K-th number in the names orders the frames."),
+        "angles_by": (int, "K", "In a folder, the K-th number in each name is the frame's angle."),
         "center": (str, "X|auto", "The detector index of the axis, before binning; found from the data by default."),
         "geometry": (str, "parallel|fan|fan-arc", "The beam, and a flat or an arc detector."),
         "source_distance": (float, "D", "From the source to the axis."),
@@ -75,13 +78,26 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "flat": (str, "FILE", "One frame or many with the beam on and no object."),
         "dark": (str, "FILE", "One frame or many with the beam off."),
         "mask": (str, "FILE", "Nonzero for each ray to leave out."),
-        "rings": (bool, None, "Remove the stripes that make rings; needs the extra 'rings'."),
         "layout": (str, "AXES", "The file's axes, as in ray,view or slice,view,ray."),
         "dataset": (str, "NAME", "The array to read from an HDF5, MATLAB or .npz file."),
         "bin": (int, "K", "Merge each K rays of a view."),
         "slice": (int, "I", "The slice to read; the middle one by default."),
         "every": (int, "K", "Use views 0, K, 2K ...; hold out and score the rest."),
         "truth": (str, "FILE", "The true image or vector, for the scores."),
+    },
+    "Corrections": {
+        "corrections": (
+            bool | None,
+            None,
+            "Mend what the data show: the air's level, stray readings, stripes. On by default.",
+        ),
+        "rings": (
+            bool | None,
+            None,
+            "Use Algotom's stronger stripe filter (extra 'rings'), or remove no stripes at all.",
+        ),
+        "align": (bool, None, "Shift each view into line with the others."),
+        "hardening": (str, "auto|C2,C3", "Correct beam hardening: b becomes b + C2 b^2 + C3 b^3."),
     },
     "Simulation": {
         "phantom": (bool, None, "INPUT is a picture to scan, not a sinogram."),
@@ -102,7 +118,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
     },
 }
 _FLAGS = {name: (group, *entry) for group, entries in GROUPS.items() for name, entry in entries.items()}
-SCAN = ("Geometry", "Data", "Simulation")
+SCAN = ("Geometry", "Data", "Corrections", "Simulation")
 
 
 def with_flags(*wanted: str, without: tuple[str, ...] = ()) -> Callable[[Callable[..., None]], Callable[..., None]]:

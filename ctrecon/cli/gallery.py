@@ -52,6 +52,7 @@ def gallery(
         problems = merging.merge(loaded, run or [], label or [])
         writing.write_file(problems, path, layout, show)
     notes = [line for one in problems for line in one.record.assumptions if line.topic == "merged"]
+    notes += [one.record.trust.note for one in problems if one.record.trust and one.record.distrust]
     if len(problems) > 1:
         text = f"the folders hold {len(problems)} different problems; they are not comparable, and drawn apart"
         notes.append(Note("merged", text, "warning"))

@@ -11,7 +11,16 @@ from ctrecon.cli import flags
 _PHANTOM_HELP = f"Any picture, or one of {', '.join(phantoms.NAMES)}."
 
 
-@flags.with_flags("Geometry", "Simulation", "model", "seed", "json", "quiet", "overwrite", without=("phantom", "pixel"))
+@flags.with_flags(
+    "Geometry",
+    "Simulation",
+    "model",
+    "seed",
+    "json",
+    "quiet",
+    "overwrite",
+    without=("phantom", "pixel", "order_by", "angles_by"),
+)
 def simulate(
     options: flags.Options,
     phantom: Annotated[str | None, typer.Argument(metavar="[PHANTOM]", help=_PHANTOM_HELP, show_default=False)] = None,
@@ -26,7 +35,7 @@ def simulate(
     from ctrecon.cli.terminal import Terminal
     from ctrecon.jobs.request import Request
     from ctrecon.scan import export
-    from ctrecon.scan.loading import parse_slices
+    from ctrecon.scan.loading import open_source, parse_slices
     from ctrecon.scan.simulated import Simulation
     from ctrecon.support import files
 
@@ -35,7 +44,8 @@ def simulate(
     path = output or terminal.default_file("scan.h5")
     with terminal.running():
         defaults = {"integrals": "matrix" if "model" in options else "exact", "phantom": True}
-        source = Request.of(phantom, defaults | options).source()
+        request = Request.of(phantom, defaults | options)
+        source = open_source(request.opened(), request.options)
         assert isinstance(source.readings, Simulation)
         files.check_output(path, export.SUFFIXES, terminal.overwrite, source.paths)
         chosen = parse_slices(slices, source.slices)

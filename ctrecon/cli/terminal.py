@@ -18,7 +18,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedCo
 from rich.table import Table
 
 from ctrecon.cli.flags import Options
-from ctrecon.report.words import STOPS
+from ctrecon.report.words import stops
 from ctrecon.support import files
 from ctrecon.support.notes import Note
 from ctrecon.support.plain import as_json
@@ -100,7 +100,7 @@ class Terminal:
         record = results.record
         if record.runs:
             self.table(tables.summary_table(results))
-            self.say("stopped: " + "; ".join(sorted({STOPS[run.stop] for run in record.runs})))
+            self.say("stopped: " + "; ".join(stops((run.stop for run in record.runs), not record.distrust)))
         if verdict := record.verdict:
             heading, *lines = tables.verdict_lines(verdict)
             self.say(f"\n{heading}")
@@ -112,7 +112,8 @@ class Terminal:
             next_step = "add --resume to finish it" if record.slices else "ctrecon gallery draws it"
             self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
             raise typer.Exit(INTERRUPTED)
-        self.say(f"saved in {folder}; open {folder / 'report.html'}")
+        caution = ", but heed the warning above" if record.distrust else ""
+        self.say(f"saved in {folder}{caution}; open {folder / 'report.html'}")
 
     def default_file(self, name: str) -> Path:
         """`name`, or a fresh one like it unless --overwrite was given."""

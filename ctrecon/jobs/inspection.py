@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.diagnosis.direction import check_direction
+from ctrecon.diagnosis import verdict
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.metrics import as_saved
@@ -45,12 +45,13 @@ def inspect(request: Request, folder: OutputFolder, control: Control) -> Results
             **vars(problem.summary), slices_in_file=source.slices, angle_range=(angles.min(), angles.max())
         ),
         settings=problem.settings.recorded(),
-        assumptions=[*(note for note in problem.notes if note.topic != "method"), *check_direction(scan), confidence],
+        assumptions=[*(note for note in problem.notes if note.topic != "method"), confidence],
         center=center,
         contents=contents,
     )
     shown = thumbnail(sinograms.filled(scan.sinogram)[np.argsort(angles, kind="stable")], 2 * _SIDE)
     results = Results(record, {SINOGRAM: shown})
+    results.add_checks(scan, verdict.of_data([scan], Method()))
     _add_trial_centers(results, scan)
     for note in record.assumptions:
         control.say(note)
@@ -65,7 +66,7 @@ def _listing(contents: Contents | None) -> list[str]:
 
 
 def _center(scan: Scan) -> tuple[CenterReport, Note]:
-    """From the estimate that loading made; or, where the centre was given, from a new one."""
+    """From the estimate that loading made; or, for a phantom, from a new one."""
     if (found := scan._origin.estimate) is None:
         value, error, failure = find_center(scan.sinogram, scan.geometry)
         found = Center(value * scan.binning + (scan.binning - 1) / 2, error * scan.binning, failure)

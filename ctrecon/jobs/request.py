@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from ctrecon.diagnosis.intake import examined
 from ctrecon.reconstruction.method import Method
 from ctrecon.scan import loading, systems
 from ctrecon.scan.opening import Input, open_input
@@ -38,8 +39,8 @@ class Request:
         return open_input(self.given, self.options)
 
     def source(self, opened: Input | None = None) -> Source:
-        """Its slices, ready to be read."""
-        return loading.open_source(opened or self.opened(), self.options)
+        """Ready for the chosen slice to be loaded."""
+        return examined(opened or self.opened(), self.options)
 
     def scan(self, opened: Input | None = None) -> Scan:
         """One slice."""
@@ -75,4 +76,5 @@ class Request:
         return LinearSystem(A=A, b=matrices.as_right_side(given[1], A.shape[0]), truth=x, order="C" if square else None)
 
     def _for_scans_only(self) -> list[str]:
-        return [name for name in signatures.changed(self.options) if name not in signatures.names(Method)]
+        given = signatures.changed(self.options)
+        return [name for name, value in given.items() if name not in signatures.names(Method) and value is not False]

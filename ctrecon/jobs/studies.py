@@ -46,6 +46,8 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
     done = running.carry_out(study, job.control)
     drawn = job.folder and not job.control.cancel.is_set()  # FBP is only a picture beside the others
     results = gathering.gather(study, done, running.baselines(study) if drawn else ())
+    if results.record.trust and results.record.trust != study.trust:
+        job.control.say(results.record.trust.note)
     if job.folder:
         folders.save(results, job.folder, job.gif)
     return results, study

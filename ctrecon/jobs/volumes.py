@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctrecon.diagnosis.direction import check_direction
+from ctrecon.diagnosis import intake, verdict
+from ctrecon.diagnosis.corrections import stripes
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction import metrics, volume
 from ctrecon.reconstruction.runs import SliceRun
@@ -19,11 +20,11 @@ from ctrecon.report import folders
 from ctrecon.results import volumes as stored
 from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
 from ctrecon.results.record import Record, Results, VolumeSummary
-from ctrecon.results.storage import RECORD, write_image
+from ctrecon.results.storage import RECORD, read_record, write_image
 from ctrecon.scan import loading
 from ctrecon.scan.opening import open_input
 from ctrecon.scan.options import SIDES
-from ctrecon.scan.scan import Source
+from ctrecon.scan.scan import Decisions, Source
 from ctrecon.support import files, limits, signatures
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Control, Place, workers
@@ -41,14 +42,15 @@ def reconstruct_volume(
     request: Request, wanted: str | range, solver: Solver, folder: OutputFolder, resume: bool, control: Control
 ) -> Results:
     """Reconstruct the slices into `folder`."""
-    source = request.source()
-    source.options.refuse(("slice",), "and --slices both choose slices")
+    request.options.refuse(("slice",), "and --slices both choose slices")
+    source = _source(request, wanted, folder.path if resume else None)
     slices = loading.parse_slices(wanted, source.slices)
     folder.protect(source.paths)
-    options = signatures.changed(source.options, request.method) | {"slices": f"{slices.start}:{slices.stop}"}
+    options = signatures.changed(request.options, request.method) | {"slices": f"{slices.start}:{slices.stop}"}
     identity = stored.identity_of(source.paths, options | solver.flags())
     earlier = stored.resumable(folder.path, identity) if resume else None
-    plan, problem = volume.plan_volume(source, slices, request.method, solver)
+    plan, problem, samples = volume.plan_volume(source, slices, request.method, solver)
+    trust = verdict.of_data(samples, request.method)
     if earlier and not source.paths and earlier.problem.fingerprint != problem.summary.fingerprint:
         raise stored.other_input(folder.path)
     if earlier and earlier.plan:  # the same numbers to the last bit, on whatever machine
@@ -64,11 +66,15 @@ def reconstruct_volume(
         repeat=signatures.command_line("reconstruct", [source.input.given], options | solver.flags()),
         problem=summary,
         settings=problem.settings.recorded() | chosen,  # type: ignore[arg-type]
-        assumptions=[*solver.notes(problem), *(check_direction(problem.slices.first) if solver.uses_prior else [])],
+        assumptions=stored.begun_with(earlier) if earlier else solver.notes(problem),
         files=[JOURNAL],
         identity=identity,
         plan=plan.findings,
     )
+    results = Results(record)
+    results.add_checks(problem.slices.first, trust)
+    if earlier:
+        record.decisions = earlier.decisions
     done = stored.read_journal(folder.path, summary) if earlier else {}
     for note in record.assumptions:
         control.say(note)
@@ -87,15 +93,31 @@ def reconstruct_volume(
             for _, runs in pool.run(_task, shared, tasks, control, most):
                 done |= {run.slice: run for run in runs}
                 stored.write_journal(folder.path, runs)
-            results = _summarised(record, shared, list(done.values()), problem, min(pool.count, len(groups)))
+            _summarise(record, shared, list(done.values()), problem, min(pool.count, len(groups)))
             record.wall_seconds = time.perf_counter() - began
             if record.complete:
                 stored.add_cuts(results, summary, folder.path)
+                is_zero = all(run.is_zero for run in done.values())
+                final = verdict.of_image(trust, is_zero, record.runs[0], problem.slices.first, request.method)
+                if final and final != trust:
+                    record.trust, record.assumptions = final, [*record.assumptions, final.note]
+                    control.say(final.note)
             folder.finish(record, functools.partial(folders.fill, results))
     return results
 
 
-def _summarised(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> Results:
+def _source(request: Request, wanted: str | range, resumed: Path | None) -> Source:
+    """A run that is resumed keeps the decisions that it began with. One of the first release made none."""
+    if resumed is None or not (resumed / RECORD).exists():
+        return intake.examined(request.opened(), request.options, wanted)
+    earlier = read_record(resumed)
+    if earlier.decisions:
+        return intake.as_decided(request.opened(), request.options, earlier.decisions)
+    decisions = Decisions(corrections={stripes.FILTER.name: []} if request.options.rings else {})
+    return intake.as_decided(request.opened(), replace(request.options, corrections=False), decisions)
+
+
+def _summarise(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> None:
     record.complete = len(runs) == len(record.slices)
     if runs:
         run = stored.pooled(runs, shared.plan.solver.label(problem), shared.data_range, workers)
@@ -103,7 +125,6 @@ def _summarised(record: Record, shared: _Shared, runs: list[SliceRun], problem: 
         record.problem = replace(shared.problem, left_out=(left_out := sum(run.left_out for run in runs)))
         if left_out:
             record.assumptions.append(Note("left out", f"{left_out:,} rays of the volume, dead, not finite or masked"))
-    return Results(record)
 
 
 def _groups_at_once(plan: volume.VolumePlan, problem: ScanProblem, source: Source, length: int) -> int:
@@ -133,7 +154,9 @@ def _task(shared: _Shared, task: tuple[range, set[int]], place: Place) -> list[S
             with files.atomic(path) as partial:
                 write_image(partial, image, problem)
         power = None if truth is None else float(np.mean(metrics.as_saved(truth).astype(float) ** 2))
-        runs.append(metrics.against_truth(replace(run, truth_power=power), image, truth, data_range))
+        runs.append(
+            metrics.against_truth(replace(run, truth_power=power, is_zero=not image.any()), image, truth, data_range)
+        )
         place.progress(len(runs) / len(wanted))
     return runs
 
@@ -145,11 +168,13 @@ def _recipe(source: Source) -> bytes:
         return Path(value).absolute() if isinstance(value, str | Path) and Path(value).exists() else value
 
     options = replace(source.options, **{name: absolute(getattr(source.options, name)) for name in SIDES})
-    return pickle.dumps((absolute(source.input.given) if source.input.contents else source.input.given, options))
+    return pickle.dumps(
+        (absolute(source.input.given) if source.input.contents else source.input.given, options, source.decisions)
+    )
 
 
 @functools.lru_cache(maxsize=1)
 def _reopened(recipe: bytes, version: str) -> Source:
     """A worker opens the scan once, and again only if its fingerprint has changed."""
-    given, options = pickle.loads(recipe)
-    return loading.open_source(open_input(given, options), options)
+    given, options, decisions = pickle.loads(recipe)
+    return intake.as_decided(open_input(given, options), options, decisions)

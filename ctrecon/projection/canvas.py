@@ -36,6 +36,14 @@ class Canvas(NamedTuple):
         return rows.reshape(self.size, self.stride, self.lanes)[:, : self.size]
 
 
+class Shape(NamedTuple):
+    """How a canvas's z gives x = clip(soft(z, shrink), floor, ceiling)."""
+
+    floor: float
+    ceiling: float
+    shrink: float
+
+
 def blank(size: int, lanes: int = 1) -> Canvas:
     """A canvas of zeros whose lines start on cache lines."""
     side = -(-size // LANES) * LANES

@@ -107,6 +107,10 @@ class Geometry:
         """How much larger the detector sees a length at the axis."""
         return 1.0
 
+    def about(self, center: float) -> Self:
+        """The same scan with the axis at this detector index."""
+        return replace(self, center=center)
+
     def in_pixels(self) -> Self:
         """The same scan with the pixel as the unit of length."""
         distances: dict[str, Any] = {name: length / self.pixel for name, length in self.distances.items()}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ctrecon.projection.canvas import LANES, PAD, Canvas
+from ctrecon.projection.canvas import LANES, PAD, Canvas, Shape
 from ctrecon.projection.passes import Bundle, lines_hit, second_share
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
@@ -26,13 +26,12 @@ def _ahead(rays: Bundle, along: int) -> int:
 
 
 @kernel
-def forward(
-    canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
-) -> None:
-    """sums[ray, lane], flat, = the sum over lines of the samples of max(soft(canvas, shrink), floor)."""
+def forward(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+    """sums[ray, lane], flat, = the sum over lines of the samples of the x that `shape` makes of the canvas."""
     data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
     ahead = _ahead(rays, along)
-    floors, above, below = v.splat(floor), v.splat(shrink), v.splat(-shrink)
+    floors, above, below = v.splat(shape.floor), v.splat(shape.shrink), v.splat(-shape.shrink)
+    ceilings, shaped = v.splat(shape.ceiling), shape.shrink > 0 or shape.ceiling < np.inf
     sums[: rays.number * LANES] = 0
     for band in range(top, bottom, _BAND):
         for ray in range(rays.number):
@@ -46,9 +45,9 @@ def forward(
                     offset = origin + lane + line * across + pixel * along
                     v.prefetch(data, offset + ahead)
                     left, right = v.load(data, offset), v.load(data, offset + along)
-                    if shrink > 0:
-                        left = left - v.maximum(v.minimum(left, above), below)
-                        right = right - v.maximum(v.minimum(right, above), below)
+                    if shaped:
+                        left = v.minimum(left - v.clip(left, below, above), ceilings)
+                        right = v.minimum(right - v.clip(right, below, above), ceilings)
                     left, right = v.maximum(left, floors), v.maximum(right, floors)
                     part = position - np.float32(pixel)
                     if sharpness != 1:

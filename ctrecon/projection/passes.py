@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctrecon.projection.canvas import PAD, Canvas
+from ctrecon.projection.canvas import PAD, Canvas, Shape
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import allocating, inlined, kernel
@@ -52,21 +52,20 @@ def lines_hit(start: float, slope: float, low: float, high: float, top: int, bot
 
 
 @kernel
-def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array) -> None:
-    """sums[j] = the sum over lines of ray j's sample of x = max(soft(canvas, shrink), floor)."""
+def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+    """sums[j] = the sum over lines of ray j's sample of the x that `shape` makes of the canvas."""
     sums[: rays.number + WIDTH] = 0
     if rays.narrow:
-        _forward_vector(canvas, rays, top, bottom, floor, shrink, sums)
+        _forward_vector(canvas, rays, top, bottom, shape, sums)
     else:
-        _forward_scalar(canvas, rays, top, bottom, np.float32(floor), np.float32(shrink), sums)
+        _forward_scalar(canvas, rays, top, bottom, shape, sums)
 
 
 @kernel
-def _forward_vector(
-    canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
-) -> None:
+def _forward_vector(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
-    floors, above, below, one = v.splat(floor), v.splat(shrink), v.splat(-shrink), v.splat(1)
+    floors, above, below, one = v.splat(shape.floor), v.splat(shape.shrink), v.splat(-shape.shrink), v.splat(1)
+    ceilings, shaped = v.splat(shape.ceiling), shape.shrink > 0 or shape.ceiling < np.inf
     rising = rays.start[0] <= rays.start[rays.number - 1]
     ahead = 3 * PAD if rising else -2 * PAD  # a band is too many streams for the processor to foresee
     for band in range(top, bottom, _BAND):
@@ -86,9 +85,9 @@ def _forward_vector(
                     index = pixel - v.splat_int(base)
                     left = v.pick(data, offset + base, index)
                     right = v.pick(data, offset + base, index + v.splat_int(1))
-                    if shrink > 0:
-                        left = left - v.maximum(v.minimum(left, above), below)
-                        right = right - v.maximum(v.minimum(right, above), below)
+                    if shaped:
+                        left = v.minimum(left - v.clip(left, below, above), ceilings)
+                        right = v.minimum(right - v.clip(right, below, above), ceilings)
                     left, right = v.maximum(left, floors), v.maximum(right, floors)
                     total = total + (left + (position - v.to_float(pixel)) * (right - left))
                 window += step
@@ -97,10 +96,9 @@ def _forward_vector(
 
 
 @kernel
-def _forward_scalar(
-    canvas: Canvas, rays: Bundle, top: int, bottom: int, floor: float, shrink: float, sums: Array
-) -> None:
+def _forward_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
+    floor, ceiling, shrink = np.float32(shape.floor), np.float32(shape.ceiling), np.float32(shape.shrink)
     for band in range(top, bottom, 2 * _BAND):
         for ray in range(rays.number):
             start, slope, total = rays.start[ray], rays.slope[ray], _ZERO
@@ -109,8 +107,8 @@ def _forward_scalar(
                 position = start + np.float32(line) * slope
                 pixel = np.int32(position)
                 left, right = (data[np.uint64(line * stride + pixel)], data[np.uint64(line * stride + pixel + 1)])
-                left = max(left - min(max(left, -shrink), shrink), floor)
-                right = max(right - min(max(right, -shrink), shrink), floor)
+                left = min(max(left - min(max(left, -shrink), shrink), floor), ceiling)
+                right = min(max(right - min(max(right, -shrink), shrink), floor), ceiling)
                 total += left + second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)
             sums[ray] += total
 

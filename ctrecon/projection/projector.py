@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.projection import interleaved, passes
-from ctrecon.projection.canvas import LANES, PAD, Canvas, blank, turn
+from ctrecon.projection.canvas import LANES, PAD, Canvas, Shape, blank, turn
 from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
@@ -144,13 +144,12 @@ def forward_view(
     sideways: bool,
     rays: Rays,
     view: int,
-    floor: float,
-    shrink: float,
+    shape: Shape,
     out: Array,
     partial: Array,
     member: Member,
 ) -> bool:
-    """out[ray, lane], flat, = one view of x = max(soft(canvas, shrink), floor), for every member.
+    """out[ray, lane], flat, = one view of the x that `shape` makes of the canvas, for every member.
 
     `sideways` says how the canvas lies, and so does the result.
     """
@@ -162,9 +161,9 @@ def forward_view(
             top, bottom = size * part // parts, size * (part + 1) // parts
             sums = partial[part, rays.bundles[index]["first"] * canvas.lanes :]
             if canvas.lanes == 1:
-                passes.forward(canvas, bundle, top, bottom, floor, shrink, sums)
+                passes.forward(canvas, bundle, top, bottom, shape, sums)
             else:
-                interleaved.forward(canvas, sideways, bundle, top, bottom, floor, shrink, sums)
+                interleaved.forward(canvas, sideways, bundle, top, bottom, shape, sums)
     meet(member)
     out[:] = 0
     for other in range(parts):
@@ -208,7 +207,7 @@ def _forward_views(
     sideways, own = np.bool_(False), np.empty(sinogram.shape[1], np.float32)
     for k in order:
         out = sinogram[k] if member.rank == 0 else own
-        sideways = forward_view(canvas, sideways, rays, views[k], -np.inf, 0.0, out, partial, member)
+        sideways = forward_view(canvas, sideways, rays, views[k], Shape(-np.inf, np.inf, 0.0), out, partial, member)
 
 
 @kernel
@@ -226,7 +225,7 @@ def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: 
     for view in range(len(sums)):
         canvas.data[:] = 0
         sideways = back_view(canvas, rays.bundles[rays.cuts[view + 1] - 1]["sideways"], rays, view, ones, member)
-        forward_view(canvas, sideways, rays, view, -np.inf, 0.0, sums[view], partial, member)
+        forward_view(canvas, sideways, rays, view, Shape(-np.inf, np.inf, 0.0), sums[view], partial, member)
 
 
 @allocating

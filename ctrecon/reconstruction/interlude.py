@@ -13,12 +13,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ctrecon.projection.canvas import Canvas, aligned, blank
+from ctrecon.projection.canvas import Canvas, Shape, aligned, blank
 from ctrecon.sbp.blocks import BlockSystem
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.rows import RowSystem
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import kernel
+from ctrecon.support.jit import inlined, kernel
 from ctrecon.support.team import Team
 
 _CALLS_A_SWEEP = 4
@@ -64,13 +64,16 @@ class Recentring:
     def __init__(self, easel: Easel, potential: Separable, smooth: Callable[[], None] | None, least_norm: float):
         self._easel, self._smooth, self._least_norm = easel, smooth, least_norm
         # An l1 weight is relative to |x|^2 / 2 about zero, so that centre stays.
-        self._shape, self._follows = (potential.box[0], float(potential.lam)), potential.lam == 0
+        self._shape, self._follows = Shape(*potential.box, float(potential.lam)), potential.lam == 0
         self._center, self._gain, self._least_move = aligned(len(easel.canvas.data), 8), 1.0, math.inf
-        self._recenter()  # compiles, and changes nothing while z is zero
+        self._pending = 0.0  # the gain of a move that is due
+        self._measure()  # these compile, and change nothing while z is zero
+        self.go_on()
         self.distance = self._least_move = math.inf
 
     def begin_at(self, other: "Recentring") -> None:
         """Start from the x of another run on the same grid, with that as the centre."""
+        other.go_on()
         with self._easel.editing():
             self._center[:] = self._easel.canvas.data[:] = other._center
 
@@ -83,26 +86,46 @@ class Recentring:
             if self._smooth:
                 self._smooth()
             if step % self._easel.count == 0:
-                self._recenter()
+                self._measure()
 
-    def _recenter(self) -> None:
-        moved, norm = _recenter(self._easel.canvas.data, self._center, *self._shape, self._gain, self._follows)
+    def go_on(self) -> None:
+        """Move the centre. That throws x ahead, so it waits until another sweep is sure to follow."""
+        if self._pending:
+            with self._easel.editing():
+                _recenter(self._easel.canvas.data, self._center, self._shape, self._pending, self._follows)
+            self._pending = 0.0
+
+    def _measure(self) -> None:
+        moved, norm = _distances(self._easel.canvas.data, self._center, self._shape)
+        self._pending = self._gain
         if self._follows and moved > _GROWTH**2 * self._least_move:
             self._gain, self._least_move = max(self._gain / 2, _LEAST_GAIN), moved
         self._least_move = min(self._least_move, moved)
         self.distance = math.sqrt(moved) / max(math.sqrt(norm), self._least_norm, 1e-30)
 
 
+@inlined
+def _primal(z: np.float32, shape: Shape) -> np.float32:
+    low, high, dead = np.float32(shape.floor), np.float32(shape.ceiling), np.float32(shape.shrink)
+    return min(max(z - min(max(z, -dead), dead), low), high)
+
+
 @kernel
-def _recenter(z: Array, center: Array, floor: float, shrink: float, gain: float, follow: bool) -> tuple[float, float]:
-    """Move c toward x by `gain`, and z with it if `follow`. Returns |x - c|^2 and |x|^2."""
-    low, dead, part, along = np.float32(floor), np.float32(shrink), np.float32(gain), np.float32(gain * follow)
+def _distances(z: Array, center: Array, shape: Shape) -> tuple[float, float]:
+    """|x - c|^2 and |x|^2."""
     moved, norm = 0.0, 0.0
     for k in range(len(z)):
-        x = max(z[k] - min(max(z[k], -dead), dead), low)
-        change = x - center[k]
-        center[k] += part * change
-        z[k] += along * change
-        moved += change * change
+        x = _primal(z[k], shape)
+        moved += (x - center[k]) * (x - center[k])
         norm += x * x
     return moved, norm
+
+
+@kernel
+def _recenter(z: Array, center: Array, shape: Shape, gain: float, follow: bool) -> None:
+    """Move c toward x by `gain`, and z with it if `follow`."""
+    part, along = np.float32(gain), np.float32(gain if follow else 0)
+    for k in range(len(z)):
+        change = _primal(z[k], shape) - center[k]
+        center[k] += part * change
+        z[k] += along * change

@@ -21,6 +21,7 @@ class Method:
     lam: float | None = None
     strength: float | None = None
     nonnegative: bool | None = None
+    upper: float | None = None
     step: str | None = None
     sketch: str | Sketch | None = None
     relaxation: float = 1.0
@@ -46,12 +47,16 @@ class Method:
                     clash = f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}"
                     raise ValueError(f"{clash}; leave one out")
         check_relaxation(self.relaxation)
+        if self.upper is not None:
+            (checks.number if self.nonnegative is False else checks.positive)("upper", self.upper)
         if self.every is not None:
             object.__setattr__(self, "every", checks.whole("every", self.every))
         if self.sketch is not None:
             as_sketch(self.sketch)
-        if self.potential is not None and (self.implied_prior or self.nonnegative is not None):
-            raise ValueError("a potential takes the place of prior, lam and nonnegative; give one or the other")
+        if self.potential is not None and (
+            self.implied_prior or self.nonnegative is not None or self.upper is not None
+        ):
+            raise ValueError("a potential takes the place of prior, lam, nonnegative and upper; give one or the other")
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**62))
         limits.thread_count(self.threads)
         Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)

@@ -27,7 +27,9 @@ class Operator(ABC, Rebuilt):
         self.settings, self.slices, potential = settings, settings.slices, settings.potential
         assert isinstance(potential, Separable)
         if isinstance(potential, Sparse):
-            potential = replace(potential, lam=potential.lam / self.slices.unit)
+            potential = replace(potential, lam=potential.lam / abs(self.slices.unit))
+        if potential.upper is not None:
+            potential = replace(potential, upper=potential.upper / self.slices.unit)  # type: ignore[type-var]
         self.potential = potential
 
     @abstractmethod

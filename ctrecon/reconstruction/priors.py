@@ -19,15 +19,15 @@ class Prior:
 
     name, most_sweeps, weighted = "none", 15, False
 
-    def potential(self, lam: float, lower: float | None) -> Separable:
+    def potential(self, lam: float, lower: float | None, upper: float | None) -> Separable:
         """The part that the steps onto the data carry."""
-        return Euclidean(lower=lower)
+        return Euclidean(lower=lower, upper=upper)
 
     def slack(self, column: float, alpha: float) -> float:
         """mu, where a column of A has the norm `column`."""
         return column**2
 
-    def smoother(self, easel: Easel, floor: float, radius: float) -> Callable[[], None] | None:
+    def smoother(self, easel: Easel, box: tuple[float, float], radius: float) -> Callable[[], None] | None:
         """Its own steps, taken between those onto the data. `radius` is alpha / mu."""
         return None
 
@@ -37,8 +37,8 @@ class Sparsity(Prior):
 
     name, most_sweeps = "sparse", 30
 
-    def potential(self, lam: float, lower: float | None) -> Separable:
-        return Sparse(lam, lower=lower)
+    def potential(self, lam: float, lower: float | None, upper: float | None) -> Separable:
+        return Sparse(lam, lower=lower, upper=upper)
 
     def slack(self, column: float, alpha: float) -> float:
         return 0.1 * column**2
@@ -52,8 +52,8 @@ class TotalVariation(Prior):
     def slack(self, column: float, alpha: float) -> float:
         return float(np.clip(alpha / _TV_RADIUS, 0.1 * column**2, 5 * column**2))
 
-    def smoother(self, easel: Easel, floor: float, radius: float) -> Callable[[], None] | None:
-        return DualSteps(easel.canvas, easel.team, floor, radius) if radius else None
+    def smoother(self, easel: Easel, box: tuple[float, float], radius: float) -> Callable[[], None] | None:
+        return DualSteps(easel.canvas, easel.team, box, radius) if radius else None
 
 
 PRIORS = {prior.name: prior for prior in (Prior(), Sparsity(), TotalVariation())}

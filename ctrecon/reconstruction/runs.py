@@ -92,6 +92,7 @@ class SliceRun(Effort):
     left_out: int
     energy: float
     truth_power: float | None = None
+    is_zero: bool = False
 
 
 def fingerprint(*parts: ArrayLike) -> str:

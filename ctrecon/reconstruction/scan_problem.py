@@ -38,7 +38,8 @@ class ScanProblem(Problem):
         if consistent:
             tuning = replace(tuning, scale=1.0, grid=scan.geometry.size)
         views = split_views(scan.geometry, method.every, ordered=not consistent)
-        self.slices = Slices(scans, tuning, method.model or scan.model or "linear", *views)
+        flipped = tuning.sign < 0 and method.nonnegative is None and method.upper is None and not consistent
+        self.slices = Slices(scans, tuning, method.model or scan.model or "linear", *views, flipped)
         self.settings = for_scan(self.slices, method)
         self.operator = operator_of(self.settings)
         self.truth, self.memory = scan.truth, self.operator.memory
@@ -70,7 +71,7 @@ class ScanProblem(Problem):
         settings, potential, (system, easel) = self.settings, self.operator.potential, self.operator.start(threads)
         if not settings.mu:
             return system, None
-        smoother = settings.prior.smoother(easel, potential.box[0], settings.alpha / settings.mu)
+        smoother = settings.prior.smoother(easel, potential.box, settings.alpha / settings.mu)
         least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(len(self.slices.scans))
         interlude = Recentring(easel, potential, smoother, least_norm)
         if isinstance(rule, Quantile):
@@ -118,7 +119,11 @@ def _method_notes(settings: ScanSettings) -> list[Note]:
     parts = [f"prior {settings.prior.name}", f"{settings.slices.model} model", f"{settings.step} steps"]
     parts += [f"sketch {settings.sketch}", settings.operator]
     if settings.nonnegative:
-        parts.append("x >= 0")
+        parts.append("x <= 0, as the data are negative" if settings.slices.flipped else "x >= 0")
+    elif settings.mu and settings.method.nonnegative is None:
+        parts.append("x of either sign, as the data are negative in part")
+    if settings.method.upper is not None:
+        parts.append(f"x <= {settings.method.upper:g}")
     if settings.mu:
         parts.append("slack variables" if scan.weights is None else "slack variables, rays weighted by their counts")
     notes = [Note("method", ", ".join(parts))]

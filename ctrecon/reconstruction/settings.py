@@ -47,6 +47,7 @@ class Settings:
         """As results.json has them."""
         prior = self.prior.name if self.method.potential is None else repr(self.potential)
         named: dict[str, Setting] = {"prior": prior, "lambda": self.lam or None, "nonnegative": self.nonnegative}
+        named["upper"] = self.method.upper
         named |= {"step": self.step, "sketch": str(self.sketch), "relaxation": self.method.relaxation}
         return named | {"seed": self.method.seed} | vars(self.budget)
 
@@ -63,6 +64,8 @@ class ScanSettings(Settings):
     def recorded(self) -> dict[str, Setting]:
         scan, tuning, pixel = self.slices.first, self.slices.tuning, self.slices.first.geometry.pixel
         return super().recorded() | {
+            "nonnegative": self.nonnegative and not self.slices.flipped,
+            "sign": tuning.sign,
             "model": self.slices.model,
             "operator": self.operator,
             "every": self.method.every,
@@ -102,7 +105,7 @@ def for_scan(slices: Slices, method: Method) -> ScanSettings:
     prior, consistent = prior_of(slices.first, method), is_consistent(slices.first, method)
     strength = (1.0 if method.strength is None else method.strength) if prior.weighted else None
     alpha = (strength or 0.0) * slices.tuning.alpha
-    potential = _potential(method, prior, not consistent, 1.0 if consistent else slices.unit)
+    potential = _potential(method, prior, not consistent and slices.one_sign, 1.0 if consistent else abs(slices.unit))
     sketch, operator = _operator(method, slices.beam, slices.model, potential, consistent)
     with_slack = ScanSettings(
         method=method,
@@ -130,7 +133,7 @@ def _fits_model(scan: Scan, method: Method) -> bool:
 
 def _potential(method: Method, prior: Prior, nonnegative: bool, lam: float) -> Separable:
     bounded = nonnegative if method.nonnegative is None else method.nonnegative
-    return prior.potential(lam if method.lam is None else method.lam, 0.0 if bounded else None)
+    return prior.potential(lam if method.lam is None else method.lam, 0.0 if bounded else None, method.upper)
 
 
 def _plain_budget(sketch: Sketch, rows_a_sketch: float) -> Budget:

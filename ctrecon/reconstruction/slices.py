@@ -23,13 +23,27 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class Slices(Rebuilt):
-    """One slice, or up to LANES of one geometry that are solved together. `used` and `held` list views."""
+    """One slice, or up to LANES of one geometry that are solved together. `used` and `held` list views.
+
+    Negative data are `flipped`, so that x >= 0 serves them too.
+    """
 
     scans: Sequence[Scan]
     tuning: Tuning
     model: str
     used: Array
     held: Array
+    flipped: bool = False
+
+    @property
+    def one_sign(self) -> bool:
+        """Whether the solver sees positive data."""
+        return self.flipped or self.tuning.sign > 0
+
+    @property
+    def scale(self) -> float:
+        """The line integral for a 1 in the solver."""
+        return -self.tuning.scale if self.flipped else self.tuning.scale
 
     @property
     def first(self) -> Scan:
@@ -44,7 +58,7 @@ class Slices(Rebuilt):
     @property
     def unit(self) -> float:
         """The image's value for a 1 in the solver."""
-        return self.tuning.scale / self.first.geometry.pixel
+        return self.scale / self.first.geometry.pixel
 
     @cached_property
     def beam(self) -> Geometry:
@@ -66,7 +80,7 @@ class Slices(Rebuilt):
         b = np.full((len(self.used), self.beam.rays, self.lanes), np.nan, dtype)
         slack = np.full(b.shape, mu, dtype)
         for lane, scan in enumerate(self.scans):
-            b[..., lane] = scan.sinogram[self.used] / self.tuning.scale
+            b[..., lane] = scan.sinogram[self.used] / self.scale
             if scan.weights is not None:
                 slack[..., lane] *= self.tuning.typical_weight / scan.weights[self.used]
         return b, slack
@@ -78,7 +92,7 @@ class Slices(Rebuilt):
     def cropped(self, grid: Array) -> Array:
         """The image in one of `grids`."""
         margin = (len(grid) - self.first.geometry.size) // 2
-        return grid[margin : len(grid) - margin, margin : len(grid) - margin] * np.float64(self.unit)
+        return grid[margin : len(grid) - margin, margin : len(grid) - margin] * np.float64(self.unit) + 0.0
 
     def residual(self, grid: Array, lane: int, hits: Array, threads: int | None) -> float:
         """Over the used rays that hit the grid. With no `threads`, over a sample of the views."""
@@ -92,7 +106,7 @@ class Slices(Rebuilt):
     def _error(self, projector: Projector, grid: Array, sinogram: Array, hits: Array, threads: int | None) -> float:
         stride = 1 if threads else math.ceil(len(sinogram) / max(_QUICK_PIXELS / grid.size, 16))
         some = np.arange(0, len(sinogram), stride)
-        b = sinogram[some] / self.tuning.scale
+        b = sinogram[some] / self.scale
         known = ~np.isnan(b) & hits[some]
         return relative_norm((projector.forward(grid, threads or 1, some) - b)[known], b[known])
 

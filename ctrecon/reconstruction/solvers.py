@@ -106,7 +106,7 @@ class FilteredBackProjection(Solver):
 
     def solve(self, problem: ScanProblem, place: Place) -> tuple[Array, Effort]:
         slices = problem.slices
-        sinogram = sinograms.filled(slices.first.sinogram[slices.used]) / slices.tuning.scale
+        sinogram = sinograms.filled(slices.first.sinogram[slices.used]) / slices.scale
         began, grid = time.perf_counter(), fbp.fbp(sinogram, slices.beam, place.threads)
         return grid[None], Effort(steps=0, sweeps=0, seconds=time.perf_counter() - began, stop="direct")
 

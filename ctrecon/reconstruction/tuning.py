@@ -18,6 +18,7 @@ class Tuning:
     The solver works with a pixel of 1 on line integrals divided by `scale`, in which a typical value of the
     image is near 1. `noise` and `alpha` are in those units, for a ray of `typical_weight`. `grid` is the side
     of the image that is solved for, `norm` roughly its |x|, and `column` the norm of a column of A.
+    `sign` is that of the data, or zero if they have both.
     """
 
     scale: float
@@ -28,6 +29,7 @@ class Tuning:
     typical_weight: float
     norm: float
     truncated: bool
+    sign: int = 1
 
 
 def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool) -> Tuning:
@@ -36,22 +38,24 @@ def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Arra
     radius = max(shadow.radius / geometry.pixel, 1.0) if shadow.radius else float(np.abs(beam.offsets).max()) or 1.0
     inside = np.abs(beam.offsets) <= max(radius + 3, np.abs(beam.offsets).min())
     views = sinograms.filled(sinograms.sample(sinogram))
+    sign = sinograms.sign_of(views)
     largest = float(np.abs(views).max()) or 1.0
     scale = largest * float(np.sqrt(np.mean((views[:, inside] / largest) ** 2))) / (1.5 * radius) or 1.0
-    depth = np.nan_to_num(sinogram / largest).clip(0) + 1e-9
+    depth = np.nan_to_num((sign or 1) * sinogram / largest).clip(0) + 1e-9
     typical = 1.0 if weights is None else float(np.average(weights, weights=depth))
     fits = truth is not None and _holds_all(truth, views, geometry, shadow.truncated)
     grid = beam.size if fits else _grid(beam, radius if shadow.radius else 0.0, shadow.cut)
-    b, relative = sinogram / scale, None if weights is None else weights / typical
+    b, relative = (sign or 1) * sinogram / scale, None if weights is None else weights / typical
     return Tuning(
         scale=scale,
         grid=grid,
         noise=sinograms.noise_level(b, relative),
-        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside) if weigh else 0.0,
+        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside, 0.0 if sign else None) if weigh else 0.0,
         column=column_norm(beam),
         typical_weight=typical,
         norm=math.sqrt(math.pi) * radius,
         truncated=shadow.truncated,
+        sign=sign,
     )
 
 
@@ -60,7 +64,7 @@ def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) 
     if not (truth[[0, -1]].any() or truth[:, [0, -1]].any()):
         return True
     mass = float(np.mean(views @ np.gradient(geometry.offsets))) if geometry.rays > 1 else 0.0
-    return float(truth.sum()) * geometry.pixel**2 >= (1.05 if truncated else 0.95) * mass
+    return abs(float(truth.sum())) * geometry.pixel**2 >= (1.05 if truncated else 0.95) * abs(mass)
 
 
 def _grid(beam: Geometry, radius: float, cut: float) -> int:

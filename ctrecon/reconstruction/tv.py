@@ -16,11 +16,11 @@ _STEP = 0.24  # below 2 / |grad|^2 = 1 / 4
 class DualSteps:
     """Each call moves p, with |p| <= `radius` at each pixel, and adds the divergence of that change to the canvas."""
 
-    def __init__(self, canvas: Canvas, team: Team, floor: float, radius: float) -> None:
+    def __init__(self, canvas: Canvas, team: Team, box: tuple[float, float], radius: float) -> None:
         dual = (aligned(len(canvas.data), 21), aligned(len(canvas.data), 42))
         row = (canvas.size * canvas.lanes // LANES + 3 | 1) * LANES
         room = aligned(team.size * (_ROUNDS + 4) * row, 10).reshape(team.size, _ROUNDS + 4, row)
-        self._team, self._arguments = team, (canvas, dual, room, floor, float(radius))
+        self._team, self._arguments = team, (canvas, dual, room, box, float(radius))
         team.run(_smooth, *self._arguments, 0)  # compiles
 
     def __call__(self) -> None:
@@ -29,7 +29,13 @@ class DualSteps:
 
 @kernel
 def _smooth(
-    canvas: Canvas, dual: tuple[Array, Array], rooms: Array, floor: float, radius: float, rounds: int, member: Member
+    canvas: Canvas,
+    dual: tuple[Array, Array],
+    rooms: Array,
+    box: tuple[float, float],
+    radius: float,
+    rounds: int,
+    member: Member,
 ) -> None:
     """p <- project(p + _STEP grad x) and z += div(change in p), `rounds` times.
 
@@ -42,7 +48,7 @@ def _smooth(
     room[:] = 0
     steps, beside, lower, below, carried = room[0], room[1], room[2], room[3], room[4:]
     steps[:width] = _STEP
-    shared = (steps, beside, lower, lanes, width, floor, radius)
+    shared = (steps, beside, lower, lanes, width, box, radius)
     if member.size == 1:  # each round follows one row behind the last, so the image is read once
         for front in range(size + rounds - 1):
             for turn in range(max(front - size + 1, 0), min(front + 1, rounds)):
@@ -69,13 +75,13 @@ def _smooth_row(
     z: Array, dual: tuple[Array, Array], start: int, source: Array, under: int, carried: Array, shared: Any
 ) -> None:
     """One round on the row at `start`, with the next row at source[under]. `carried` takes the change downward."""
-    (across, down), (steps, beside, lower, lanes, width, floor, radius) = dual, shared
-    floors, limit, tiny, one = v.splat(floor), v.splat(radius), v.splat(1e-30), v.splat(1)
+    (across, down), (steps, beside, lower, lanes, width, box, radius) = dual, shared
+    low, high, limit, tiny, one = v.splat(box[0]), v.splat(box[1]), v.splat(radius), v.splat(1e-30), v.splat(1)
     for k in range(0, width, WIDTH):
-        x = v.maximum(v.load(z, start + k), floors)
+        x = v.clip(v.load(z, start + k), low, high)
         old_across, old_down = v.load(across, start + k), v.load(down, start + k)
-        p = old_across + v.load(steps, k + lanes) * (v.maximum(v.load(z, start + k + lanes), floors) - x)
-        q = old_down + v.load(steps, k) * (v.maximum(v.load(source, under + k), floors) - x)
+        p = old_across + v.load(steps, k + lanes) * (v.clip(v.load(z, start + k + lanes), low, high) - x)
+        q = old_down + v.load(steps, k) * (v.clip(v.load(source, under + k), low, high) - x)
         factor = v.minimum(limit * v.inverse_root(p * p + q * q + tiny), one)
         p, q = p * factor, q * factor
         v.store(across, start + k, p)

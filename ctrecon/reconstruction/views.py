@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.projection.canvas import Canvas, blank, turn
+from ctrecon.projection.canvas import Canvas, Shape, blank, turn
 from ctrecon.projection.projector import Projector, Rays, back_view, forward_view
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.system import System, relative_norm
@@ -82,7 +82,7 @@ class ViewSystem(System):
         if task != _PROJECT:  # any order will do, so the canvas need turn only once
             order = np.argsort(self._projector.sideways[views], kind="stable")
         out = np.empty((len(views), width), np.float32)
-        step = (self._potential.box[0], float(self._potential.lam), self._relaxation)
+        step = (Shape(*self._potential.box, float(self._potential.lam)), self._relaxation)
         arguments = (self.canvas, self._projector.rays, self._equations, views, order, task, step, out, self._partial)
         self.team.run(_visit, *arguments, work=len(views) if task == _PROJECT else 0)
         return out
@@ -141,17 +141,17 @@ def _visit(
     views: Array,
     order: Array,
     task: int,
-    step: tuple[float, float, float],
+    step: tuple[Shape, float],
     out: Array,
     partial: Array,
     member: Member,
 ) -> None:
     """Do `task` for each view, in O(pixels) each, and leave the canvas upright."""
-    floor, shrink, relaxation = step
+    shape, relaxation = step
     sideways, t = np.bool_(False), np.empty(equations.target.shape[1], np.float32)
     for place in order:
         view = views[place]
-        sideways = forward_view(canvas, sideways, rays, view, floor, shrink, t, partial, member)
+        sideways = forward_view(canvas, sideways, rays, view, shape, t, partial, member)
         if task == _PREDICT:
             for k in range(len(t) if member.rank == 0 else 0):
                 out[place, k] = t[k]

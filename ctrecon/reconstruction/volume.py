@@ -17,13 +17,12 @@ from ctrecon.reconstruction.slices import tune_scan
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.reconstruction.tuning import Tuning
 from ctrecon.scan import loading
-from ctrecon.scan.scan import Scan, Slab, Source
+from ctrecon.scan.scan import Axis, Scan, Slab, Source
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Place
 
-_SAMPLES = 5
 # Interleaved slices share a centre, which may be this far from each one's own.
 _CENTER_SLIP = 0.1
 # A larger interleaved canvas leaves the caches, and gains nothing over parallel slices one by one.
@@ -57,18 +56,24 @@ class Solved(NamedTuple):
     run: SliceRun
 
 
-def plan_volume(source: Source, slices: range, method: Method, solver: Solver) -> tuple[VolumePlan, ScanProblem]:
-    """Look at a few slices. Returns the plan, and the problem of a typical slice, whose notes are the volume's."""
-    picks = np.unique((slices.start + (np.arange(_SAMPLES) + 0.5) * len(slices) / _SAMPLES).astype(int)).tolist()
-    slabs = {index: source.readings.read(slice(index, index + 1)) for index in picks}
-    levels = {index: np.sqrt(np.mean(np.nan_to_num(slab.sinogram).astype(float) ** 2)) for index, slab in slabs.items()}
-    slabs = {index: slab for index, slab in slabs.items() if levels[index] >= 0.25 * max(levels.values())}
+def plan_volume(
+    source: Source, slices: range, method: Method, solver: Solver
+) -> tuple[VolumePlan, ScanProblem, list[Scan]]:
+    """Look at a few slices. Returns the plan, the problem of a typical one, whose notes are the volume's, and all."""
+    slabs = dict(sorted(loading.sample_slices(source, slices).items()))
+
+    def axis_of(index: int) -> Axis:
+        return source.axes.get(index) or loading.settle_axis(source, slabs[index].sinogram[:, 0])
+
     with threadpool_limits(1), ThreadPoolExecutor(limits.thread_count(method.threads)) as pool:
-        axes = pool.map(lambda slab: loading.settle_axis(source, slab), slabs.values())
-        center, tilt, reason = _fit_axis(dict(zip(slabs, axes, strict=True)), slices)
+        axes = dict(zip(slabs, pool.map(axis_of, slabs), strict=True))
+    center, tilt, reason = _fit_axis(axes, slices)
+    doubts = [axis.doubt for axis in axes.values() if axis.doubt]
     extent = f"slices {slices.start} to {slices.stop - 1}, each solved as a 2-D slice; this is not cone beam"
     notes = [Note("volume", extent), Note("centre", reason)]
-    scans = [loading.assemble(source, slab, k, loading.Axis(center + tilt * k), notes) for k, slab in slabs.items()]
+    if 2 * len(doubts) > len(axes):
+        notes.append(doubts[len(doubts) // 2])
+    scans = [loading.assemble(source, slab, k, Axis(center + tilt * k), notes) for k, slab in slabs.items()]
     tunings = [tune_scan(scan, method.every, False) for scan in scans]
     typical = scans[np.argsort([tuning.scale * tuning.norm**2 for tuning in tunings])[len(tunings) // 2]]  # by mass
     tuning = tune_scan(typical, method.every, solver.uses_prior and prior_of(typical, method).weighted)
@@ -77,7 +82,7 @@ def plan_volume(source: Source, slices: range, method: Method, solver: Solver) -
     small = tuning.grid <= (_LARGEST_FAN if source.geometry.distances else _LARGEST_PARALLEL)
     upright = abs(tilt) * LANES / 2 <= _CENTER_SLIP * source.options.bin
     interleaved = solver.interleaves(problem) and small and upright
-    return VolumePlan(method, solver, Findings(tuning, center, tilt), interleaved), problem
+    return VolumePlan(method, solver, Findings(tuning, center, tilt), interleaved), problem, scans
 
 
 def groups(plan: VolumePlan, slices: range, workers: int) -> list[range]:
@@ -111,12 +116,16 @@ def _scan(source: Source, slab: Slab, place: int, index: int, center: float) -> 
     if np.isnan(sinogram).all():  # a dead row of the detector must not stop the volume; it is counted
         sinogram = np.zeros_like(sinogram)
     weights = None if slab.weights is None else slab.weights[:, place : place + 1]
-    return loading.assemble(source, Slab(sinogram, weights), index, loading.Axis(center), [])
+    return loading.assemble(source, Slab(sinogram, weights), index, Axis(center), [])
 
 
-def _fit_axis(axes: dict[int, loading.Axis], slices: range) -> tuple[float, float, str]:
+def _fit_axis(axes: dict[int, Axis], slices: range) -> tuple[float, float, str]:
     """The centre at slice 0, its change a slice, and the reason."""
-    found = {index: axis.estimate for index, axis in axes.items() if axis.estimate and not axis.estimate.failure}
+    found = {
+        index: axis.estimate
+        for index, axis in axes.items()
+        if axis.estimate and not (axis.estimate.failure or axis.fixed)
+    }
     typical = sorted([axes[index] for index in found] or axes.values(), key=lambda axis: axis.center)
     level = typical[len(typical) // 2]
     if len(found) >= 3:

@@ -33,7 +33,7 @@ _FITTED = {
     "detail": -1.41,
 }
 _CLEANEST = 0.05  # no level counts as lower than this
-_PILOT_SWEEPS = 8
+_SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
 _LARGEST_PILOT = 1e9  # pixels times views: about five seconds
 
 
@@ -42,7 +42,7 @@ def column_norm(beam: Geometry) -> float:
     return math.sqrt(beam.views * 2 / 3 * beam.magnification / beam.pitch)
 
 
-def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Array) -> float:
+def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Array, lower: float | None) -> float:
     """For line integrals [view, ray], weights near 1, and the rays `inside` the object's shadow."""
     seeming, per_noise = sinograms.noise_level(b, weights), _BASE * column_norm(beam)
     views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
@@ -53,8 +53,12 @@ def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Arr
         typical = sinograms.MEDIAN_TO_SIGMA * np.median(finest[finest > 0])
         return per_noise * _level(seeming) * (_level(_rms(finest)) / _level(typical)) ** 0.75
     # Fine texture passes for noise, except in the quietest rays, which are air if there is any.
-    noise = min(seeming, math.hypot(1.1 * _quietest(_band(views, trust, 0, 2)), 0.3))
-    image, residual = _pilot(b, weights, beam, per_noise * noise / 2)
+    quiet = _quietest(_band(views, trust, 0, 2))
+    if quiet < _SILENT * seeming:  # masked air, or emission: only noise is as strong in the finest band
+        fine = sinograms.MEDIAN_TO_SIGMA * float(np.median(finest[finest > 0]))
+        quiet = seeming if _WHITE[0] < fine / seeming < _WHITE[1] and _is_even(views, seeming) else quiet
+    noise = min(seeming, math.hypot(1.1 * quiet, 0.3))
+    image, residual = pilot(b, weights, beam, per_noise * noise / 2, lower)
 
     def ratio(level: float, low: float, high: float) -> float:
         """Its logarithm, kept within what the fit has seen."""
@@ -87,20 +91,28 @@ def _band(views: Array, weights: Array | None, smoothing: float, order: int) -> 
     return np.where(np.isnan(views), np.nan, band if weights is None else band * np.sqrt(weights))
 
 
+def _is_even(views: Array, noise: float) -> bool:
+    """Noise has the same size throughout the shadow, and as a bell curve's; the bends of texture are spiky."""
+    bends = np.abs(np.diff(views, 2))
+    return bool(np.percentile(bends[bends > 0], 90) < _SPIKY * noise * math.sqrt(6))
+
+
 def _quietest(band: Array) -> float:
     known = ~np.isnan(band)
     columns = np.sqrt(np.nanmean(band[:, known.any(axis=0)] ** 2, axis=0))
     return float(np.percentile(ndimage.uniform_filter1d(columns, 5), 3))
 
 
-def _pilot(b: Array, weights: Array | None, beam: Geometry, alpha: float) -> tuple[Array, Array]:
+def pilot(
+    b: Array, weights: Array | None, beam: Geometry, alpha: float, lower: float | None, sweeps: int = 8
+) -> tuple[Array, Array]:
     """The image of a short run with a weak prior, and what that leaves: the noise, and the pixel model's error."""
-    mu, potential = 0.3 * column_norm(beam) ** 2, Euclidean(lower=0.0)
+    mu, potential = 0.3 * column_norm(beam) ** 2, Euclidean(lower=lower)
     slack = np.array(mu) if weights is None else mu / weights[..., None]
     system = ViewSystem(Projector(beam, "linear"), b[..., None], slack, potential, 1.0, 1)
-    smooth = DualSteps(system.canvas, system.team, 0.0, alpha / mu) if alpha else None
+    smooth = DualSteps(system.canvas, system.team, potential.box, alpha / mu) if alpha else None
     interlude = Recentring(system, potential, smooth, 0)
-    driver.run(system, Shuffle(), driver.Budget(sweeps=_PILOT_SWEEPS), 0, driver.Watch(), interlude)
+    driver.run(system, Shuffle(), driver.Budget(sweeps=sweeps), 0, driver.Watch(), interlude)
     return system.primal()[..., 0], system.predict()[..., 0] - b
 
 

@@ -22,7 +22,7 @@ from ctrecon.support.checks import Array
 
 _MARGIN, _GAP, _BAR, _PLOT_AXIS = 0.05, 0.06, 0.68, 0.42
 _NARROWEST, _WIDEST, _PROFILE = 0.82, 3.4, 0.75
-_ERROR_MAP, _MARK = "RdBu_r", "#F0E442"
+_ERROR_MAP, _MARK, _WARNING = "RdBu_r", "#F0E442", "#B00020"
 _MOST_PIXELS = 8e7
 
 
@@ -73,6 +73,10 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
             title = f"Problem {place + 1} of {len(problems)}: {name} (not comparable with the others)"
             sheet.text(layout.width / 2, sheet.depth, heading := style.wrap(title, layout.width - 0.2), style="italic")
             sheet.depth += len(heading) * LINE + _GAP
+        if warning := results.record.distrust:
+            lines = style.wrap(f"Warning: {warning}", layout.width - 0.2, bold=True, most=12)
+            sheet.text(layout.width / 2, sheet.depth, lines, weight="bold", color=_WARNING)
+            sheet.depth += len(lines) * LINE + _GAP
         _Block(sheet, results, layout).draw()
     dpi = layout.dpi or float(np.clip(math.ceil(sheet.detail), 200, 400))
     if layout.dpi and dpi**2 * sheet.width * sheet.depth > _MOST_PIXELS:

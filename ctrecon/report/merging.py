@@ -58,6 +58,7 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
         record.runs += [replace(run, label=renamed.get(run.label, run.label)) for run in results.record.runs]
     joined.panels.sort(key=lambda panel: not panel.baseline)
     record.complete = all(results.record.complete for _, results in parts)
+    record.trust = next((results.record.trust for _, results in parts if results.record.distrust), record.trust)
     record.repeat = "\n".join(dict.fromkeys(results.record.repeat for _, results in parts))
     record.assumptions = list(dict.fromkeys(line for _, results in parts for line in results.record.assumptions))
     settings = [results.record.settings for _, results in parts]

@@ -3,12 +3,13 @@
 import functools
 
 import jinja2
+import numpy as np
 
 from ctrecon.report import tables
 from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
 from ctrecon.report.style import Layout
 from ctrecon.report.tiles import tiles, window
-from ctrecon.report.words import STOPS
+from ctrecon.report.words import short, stops
 from ctrecon.results.record import Results
 from ctrecon.support.checks import Array
 
@@ -35,9 +36,10 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         gallery=data_uri(gallery),
         curves=curves and data_uri(curves),
         summary=_shown(tables.summary_table(results)),
-        stops=sorted({STOPS.get(run.stop, run.stop) for run in record.runs}),
+        stops=stops((run.stop for run in record.runs), not record.distrust),
         verdict=verdict and _shown(tables.verdict_table(verdict.rules)),
         verdict_lines=verdict and tables.verdict_lines(verdict),
+        removed=record.removed and _removed(results.arrays[record.removed]),
         iterates=iterates,
         places=count,
         images=[
@@ -51,6 +53,11 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
 def snippet(results: Results, gallery: bytes) -> str:
     """The gallery and the table."""
     return _template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
+
+
+def _removed(difference: Array) -> dict[str, str]:
+    limit = float(np.percentile(np.abs(difference), 99.5)) or float(np.abs(difference).max()) or 1.0
+    return {"source": bitmap(difference, (-limit, limit), "RdBu_r", max(difference.shape)), "limit": short(limit, 2)}
 
 
 def _pick_map(label: str, tally: Array, side: int) -> dict[str, object]:

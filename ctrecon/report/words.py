@@ -1,7 +1,9 @@
 """Names and numbers as reports and the terminal write them."""
 
+from collections.abc import Iterable
+
 METRICS = {"relative_mse": "relative MSE", "holdout_error": "holdout error", "residual": "residual"}
-STOPS = {
+_STOPS = {
     "steps": "the budget of steps was spent",
     "sweeps": "the budget of sweeps was spent",
     "seconds": "the budget of seconds was spent",
@@ -10,6 +12,12 @@ STOPS = {
     "direct": "FBP takes no steps",
     "interrupted": "interrupted",
 }
+
+
+def stops(reasons: Iterable[str], trusted: bool) -> list[str]:
+    """Why some runs stopped. An image that is not to be trusted is never called converged."""
+    words = _STOPS if trusted else _STOPS | {"tol": "the steps settled, but on an image that is not to be trusted"}
+    return sorted({words.get(reason, reason) for reason in reasons})
 
 
 def short(value: float | None, digits: int = 3) -> str:

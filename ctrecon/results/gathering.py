@@ -6,8 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ctrecon.diagnosis.verdict import Trust, of_image
 from ctrecon.reconstruction.metrics import as_saved
 from ctrecon.reconstruction.runs import SCORES, Run, SystemSummary
+from ctrecon.reconstruction.scan_problem import ScanProblem
 from ctrecon.reconstruction.trial import Trial
 from ctrecon.results.record import Panel, Record, Results
 from ctrecon.study.design import Entry, Study
@@ -55,6 +57,8 @@ def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Tria
     order = first.summary.order if isinstance(first.summary, SystemSummary) else None
     if study.command == "solve" and order and not study.parameter and done:
         results.arrays["x.npy"] = done[0, 0].image.ravel("F" if order == "F" else "C")
+    if isinstance(first, ScanProblem):
+        results.add_checks(first.slices.first, _trust(study, done, first))
     results.judge()
     return results
 
@@ -64,6 +68,15 @@ def add_baselines(results: Results, baselines: Baselines) -> None:
     for place, (entry, trial) in enumerate(baselines):
         name = "extras/fbp.tif" if entry.value is None else f"extras/fbp-{place + 1}.tif"
         results.panels.insert(place, replace(_panel(results, entry, trial, name), baseline=True))
+
+
+def _trust(study: Study, done: Trials, first: ScanProblem) -> Trust | None:
+    """By the run that fits best: that some rules do badly in a comparison is a result, and no fault."""
+    if not done:
+        return study.trust
+    (place, _), best = min(done.items(), key=lambda item: item[1].run.residual or 0)
+    method = study.entries[place].problem.settings.method
+    return of_image(study.trust, not best.image.any(), best.run, first.slices.first, method)
 
 
 def _median(runs: dict[int, Run], metric: str) -> int:

@@ -6,8 +6,10 @@ from importlib import metadata
 
 from msgspec import UNSET, UnsetType
 
+from ctrecon.diagnosis.verdict import Trust
 from ctrecon.reconstruction.runs import Run, ScanSummary, Scores, Summary
 from ctrecon.reconstruction.volume import Findings
+from ctrecon.scan.scan import Decisions, Scan
 from ctrecon.study.verdict import Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -97,6 +99,9 @@ class Record:
     files: list[str] = field(default_factory=list)
     parameter: str | UnsetType | None = UNSET
     verdict: Verdict | UnsetType | None = UNSET
+    trust: Trust | UnsetType = UNSET
+    decisions: Decisions | UnsetType = UNSET
+    removed: str | UnsetType = UNSET  # names the array of what the corrections took away
     identity: Identity | UnsetType = UNSET
     plan: Findings | UnsetType = UNSET
     wall_seconds: float | UnsetType = UNSET
@@ -107,6 +112,11 @@ class Record:
     def slices(self) -> range:
         """Those of a volume; empty for anything else."""
         return range(*self.problem.slices) if isinstance(self.problem, VolumeSummary) else range(0)
+
+    @property
+    def distrust(self) -> str | None:
+        """The warning, if the image is not to be trusted."""
+        return self.trust.warning if self.trust and not self.trust.trusted else None
 
 
 @dataclass
@@ -134,6 +144,19 @@ class Results:
     def runs(self, label: str) -> list[Run]:
         """The trials behind a panel."""
         return [run for run in self.record.runs if run.label == label]
+
+    def add_checks(self, scan: Scan, trust: Trust | None) -> None:
+        """What was decided about a scan, what was taken from it, and the verdict, whose warning is a note too."""
+        self.record.trust = trust or UNSET
+        if trust and str(trust.note) not in map(str, self.record.assumptions):
+            self.record.assumptions = [
+                *(note for note in self.record.assumptions if note.topic != "verdict"),
+                trust.note,
+            ]
+        if scan._origin.decisions and not scan._origin.simulated:
+            self.record.decisions = scan._origin.decisions
+        if scan._origin.removed is not None:
+            self.record.removed, self.arrays["removed"] = "removed", scan._origin.removed
 
     def judge(self) -> None:
         """Set the verdict, from the runs of the panels."""

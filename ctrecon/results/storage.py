@@ -93,7 +93,11 @@ def _typed(stored: dict[str, Any]) -> Record:
 
 
 def _array_names(record: Record) -> list[str]:
-    names = [record.truth, *(name for panel in record.panels for name in (panel.image, panel.frames, panel.picks))]
+    names = [
+        record.truth,
+        record.removed,
+        *(name for panel in record.panels for name in (panel.image, panel.frames, panel.picks)),
+    ]
     if isinstance(record.problem, InspectionSummary):
         names.append(SINOGRAM)
     return [name for name in names if isinstance(name, str)]

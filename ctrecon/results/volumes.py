@@ -17,6 +17,7 @@ from ctrecon.scan.options import SIDES
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import ONLY
 from ctrecon.support import signatures
+from ctrecon.support.notes import Note
 from ctrecon.support.plain import plain
 from ctrecon.support.signatures import Setting
 from ctrecon.support.thumbnails import thumbnail
@@ -41,12 +42,21 @@ def resumable(path: Path, identity: Identity) -> Record | None:
     if not (earlier.identity and earlier.plan):
         raise ValueError(f"{path} holds no volume, so there is nothing to resume; choose another folder with -o")
     before, now = earlier.identity.settings, identity.settings
+    if not earlier.decisions:  # the first release did not record an option that was given as False
+        now = {
+            name: value for name, value in now.items() if name in before or name not in ("rings", "clockwise") or value
+        }
     if different := sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name)):
         changes = ", ".join(f"{signatures.flag(key)} was {before.get(key)} and is {now.get(key)}" for key in different)
         raise ValueError(f"cannot resume {path}, as the settings differ: {changes}; {_CURE}")
     if earlier.identity.input != identity.input:
         raise other_input(path)
     return earlier
+
+
+def begun_with(earlier: Record) -> list[Note]:
+    """The notes of an earlier run, without those that its end added."""
+    return [note for note in earlier.assumptions if note.topic not in ("left out", "verdict")]
 
 
 def other_input(path: Path) -> ValueError:

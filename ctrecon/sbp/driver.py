@@ -62,6 +62,9 @@ class Interlude(Protocol):
     def __call__(self, step: int) -> None:
         """Do the work."""
 
+    def go_on(self) -> None:
+        """Called before more steps are taken, for work that would spoil the x that a run ends with."""
+
 
 @dataclass
 class Watch:
@@ -125,8 +128,11 @@ def run(
             due = limit if budget.tol is None else (step // system.count + 1) * system.count  # type: ignore[assignment]
         wanted = int(min(batch, min(limit, due, record_due) - step))
         began = time.perf_counter()
+        if interlude:
+            interlude.go_on()
+        stepping = time.perf_counter()
         picks = picker.advance(step, wanted)
-        pace = (time.perf_counter() - began) / wanted + 1e-9
+        pace = (time.perf_counter() - stepping) / wanted + 1e-9
         step += len(picks)
         if len(picks) < wanted and interlude:  # nothing is left to pick until the prior has moved x
             step = int(min(due, limit))

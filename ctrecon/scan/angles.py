@@ -1,6 +1,7 @@
 """The angles of a scan, in degrees, from whatever was stored or said."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,16 @@ _NAMES = {"deg": "degrees", "rad": "radians"}
 _GOLDEN_STEPS = np.pi * np.array([0.381966, 0.618034, 0.763932, 1.236068, 1.618034])
 
 
-def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[Note]]:
+class Angles(NamedTuple):
+    """In degrees. `unit` is that of the list that they came from, if any; `stated` says that it was not guessed."""
+
+    degrees: Array
+    notes: list[Note]
+    unit: str | None = None
+    stated: bool = False
+
+
+def read(stored: Stored, options: ScanOptions) -> Angles:
     """A stored list of angles, and what was assumed about it."""
     checks.whole(f"the number of angles in {stored.name}", stored.size, most=4 * limits.MAX_VIEWS)
     values, heading = stored.read(), stored.attrs.get("header", "")
@@ -24,22 +34,29 @@ def read(stored: Stored, options: ScanOptions) -> tuple[Array, list[Note]]:
     stated = next((unit for unit in _NAMES if re.search(rf"(?i)(?<![a-z]){unit}(ree|ian)?s?\b", said)), None)
     likely = _likely_unit(angles)
     unit = options.angle_unit or stated or likely
-    reason = "as given" if options.angle_unit else "as the file says" if stated else "judged by their range"
-    doubt = []
-    if unit != likely and len(angles) > 3:
+    reason = (
+        options.reason("angle_unit")
+        if options.angle_unit
+        else "as the file says"
+        if stated
+        else "judged by their range"
+    )
+    degrees, notes, *_ = _finish(
+        np.degrees(angles) if unit == "rad" else angles, options, f"stored in {_NAMES[unit]}, {reason}"
+    )
+    if unit != likely and len(angles) > 3 and "angle_unit" not in options.tried:
         text = f"the angles look like {_NAMES[likely]}; if they are, use --angle-unit {likely}"
-        doubt = [Note("angles", text, "warning")]
-    degrees = np.degrees(angles) if unit == "rad" else angles
-    return finish(degrees, options, f"stored in {_NAMES[unit]}, {reason}", doubt)
+        notes.append(Note("angles", text, "warning"))
+    return Angles(degrees, notes, unit, bool(options.angle_unit or stated))
 
 
-def evenly(views: int, span: float, options: ScanOptions, reason: str) -> tuple[Array, list[Note]]:
+def evenly(views: int, span: float, options: ScanOptions, reason: str) -> Angles:
     """Equal steps from zero over `options.span`, or else `span`."""
     angles = np.linspace(0, options.span or span, views, endpoint=options.endpoint)
-    return finish(angles, options, reason, [])
+    return _finish(angles, options, reason)
 
 
-def finish(angles: Array, options: ScanOptions, reason: str, doubt: list[Note]) -> tuple[Array, list[Note]]:
+def _finish(angles: Array, options: ScanOptions, reason: str) -> Angles:
     """Apply the direction, and describe the result."""
     checks.number("the largest angle", float(np.abs(angles).max()), 0, 1e9)
     if len(angles) > 1 and np.ptp(angles) == 0:
@@ -51,12 +68,12 @@ def finish(angles: Array, options: ScanOptions, reason: str, doubt: list[Note]) 
         note += f"; a limited angle of {span:.0f} degrees"
     if options.clockwise:
         angles, note = 0.0 - angles, note + "; clockwise"
-    return angles, [Note("angles", note), *doubt]
+    return Angles(angles, [Note("angles", note)])
 
 
 def _likely_unit(angles: Array) -> str:
     """No scan spans as little as 4 pi degrees. Golden-angle steps in radians go on for many turns."""
     steps = np.abs(np.diff(angles))
     golden = len(steps) > 1 and np.abs(steps[:, None] - _GOLDEN_STEPS).max(axis=0).min() < 1e-4
-    narrow = np.ptp(angles) <= 4.01 * np.pi and np.abs(angles).max() < 30
+    narrow = np.ptp(angles) <= 4.01 * np.pi
     return "rad" if golden or (narrow and np.any(angles % 1)) else "deg"

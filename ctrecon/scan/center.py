@@ -53,7 +53,7 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
     with threadpool_limits(1):
         for attempt in range(6):
             trial = replace(geometry, center=found.value)
-            parallel, angles = _rebinned(views, trial) if trial.distances else (views, trial.angles)
+            parallel, angles = rebinned(views, trial) if trial.distances else (views, trial.angles)
             if len(angles) < 6:
                 return failed("too few views overlap to tell")
             before = found
@@ -73,7 +73,7 @@ def _distinct(angles: Array, first: float) -> tuple[Array, Array]:
     return np.unique(np.round((angles - first + 1e-4) % 360, 6), return_index=True)
 
 
-def _rebinned(views: Array, fan: Geometry) -> tuple[Array, Array]:
+def rebinned(views: Array, fan: Geometry) -> tuple[Array, Array]:
     """Parallel views with the same axis and spacing there, at those of the angles that the fan covers."""
     first, span = coverage(fan.angles)
     turned, kept = _distinct(fan.angles, first)

@@ -8,6 +8,7 @@ import numpy as np
 from ctrecon.scan.beam import Beam
 from ctrecon.scan.readers.contents import Contents, Stored
 from ctrecon.support import checks
+from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 SCAN_FORMAT = 1
@@ -16,7 +17,7 @@ _NUMBERS = ("source_distance", "detector_distance", "pitch", "pixel", "center")
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1e3, "um": 1e-3, "µm": 1e-3, "μm": 1e-3, "micron": 1e-3, "nm": 1e-6}
 _MILLIMETRES |= {"millimetre": 1.0, "millimeter": 1.0, "metre": 1e3, "meter": 1e3, "micrometer": 1e-3}
 _DATA = ("sinogram", "sino", "sinograms", "projections", "projection", "proj", "data", "counts")
-ANGLES = ("angles", "theta", "angle", "rotation_angle")
+ANGLES = ("angles", "theta", "angle", "rotation_angle", "anglesRad")
 FLATS, DARKS = ("flat", "flats", "white", "data_white"), ("dark", "darks", "data_dark")
 
 
@@ -35,6 +36,8 @@ class Found:
     kind: str | None = None
     millimetres: bool | None = None
     one_frame_a_view: bool = False
+    direction_stated: bool = False  # the format says which way the angles turn
+    times: tuple[Array, Array] | None = None  # the places of the flats and of the views in one series
     notes: tuple[Note, ...] = ()
 
 
@@ -72,7 +75,8 @@ def _nxtomo(contents: Contents, chosen: Stored | None) -> Found | None:
     if angles and angles.shape == key.shape:
         angles = angles.frames(np.flatnonzero(key == 0))
     views, flat, dark = (data.frames(np.flatnonzero(key == code)) if code in key else None for code in range(3))
-    found = Found("NXtomo", views or data, angles, flat, dark, one_frame_a_view=True)
+    times = (np.flatnonzero(key == 1), np.flatnonzero(key == 0))
+    found = Found("NXtomo", views or data, angles, flat, dark, one_frame_a_view=True, times=times)
     return _with_pitch(found, contents, "detector/x_pixel_size")
 
 
@@ -96,7 +100,9 @@ def _helsinki(contents: Contents, chosen: Stored | None) -> Found | None:
     )
     angles = contents.find("parameters/angles")
     degrees = replace(angles, attrs={"units": "degrees"}) if angles else None
-    return Found("Helsinki CtData", data, degrees, beam=beam, kind="attenuation", millimetres=True)
+    return Found(
+        "Helsinki CtData", data, degrees, beam=beam, kind="attenuation", millimetres=True, direction_stated=True
+    )
 
 
 CONVENTIONS: tuple[Callable[[Contents, Stored | None], Found | None], ...] = (_nxtomo, _data_exchange, _helsinki)
@@ -130,6 +136,8 @@ def _with_own_fields(found: Found, contents: Contents) -> Found:
         found = replace(found, angles=replace(found.angles, attrs={"units": unit}))
     if unit := contents.texts.get(prefix + "length_unit"):
         found = replace(found, millimetres=checks.choice("length_unit", unit, ("mm", "pixel")) == "mm")
+    if version:
+        found = replace(found, direction_stated=True)
     truth = found.truth or contents.arrays.get(f"{OWN_GROUP}/truth")
     return replace(found, beam=beam, kind=contents.texts.get(prefix + "kind", found.kind), truth=truth)
 

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ctrecon.scan.air import air_bands
+from ctrecon.scan.conventions import Found
+from ctrecon.scan.flats import Drift, find_drift, flat_of, mean_frame
 from ctrecon.scan.options import KINDS, ScanOptions
 from ctrecon.scan.raw import RawStack
 from ctrecon.scan.scan import Slab
@@ -20,25 +23,34 @@ _BY_AIR = "judged by the air at the edges"
 
 @dataclass(frozen=True)
 class Exposure:
-    """The kind of the data, and the count in air that stands in for a flat."""
+    """The kind of the data, and the count in air that stands in for a flat.
+
+    If one slice cannot tell the kind, it is a guess, and `refusal` is the error to give unless a trial fit can.
+    """
 
     kind: str
     open_beam: float
-    note: Note
+    notes: list[Note]
+    drift: Drift | None
+    stated: bool
+    refusal: str
+    bright_edges: bool  # as air is in counts
 
 
-def recognised(raw: RawStack, stated: str | None, name: str, options: ScanOptions) -> Exposure:
+def recognised(raw: RawStack, found: Found, name: str, options: ScanOptions) -> Exposure:
     """The kind from the options, or else from the file, or else from one slice."""
-    kind = options.kind or (None if options.flat is not None else stated)
+    kind = options.kind or (None if options.flat is not None else found.kind)
     if kind == "attenuation":
         options.refuse(("flat", "dark"), "is for counts, not for --kind attenuation")
-    reason, air = "as given" if options.kind else "as the file says", 1.0
+    reason, air, refusal = options.reason("kind") if options.kind else "as the file says", 1.0, ""
+    stated, bright = bool(kind or raw.flat or options.dark is not None), False
     if raw.flat and not kind:
         kind, reason = "counts", "as there are flats"
-    elif not raw.flat and kind in (None, "counts"):
+    elif not raw.flat:
         values = _sampled(raw, options.slice)
+        bright = _has_bright_edges(values)
         if not kind:
-            kind, reason = _by_air(values, name) if options.dark is None else ("counts", "as there are darks")
+            kind, reason, refusal = ("counts", "as there are darks", "") if stated else _by_air(values, name)
         air = open_beam(values) if kind == "counts" else 1.0
     kind = checks.choice("kind", kind, KINDS)
     parts = [f"{stack.shape[0]} {role}(s)" for role, stack in (("flat", raw.flat), ("dark", raw.dark)) if stack]
@@ -46,7 +58,13 @@ def recognised(raw: RawStack, stated: str | None, name: str, options: ScanOption
         parts.append(f"an open beam of {air:.6g} taken from the air, for want of --flat")
     steps = f"logarithm taken after {' and '.join(parts)}" if parts else "logarithm taken"
     text = f"{kind}, {reason}; {'used as they are' if kind == 'attenuation' else steps}"
-    return Exposure(kind, air, Note("data", f"{text}; rings removed" if options.rings else text))
+    drift = None
+    if raw.flat and raw.flat.shape[0] > 1 and kind != "attenuation" and options.corrections is not False:
+        part = slice(raw.data.shape[1] // 2, raw.data.shape[1] // 2 + 1)
+        dark = mean_frame(raw.dark.read(part)) if raw.dark else 0.0
+        flats, counts = ((stack.read(part) - dark)[:, 0] for stack in (raw.flat, raw.data))
+        drift = find_drift(flats, counts, found.times if options.flat is None else None)
+    return Exposure(kind, air, [Note("data", text), *([drift.note] if drift else [])], drift, stated, refusal, bright)
 
 
 def line_integrals(raw: RawStack, exposure: Exposure, part: slice) -> Slab:
@@ -60,7 +78,8 @@ def line_integrals(raw: RawStack, exposure: Exposure, part: slice) -> Slab:
     if exposure.kind == "attenuation":
         return Slab(values)
     dark = mean_frame(raw.dark.read(part)) if raw.dark else 0.0
-    return logarithm(values, mean_frame(raw.flat.read(part)) if raw.flat else dark + exposure.open_beam, dark)
+    flat = flat_of(raw.flat.read(part), exposure.drift, raw.views) if raw.flat else dark + exposure.open_beam
+    return logarithm(values, flat, dark)
 
 
 def _sampled(raw: RawStack, index: int | None) -> Array:
@@ -75,26 +94,29 @@ def _sampled(raw: RawStack, index: int | None) -> Array:
     return values
 
 
-def _by_air(values: Array, name: str) -> tuple[str, str]:
-    """The kind of a slice [view, ray] that has no flat, and the reason. Air, at the edges, is brightest in counts."""
+def _by_air(values: Array, name: str) -> tuple[str, str, str]:
+    """The kind of a slice with no flat, the reason, and any refusal. Air, at the edges, is brightest in counts."""
     values = filled(np.where(dead_columns(values), np.nan, values))
     width = edge_width(values)
     edge = _higher_edge(values)
-    if (inner := values[:, width:-width]).size == 0 or edge <= 0:
-        return "attenuation", _BY_AIR
+    if (inner := values[:, width:-width]).size == 0 or edge <= 0 or np.percentile(values, 5) < -edge:
+        return "attenuation", _BY_AIR, ""
     level, scatter = (inner.mean(), 1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0)
     brighter = edge - level > 6 * scatter / np.sqrt(width * len(values)) + 1e-4 * edge
     if brighter and np.percentile(values, 95) <= 1.1 * edge + 3 * scatter and np.percentile(values, 5) > -3 * scatter:
-        return "transmission" if 0.8 < edge < 1.2 else "counts", _BY_AIR
+        return "transmission" if 0.8 < edge < 1.2 else "counts", _BY_AIR, ""
+    if level > edge and len(air_bands(values)) == 2:
+        return "attenuation", _BY_AIR, ""
     no_air = edge > max(0.3 * level, 3 * scatter)
     too_high = edge > _OPAQUE and (level < 1.1 * edge or edge > 4 * values.shape[1] or not np.any(values % 1))
     if brighter or (no_air and too_high):
-        raise ValueError(
+        refusal = (
             f"cannot tell whether {name} holds counts or line integrals: its edges ({edge:.3g}) show no air "
             f"beside its middle ({level:.3g}). Say which with --kind counts, transmission or attenuation, "
             "or give --flat"
         )
-    return "attenuation", "assumed, as the edges show no air (--kind changes it)" if no_air else _BY_AIR
+        return "attenuation", "a guess", refusal
+    return "attenuation", "assumed, as the edges show no air (--kind changes it)" if no_air else _BY_AIR, ""
 
 
 def open_beam(counts: Array) -> float:
@@ -105,16 +127,14 @@ def open_beam(counts: Array) -> float:
     return float(edge if edge > 0.9 * bright else bright) or 1.0
 
 
+def _has_bright_edges(values: Array) -> bool:
+    views = filled(values)
+    return bool(_higher_edge(views) > views.mean() > 0)
+
+
 def _higher_edge(values: Array) -> float:
     width = edge_width(values)
     return max(np.median(values[:, :width]), np.median(values[:, -width:]))
-
-
-def mean_frame(frames: Array) -> Array:
-    """The mean [slice, ray] of flats or darks, without values that are not finite."""
-    known = np.isfinite(frames)
-    with np.errstate(all="ignore"):
-        return np.where(known, frames, 0).sum(axis=0, dtype=np.float64) / known.sum(axis=0)
 
 
 def logarithm(values: Array, flat: Array | float, dark: Array | float) -> Slab:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.readers.contents import Stored
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
@@ -48,9 +49,9 @@ class Stack:
             return np.where(np.abs(values) < _NO_DATA, values, np.nan)
 
 
-def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) -> tuple[Stack, Note]:
+def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool) -> tuple[Stack, Note]:
     """The data as a stack, and the reason. `views` is the number of angles; `fixed` puts the views first."""
-    lengths = _long(stored)
+    lengths, layout = _long(stored), options.layout
     checks.real_array(stored.name, np.empty(0, stored.dtype))
     stated = _parse(stored.attrs.get("axes", ""))
     if 0 in stored.shape or not (layout or fixed or views == 1 or len(lengths) >= 2) or not 1 <= len(lengths) <= 3:
@@ -64,7 +65,7 @@ def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) 
             raise ValueError(
                 f"--layout {layout!r} must name each axis of {stored.shape} once, as in view,ray or slice,view,ray"
             )
-        names, reason = _of_long_axes(given, stored), "as given"
+        names, reason = _of_long_axes(given, stored), options.reason("layout")
     elif len(stated) == len(stored.shape):
         names, reason = _of_long_axes(stated, stored), "from the file"
     elif len(lengths) == 1:
@@ -80,6 +81,11 @@ def arrange(stored: Stored, layout: str | None, views: int | None, fixed: bool) 
                 "or bin or crop the file"
             )
     return stack, Note("layout", f"[{', '.join(names)}] = {' x '.join(map(str, lengths))}, {reason}")
+
+
+def is_stated(stored: Stored) -> bool:
+    """Whether the file names the axes."""
+    return len(_parse(stored.attrs.get("axes", ""))) == len(stored.shape)
 
 
 def beside(stored: Stored, data: Stack, role: str) -> Stack:

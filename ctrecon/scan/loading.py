@@ -2,26 +2,21 @@
 
 import re
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ctrecon.scan import sinograms
-from ctrecon.scan.center import Center, find_center
+from ctrecon.scan.center import find_center
 from ctrecon.scan.measured import measured
 from ctrecon.scan.opening import Input
 from ctrecon.scan.options import ScanOptions
-from ctrecon.scan.scan import Origin, Scan, Slab, Source
+from ctrecon.scan.scan import Axis, Origin, Scan, Slab, Source
 from ctrecon.scan.simulated import simulated
-from ctrecon.support.notes import Note
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import CONTRADICTED, Note
 
-
-class Axis(NamedTuple):
-    """The centre to use, the reason, and the estimate if one was made."""
-
-    center: float
-    reason: str = ""
-    estimate: Center | None = None
+_SAMPLES = 5
+_CONTRADICTION = 0.75  # rays
 
 
 def open_source(opened: Input, options: ScanOptions) -> Source:
@@ -35,18 +30,37 @@ def open_source(opened: Input, options: ScanOptions) -> Source:
     return source
 
 
-def load(source: Source) -> Scan:
+def chosen_slice(source: Source) -> int:
     """The slice that the options name, by default the middle one."""
     index = source.slices // 2 if source.options.slice is None else source.options.slice
     if index >= source.slices:
         held = f"{source.slices} slice(s), from 0 to {source.slices - 1}"
         raise ValueError(f"--slice is {index}, but {source.input.name} has {held}")
+    return index
+
+
+def sample_slices(source: Source, slices: range) -> dict[int, Slab]:
+    """A few slices that stand for all, the nearest to the middle first. Those that are nearly empty are dropped."""
+    picks = np.unique((slices.start + (np.arange(_SAMPLES) + 0.5) * len(slices) / _SAMPLES).astype(int)).tolist()
+    picks.sort(key=lambda index: abs(index - slices[len(slices) // 2]))
+    slabs = {index: source.readings.read(slice(index, index + 1)) for index in picks}
+    levels = {
+        index: np.std(sinograms.filled(sinograms.sample(slab.sinogram[:, 0])), dtype=float)
+        for index, slab in slabs.items()
+    }
+    return {index: slab for index, slab in slabs.items() if levels[index] >= 0.25 * max(levels.values())}
+
+
+def load(source: Source) -> Scan:
+    """The chosen slice."""
+    index = chosen_slice(source)
     slab = source.readings.read(slice(index, index + 1))
-    axis = settle_axis(source, slab)
+    axis = source.axes.get(index) or settle_axis(source, slab.sinogram[:, 0])
     notes = [Note("slice", f"{index} of 0 to {source.slices - 1}")] if source.slices > 1 else []
     if count := int(np.isnan(slab.sinogram).sum()):
         notes.append(Note("left out", f"{count:,} of {slab.sinogram.size:,} rays, dead, not finite or masked"))
-    return assemble(source, slab, index, axis, [*notes, Note("centre", axis.reason)])
+    notes += filter(None, (Note("centre", axis.reason), axis.doubt))
+    return assemble(source, slab, index, axis, notes)
 
 
 def parse_slices(slices: str | range, count: int) -> range:
@@ -62,25 +76,30 @@ def parse_slices(slices: str | range, count: int) -> range:
     return slices
 
 
-def settle_axis(source: Source, slab: Slab) -> Axis:
-    """The centre of the first slice of `slab`. An estimate that agrees with the stated one yields to it."""
-    option, known = source.options.center, source.geometry.axis
-    if option != "auto" and (option is not None or source.simulated):
-        return Axis(known, f"{known:.2f}, as {'simulated' if source.simulated else 'given'}")
-    found = find_center(slab.sinogram[:, 0], source.geometry)
-    fallback = "the file's value" if source.stated_center else "the middle of the detector"
+def settle_axis(source: Source, sinogram: Array) -> Axis:
+    """The centre of one slice. One that is stated stands, unless --center auto asks for the data's."""
+    option, known, in_file = source.options.center, source.geometry.axis, "center" in source.stated
+    if source.simulated and option != "auto":
+        return Axis(known, f"{known:.2f}, as simulated", fixed=True)
+    found, fixed = find_center(sinogram, source.geometry), option != "auto" and (option is not None or in_file)
+    fallback = (
+        "as given" if fixed and option is not None else "the file's value" if in_file else "the middle of the detector"
+    )
     if found.failure:
-        return Axis(known, f"{known:.2f}, {fallback}, since {found.failure}; --center sets it", found)
-    estimate = f"{found.value:.2f} ± {max(found.error, 0.01):.2f}"
-    near = max(4 * found.error, 0.25) if source.stated_center else np.clip(2 * found.error, 0.05, 0.2)
-    if abs(found.value - known) <= near:
-        return Axis(known, f"{known:.2f}, {fallback}; the data agree ({estimate})", found)
+        why = "" if fallback == "as given" else f", since {found.failure}; --center sets it"
+        return Axis(known, f"{known:.2f}, {fallback}{why}", found, fixed)
+    estimate, apart = f"{found.value:.2f} ± {max(found.error, 0.01):.2f}", abs(found.value - known)
+    if fixed and apart > _CONTRADICTION * source.options.bin + 4 * found.error:
+        text = f"the data put the centre at {estimate}, not at {known:.2f}; try --center {found.value:.2f}"
+        return Axis(known, f"{known:.2f}, {fallback}", found, fixed, Note(CONTRADICTED, text, "warning"))
+    if fixed or apart <= (max(4 * found.error, 0.25) if in_file else np.clip(2 * found.error, 0.05, 0.2)):
+        return Axis(known, f"{known:.2f}, {fallback}; the data agree ({estimate})", found, fixed)
     return Axis(round(found.value, 3), f"{estimate}, found from the data ({fallback} is {known:.2f})", found)
 
 
 def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Note]) -> Scan:
     """The first slice of `slab`, which is slice `index` of the source, binned."""
-    factor, geometry = source.options.bin, replace(source.geometry, center=axis.center)
+    factor, geometry = source.options.bin, source.geometry.about(axis.center)
     notes, truth = [*source.notes, *notes], source.readings.truth(index)
     if factor > 1:
         geometry = geometry.binned(factor)
@@ -94,7 +113,16 @@ def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Not
         model=source.model,
         name=source.input.name,
         notes=tuple(map(str, notes)),
-        _origin=Origin(source.input.given, source.options, source.paths, source.simulated, tuple(notes), axis.estimate),
+        _origin=Origin(
+            source.input.given,
+            source.options,
+            source.paths,
+            source.simulated,
+            tuple(notes),
+            axis.estimate,
+            source.decisions,
+            source.removed,
+        ),
     )
 
 

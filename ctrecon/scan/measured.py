@@ -8,7 +8,6 @@ import numpy as np
 from ctrecon.projection.geometry import Geometry
 from ctrecon.scan import beam, conventions, exposure, sinograms
 from ctrecon.scan.conventions import Found
-from ctrecon.scan.corrections import CORRECTIONS
 from ctrecon.scan.opening import Input, open_side
 from ctrecon.scan.options import SIDES, ScanOptions
 from ctrecon.scan.raw import RawStack, arranged
@@ -34,8 +33,6 @@ class Measurements:
         limits.require_memory(28.0 * views * rays * (part.stop - part.start), f"preparing {self.name}")
         slab = exposure.line_integrals(self.raw, self.exposure, part)
         for index, sinogram in enumerate(slab.sinogram.swapaxes(0, 1), part.start):
-            for correction in CORRECTIONS:
-                sinogram[:] = correction(sinogram, self.options)
             sinogram[:] = sinograms.with_noise(sinogram, self.options.noise, (self.options.seed, index))
         return slab
 
@@ -56,15 +53,16 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     settled = beam.settle(options, found.beam)
     raw = arranged(found, contents, opened.name, options, 180 if settled.parallel else 360)
     geometry = _placed(raw, settled, found.truth, options)
-    exposed = exposure.recognised(raw, found.kind, opened.name, options)
+    exposed = exposure.recognised(raw, found, opened.name, options)
     millimetres = settled.pitch is not None if found.millimetres is None or options.pitch else found.millimetres
     form = f"{found.convention} {contents.form}".strip()
     notes = [Note("input", f"{opened.name}, {form}"), *contents.notes, *found.notes, *raw.notes]
     if settled.pitch is None and not settled.parallel:
         notes.append(Note("pitch", "not given, so the distances are taken to be in detector pixels; set --pitch"))
-    notes += [beam.describe(geometry, millimetres), exposed.note]
+    notes += [beam.describe(geometry, millimetres), *exposed.notes]
     if options.noise:
         notes.append(Note("noise", f"{options.noise:g} relative, Gaussian, added with seed {options.seed}"))
+    facts = {"center": found.beam.center is not None, "kind": exposed.stated, "clockwise": found.direction_stated}
     return Source(
         input=opened,
         options=options,
@@ -74,7 +72,7 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
         notes=tuple(notes),
         paths=(*contents.paths, *side_paths),
         unit=UNITS[millimetres],
-        stated_center=found.beam.center is not None,
+        stated=raw.stated | {name for name, known in facts.items() if known},
     )
 
 

@@ -1,7 +1,9 @@
 """What a user can say about a scan. None leaves the choice to the file, and then to a stated assumption."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -26,7 +28,7 @@ class ScanOptions:
     endpoint: bool = False
     angles: Given | None = None
     angle_unit: str | None = None
-    clockwise: bool = False
+    clockwise: bool | None = field(default=None, metadata=signatures.SHOWN_AS_FALSE)
     center: float | str | None = None
     geometry: str | None = None
     source_distance: float | None = None
@@ -37,7 +39,12 @@ class ScanOptions:
     flat: Given | None = None
     dark: Given | None = None
     mask: Given | None = None
-    rings: bool = False
+    rings: bool | None = field(default=None, metadata=signatures.SHOWN_AS_FALSE)
+    corrections: bool | None = None
+    align: bool = False
+    hardening: str | tuple[float, float] | None = None
+    order_by: int | None = None
+    angles_by: int | None = None
     layout: str | None = None
     dataset: str | None = None
     bin: int = 1
@@ -51,11 +58,11 @@ class ScanOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        counts = dict.fromkeys(("size", "rays", "bin"), (1, limits.MAX_SIZE))
+        counts = dict.fromkeys(("size", "rays", "bin", "order_by", "angles_by"), (1, limits.MAX_SIZE))
         counts |= {"views": (1, limits.MAX_VIEWS), "slice": (0, limits.MAX_SLICES), "seed": (0, 2**62)}
         for name, bounds in counts.items():
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, checks.whole(name, getattr(self, name), *bounds))
+                object.__setattr__(self, name, checks.whole(name.replace("_", "-"), getattr(self, name), *bounds))
         for name in ("span", "source_distance", "detector_distance", "pitch", "pixel"):
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
@@ -70,10 +77,51 @@ class ScanOptions:
             checks.number("center, unless it is 'auto',", self.center)
         if self.angles is not None and (self.span or self.endpoint):
             raise ValueError("--angles and --span or --endpoint both set the angles; give one of them")
+        if self.angles_by and (self.angles is not None or self.span or self.endpoint or self.order_by):
+            raise ValueError("--angles-by takes the angles from the names; leave out --angles, --span and --order-by")
+        if self.hardening is not None:
+            object.__setattr__(self, "hardening", _hardening(self.hardening))
+
+    @property
+    def tried(self) -> Collection[str]:
+        """The options that come from a trial fit, and not from the user."""
+        return ()
+
+    def reason(self, name: str) -> str:
+        """Why an option that is set has its value."""
+        return "by a trial fit" if name in self.tried else "as given"
 
     def refuse(self, names: tuple[str, ...], reason: str) -> None:
         """Raise if any of these options was given: none is ever ignored in silence."""
         for name in names:
             value, default = getattr(self, name), getattr(ScanOptions, name)
-            if value is not default and not (isinstance(value, int) and value == default):
+            if value is not default and value is not False and not (isinstance(value, int) and value == default):
                 raise ValueError(f"{signatures.flag(name)} {reason}; leave it out")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TriedOptions(ScanOptions):
+    """Options with the changes of a trial fit."""
+
+    changes: tuple[str, ...] = ()
+
+    @property
+    def tried(self) -> Collection[str]:
+        return self.changes
+
+
+def tried(options: ScanOptions, changes: Mapping[str, signatures.Setting]) -> ScanOptions:
+    """The user's options with some more set."""
+    fields: dict[str, Any] = vars(options) | dict(changes)
+    return TriedOptions(**fields, changes=tuple(changes))
+
+
+def _hardening(value: object) -> str:
+    """ "auto", or "C2,C3"."""
+    if isinstance(value, str) and value == "auto":
+        return value
+    try:
+        second, third = map(float, value.split(",") if isinstance(value, str) else value)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        raise ValueError(f"--hardening takes auto, or two numbers C2,C3 as in 0.1,0, not {value!r}") from None
+    return ",".join(repr(checks.number("each number of --hardening", one, -1e6, 1e6)) for one in (second, third))

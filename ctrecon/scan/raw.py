@@ -9,7 +9,7 @@ from ctrecon.scan.conventions import Found
 from ctrecon.scan.layout import Stack
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.readers import folder
-from ctrecon.scan.readers.contents import Contents, Form
+from ctrecon.scan.readers.contents import Contents, Form, in_memory
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
@@ -21,20 +21,25 @@ class RawStack:
     data: Stack
     views: slice | Array
     degrees: Array
+    angle_unit: str | None  # of the list of angles, if there is one
     flat: Stack | None
     dark: Stack | None
     mask: Stack | None
     notes: list[Note]
+    stated: frozenset[str]  # the options that the file or a flag settles
 
 
 def arranged(found: Found, contents: Contents, name: str, options: ScanOptions, span: float) -> RawStack:
     """Settle the layout and the views. With no angles, they are spread over `span` degrees."""
     is_folder, stored = contents.form is Form.FOLDER, None if options.span or options.endpoint else found.angles
-    degrees, said = angles.read(stored, options) if stored else (None, [])
+    if options.angles_by:
+        stored = in_memory(f"the names in {name}", _in_names(contents, options.angles_by, "--angles-by"))
+    listed = angles.read(stored, options) if stored else None
+    degrees, said = (listed.degrees, listed.notes) if listed else (None, [])
     count = options.views if degrees is None else len(degrees)
-    data, note = layout.arrange(found.data, options.layout, count, is_folder or found.one_frame_a_view)
+    data, note = layout.arrange(found.data, options, count, is_folder or found.one_frame_a_view)
     notes, (views, _, rays) = [note], data.shape
-    if is_folder and data.names[0] == "view" and folder.NUMBERING in contents.arrays:
+    if is_folder and data.names[0] == "view" and folder.NUMBERING in contents.arrays and not options.angles_by:
         degrees, gaps = _across_gaps(contents.arrays[folder.NUMBERING].read(), degrees, name)
         notes = gaps + notes
     if degrees is not None and len(degrees) != views:
@@ -51,14 +56,31 @@ def arranged(found: Found, contents: Contents, name: str, options: ScanOptions, 
         )
     if degrees is None:
         reason = "evenly spaced" if options.span else "assumed, as none are stored; set --angles or --span"
-        degrees, said = angles.evenly(views, span, options, reason)
+        degrees, said, *_ = angles.evenly(views, span, options, "by a trial fit" if "span" in options.tried else reason)
+    if options.order_by:
+        degrees = degrees[np.argsort(np.argsort(_in_names(contents, options.order_by, "--order-by"), kind="stable"))]
+        order = f"the frames take the angles in the order of number {options.order_by} in their names"
+        said.append(Note("folder", f"{order}, {options.reason('order_by')}"))
     chosen: slice | Array = slice(None)
     if options.views and options.views < views:
         chosen = np.sort(np.argsort(degrees, kind="stable")[np.arange(options.views) * views // options.views])
         said.append(Note("views", f"{options.views} of the {views}, evenly spread"))
     sides = ((found.flat, "flat"), (found.dark, "dark"), (found.mask, "mask"))
     flat, dark, mask = (layout.beside(side, data, role) if side else None for side, role in sides)
-    return RawStack(data, chosen, degrees[chosen], flat, dark, mask, notes + said)
+    facts = {"span": listed, "angle_unit": listed and listed.stated, "layout": layout.is_stated(found.data)}
+    stated = frozenset(option for option, known in facts.items() if known)
+    return RawStack(
+        data, chosen, degrees[chosen], listed.unit if listed else None, flat, dark, mask, notes + said, stated
+    )
+
+
+def _in_names(contents: Contents, place: int, flag: str) -> Array:
+    """One of the numbers in the name of each frame, counted from 1."""
+    if contents.name_numbers is None:
+        raise ValueError(f"{flag} is for a folder of frames; leave it out")
+    if place > (count := contents.name_numbers.shape[1]):
+        raise ValueError(f"{flag} is {place}, but the names of the frames hold {count} number(s); use a smaller one")
+    return contents.name_numbers[:, place - 1]
 
 
 def _across_gaps(numbers: Array, degrees: Array | None, name: str) -> tuple[Array | None, list[Note]]:
@@ -71,7 +93,7 @@ def _across_gaps(numbers: Array, degrees: Array | None, name: str) -> tuple[Arra
     if degrees is None or len(degrees) not in (len(numbers), places[-1] + 1):
         raise ValueError(
             f"{gap}, a gap: {len(numbers)} frames of {places[-1] + 1}. Restore the missing ones, or give "
-            "--angles with one angle for each frame that is there"
+            "--angles with one angle for each frame that is there, or --angles-by if the numbers are the angles"
         )
     note = Note("folder", f"{gap}, a gap; using the angles of the {len(numbers)} frames that are there", "warning")
     return degrees if len(degrees) == len(numbers) else degrees[places], [note]

@@ -1,5 +1,6 @@
 """A prepared slice, and the source that slices come from."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -13,6 +14,7 @@ from ctrecon.scan.options import Given, ScanOptions
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note, parse_note
+from ctrecon.support.signatures import Setting
 
 UNITS = ("1/pixel", "1/mm")
 
@@ -34,12 +36,32 @@ class Readings(Protocol):
         """The true image of one slice, if it is known."""
 
 
+class Axis(NamedTuple):
+    """The centre to use, and why. `estimate` is what the data say, even where the centre is `fixed` by the user."""
+
+    center: float
+    reason: str = ""
+    estimate: Center | None = None
+    fixed: bool = False
+    doubt: Note | None = None
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What the data decided about their own reading: options, corrections by name, and a wider image's size."""
+
+    options: dict[str, Setting] = field(default_factory=dict)
+    corrections: dict[str, list[float]] = field(default_factory=dict)
+    size: int | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source:
     """An opened file or phantom, before centring and binning.
 
-    `stated_center` says that the geometry's centre comes from the file, and `simulated` that it is certain.
+    `stated` names the options that the file settles, and `simulated` says that all is certain.
     `model` is set if the data are that model's matrix times the truth. `paths` are the files that it reads.
+    `axes` has the centres that are found already, by slice, and `removed` what the corrections took from one slice.
     """
 
     input: Input
@@ -51,8 +73,11 @@ class Source:
     paths: tuple[Path, ...]
     unit: str = UNITS[0]
     model: str | None = None
-    stated_center: bool = False
+    stated: frozenset[str] = frozenset()
     simulated: bool = False
+    decisions: Decisions = field(default_factory=Decisions)
+    axes: Mapping[int, Axis] = field(default_factory=dict)
+    removed: Array | None = None
 
 
 class Origin(NamedTuple):
@@ -64,6 +89,8 @@ class Origin(NamedTuple):
     simulated: bool = False
     notes: tuple[Note, ...] = ()
     estimate: Center | None = None
+    decisions: Decisions | None = None
+    removed: Array | None = None  # [view, ray] in order of angle, and small
     further_binning: int = 1
 
 

@@ -13,7 +13,6 @@ from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.projection.projector import Projector
 from ctrecon.scan import angles, beam, exposure, sinograms
-from ctrecon.scan.corrections import CORRECTIONS
 from ctrecon.scan.opening import Input, open_side, pick_side
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.readers.contents import Contents, Stored
@@ -51,9 +50,6 @@ class Simulation:
             counts = [stream.poisson(expected[:, k]) for k, stream in enumerate(streams)]
             sinogram, weights = exposure.logarithm(np.stack(counts, axis=1).astype(float), options.photons, 0.0)
             sinogram /= self.opacity
-        for one in sinogram.swapaxes(0, 1):
-            for correction in CORRECTIONS:
-                one[:] = correction(one, options)
         return Slab(sinogram, weights)
 
     def truth(self, index: int) -> Array:
@@ -107,6 +103,7 @@ class Simulation:
 def simulated(opened: Input, options: ScanOptions) -> Source:
     """With no options it is the reference problem."""
     options.refuse(("kind", "flat", "dark", "mask", "layout", "dataset", "truth"), "is for measured scans")
+    options.refuse(("align", "hardening", "order_by", "angles_by"), "is for measured scans")
     options.refuse(("pixel",), "is for measured scans: a phantom's pixel is the unit of length")
     picture, notes, paths = _picture(opened.contents, opened.name) if opened.contents else (None, [], [])
     size = options.size or (_REFERENCE_SIZE if picture is None else len(picture))
@@ -167,11 +164,13 @@ def _placed(size: int, listed: Stored | None, options: ScanOptions) -> tuple[Geo
         settled = beam.settle(options, beam.Beam(source_distance=source, detector_distance=2 * source))
     pitch = settled.pitch or settled.magnification
     if listed:
-        degrees, said = angles.read(listed, options)
+        degrees, said, *_ = angles.read(listed, options)
     elif size == _REFERENCE_SIZE and options.views in (None, _REFERENCE_VIEWS) and not (fan or options.endpoint):
-        degrees, said = angles.evenly(_REFERENCE_VIEWS, _REFERENCE_VIEWS * _REFERENCE_STEP, options, "evenly spaced")
+        degrees, said, *_ = angles.evenly(
+            _REFERENCE_VIEWS, _REFERENCE_VIEWS * _REFERENCE_STEP, options, "evenly spaced"
+        )
     else:
         views = options.views or max(round(size * _REFERENCE_VIEWS / _REFERENCE_SIZE), 2)
-        degrees, said = angles.evenly(views, 360 if fan else 180, options, "evenly spaced")
+        degrees, said, *_ = angles.evenly(views, 360 if fan else 180, options, "evenly spaced")
     rays = options.rays or max(round(math.sqrt(2) * size * settled.magnification / pitch), 1)
     return replace(settled, pitch=pitch).build(size, degrees, rays), said

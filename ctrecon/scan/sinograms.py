@@ -41,9 +41,9 @@ def edge_width(sinogram: Array) -> int:
     return max(sinogram.shape[1] // 50, min(2, sinogram.shape[1]))
 
 
-def sample(sinogram: Array) -> Array:
+def sample(sinogram: Array, most: int = _MOST_VIEWS) -> Array:
     """Evenly spread views, few enough to be quick."""
-    return sinogram[:: -(-len(sinogram) // _MOST_VIEWS)]
+    return sinogram[:: -(-len(sinogram) // most)]
 
 
 def noise_level(sinogram: Array, weights: Array | None = None) -> float:
@@ -58,10 +58,43 @@ def noise_level(sinogram: Array, weights: Array | None = None) -> float:
     return float(MEDIAN_TO_SIGMA * np.median(bends) / np.sqrt(6)) if bends.size else 0.0
 
 
+def sign_of(sinogram: Array) -> int:
+    """1 if the object's shadow is positive, -1 if it is negative, and 0 if it is both in large parts."""
+    views = filled(sample(sinogram, 64))
+    smooth = ndimage.uniform_filter1d(views, max(5, views.shape[1] // 64), axis=1, mode="nearest")
+    low, high = np.percentile(smooth, (1, 99))
+    least = 0.1 * max(high, -low) + 1.5 * noise_level(views)
+    if low > -least:
+        return 1
+    return -1 if high < least else 0
+
+
+def centroids(views: Array) -> Array:
+    """The detector index of each view's centre of mass. The air around the shadow would only add its noise."""
+    smooth = np.abs(ndimage.uniform_filter1d(views, 5, axis=1))
+    shadow = smooth > 0.02 * smooth.max() + 1.5 * noise_level(views)
+    inside = ndimage.maximum_filter1d(ndimage.minimum_filter1d(shadow, 2, axis=1), 9, axis=1)
+    mass = np.where(inside | ~inside.any(axis=1, keepdims=True), views, 0)
+    totals = mass.sum(axis=1)
+    middle = np.full(len(views), (views.shape[1] - 1) / 2)
+    return np.divide(mass @ np.arange(views.shape[1]), totals, out=middle, where=totals != 0).clip(0, views.shape[1])
+
+
+def traced(places: Array, geometry: Geometry) -> tuple[Array, float]:
+    """The nearest curve that a point of the object traces on the detector, and the index about which it swings."""
+    turns = np.radians(geometry.angles)[:, None] * ([1, 2] if geometry.distances and len(places) > 12 else [1])
+    basis = np.column_stack([np.ones(len(places)), np.cos(turns), np.sin(turns)])
+    factors = np.linalg.lstsq(basis, places)[0]
+    return basis @ factors, float(factors[0])
+
+
 def extent(sinogram: Array, geometry: Geometry) -> Extent:
     """Where the object's shadow ends."""
     views, noise = filled(sample(sinogram)), noise_level(sinogram)
-    highest = ndimage.uniform_filter1d(views, 5, axis=1, mode="nearest").max(axis=0)
+    sign = sign_of(views)
+    smooth = ndimage.uniform_filter1d(views, 5, axis=1, mode="nearest")
+    views, smooth = (sign * part if sign else np.abs(part) for part in (views, smooth))
+    highest = smooth.max(axis=0)
     peak = float(highest.max())
     shadow = highest > 0.02 * peak + 2.5 * noise
     if not shadow.any() or peak <= 0:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from ctrecon.diagnosis.direction import check_direction
+from ctrecon.diagnosis import verdict
+from ctrecon.diagnosis.intake import examined
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem, SystemProblem
 from ctrecon.reconstruction.scan_problem import QUANTILE_START, ScanProblem
@@ -51,6 +52,7 @@ class Study:
     paths: tuple[Path, ...]
     notes: list[Note]
     parameter: str | None
+    trust: verdict.Trust | None = None
 
 
 class _Case(NamedTuple):
@@ -63,9 +65,9 @@ def single(command: str, subject: Subject, method: Method, solver: Solver, vary:
     """One run, or one for each value of a parameter."""
     parameter, cases = _cases(subject, method, vary)
     problems = _problems(cases, solver.uses_prior)
-    notes = [*solver.notes(problems[0]), *(_direction(subject) if solver.uses_prior else [])]
+    notes = solver.notes(problems[0])
     study = Study(command, [], 1, *_provenance(command, subject, method, solver.flags(), vary), notes, parameter)
-    return _filled(study, {solver.label(problems[0]): solver}, cases, problems)
+    return _filled(_judged(study, subject, method), {solver.label(problems[0]): solver}, cases, problems)
 
 
 def comparison(subject: Subject, method: Method, rules: Rules | None, trials: int | None, vary: Vary | None) -> Study:
@@ -84,10 +86,12 @@ def comparison(subject: Subject, method: Method, rules: Rules | None, trials: in
             own = replace(own, every=fitted.every, sketch=fitted.sketch, sweeps=fitted.sweeps)
             cases[place] = _Case(coarser(one, factor) if factor > 1 else one, own, value)
     problems = _problems(cases, True)
-    notes = [*problems[0].notes, *_direction(subject), *notes]
+    notes = [*problems[0].notes, *notes]
     provenance = _provenance("compare", subject, method, flags, vary)
     study = Study("compare", [], trials or TRIALS, *provenance, notes, parameter)
-    return _filled(study, {name: Bregman(rule) for name, rule in named.items()}, cases, problems)
+    return _filled(
+        _judged(study, subject, method), {name: Bregman(rule) for name, rule in named.items()}, cases, problems
+    )
 
 
 def named_rules(rules: Rules) -> dict[str, Rule]:
@@ -130,8 +134,9 @@ def _problems(cases: list[_Case], weigh: bool) -> list[Problem]:
     ]
 
 
-def _direction(subject: Subject) -> list[Note]:
-    return check_direction(subject) if isinstance(subject, Scan) else []
+def _judged(study: Study, subject: Subject, method: Method) -> Study:
+    trust = verdict.of_data([subject], method) if isinstance(subject, Scan) else None
+    return replace(study, trust=trust, notes=[*study.notes, trust.note]) if trust else study
 
 
 def _cases(subject: Subject, method: Method, vary: Vary | None) -> tuple[str | None, list[_Case]]:
@@ -154,7 +159,7 @@ def _cases(subject: Subject, method: Method, vary: Vary | None) -> tuple[str | N
         values = [checks.whole(name, value) for value in values]
     elif subject._origin.simulated:  # so that the case without noise has the same truth and method
         options = replace(options, integrals="exact")
-    sources = [loading.open_source(opened, replace(options, **{name: value})) for value in values]
+    sources = [examined(opened, replace(options, **{name: value})) for value in values]
     return name, [_Case(loading.load(source), method, value) for source, value in zip(sources, values, strict=True)]
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+CONTRADICTED = "contradicted"  # the topic of a warning that the data disagree with what was stated
+
 
 @dataclass(frozen=True)
 class Note:

@@ -11,6 +11,8 @@ from ctrecon.support import checks
 
 F = TypeVar("F", bound=Callable[..., Any])
 Setting = str | bool | int | float | None
+# For an option whose signature has always said False. Left out, it is None, and the data decide.
+SHOWN_AS_FALSE = {"shown": False}
 
 
 def takes(*groups: type) -> Callable[[F], F]:
@@ -20,8 +22,9 @@ def takes(*groups: type) -> Callable[[F], F]:
         signature = inspect.signature(function)
         shown = {name: p for name, p in signature.parameters.items() if p.kind is not p.VAR_KEYWORD}
         for field in (field for group in groups for field in dataclasses.fields(group)):
+            default = field.metadata.get("shown", field.default)
             option = inspect.Parameter(
-                field.name, inspect.Parameter.KEYWORD_ONLY, default=field.default, annotation=field.type
+                field.name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=field.type
             )
             shown.setdefault(field.name, option)
         function.__signature__ = signature.replace(parameters=list(shown.values()))  # type: ignore[attr-defined]

@@ -169,6 +169,13 @@ def minimum(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
+@_operation(floats, floats, floats, floats)
+def clip(builder: Any, value: Any, low: Any, high: Any) -> Any:
+    """Each lane, kept between those of `low` and `high`."""
+    raised = builder.select(builder.fcmp_ordered(">", value, low), value, low)
+    return builder.select(builder.fcmp_ordered("<", raised, high), raised, high)
+
+
 @_operation(floats, floats)
 def inverse_root(builder: Any, value: Any) -> Any:
     """1 / sqrt of each lane, which must be above zero. The processor may refine an estimate, to a few last bits."""

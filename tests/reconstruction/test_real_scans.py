@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 import scipy.io
+from scipy import ndimage
 from skimage.filters import threshold_otsu
 
 import ctrecon
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 @pytest.mark.parametrize("factor", [1, 1e-4, 1e4])
@@ -38,10 +41,50 @@ def test_the_greedy_rules_see_the_tooth(data):
 )
 def test_helsinki(data, name, segmented, every, least):
     result = ctrecon.reconstruct(data / f"htc2022_{name}.mat", size=512, every=every)
-    image = result.image.clip(0)
-    theirs = (
-        next(value for key, value in scipy.io.loadmat(data / f"htc2022_{segmented}.mat").items() if key[0] != "_") > 0
-    )
-    assert np.corrcoef(theirs.ravel(), (image > threshold_otsu(image)).ravel())[0, 1] >= least
-    assert np.median(image[theirs]) == pytest.approx(0.0325, rel=0.03)
+    assert matthews(data, segmented, result.image) >= least
+    assert np.median(result.image[segmentation(data, segmented)]) == pytest.approx(0.0325, rel=0.03)
     assert result.record["problem"]["unit"] == "1/mm"
+
+
+def segmentation(data, name):
+    return next(value for key, value in scipy.io.loadmat(data / f"htc2022_{name}.mat").items() if key[0] != "_") > 0
+
+
+def matthews(data, segmented, image):
+    ours = image.clip(0) > threshold_otsu(image.clip(0))
+    return np.corrcoef(segmentation(data, segmented).ravel(), ours.ravel())[0, 1]
+
+
+def test_the_hardest_helsinki_scans_with_their_corrections(data):
+    options, scores = {"size": 512, "hardening": "-0.0144,0.0728", "upper": 0.0409}, []
+    for name in ("03b", "05a", "07c"):
+        image = ctrecon.reconstruct(data / f"htc2022_{name}_limited.mat", **options).image
+        scores.append(matthews(data, f"{name}_recon_fbp_seg", image))
+    assert np.mean(scores) >= 0.80
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("sinogram_360_neutron_image.tif", {"span": 360, "endpoint": True, "bin": 2}),
+        ("RealDataDend.mat", {"angle_unit": "rad", "layout": "ray,view", "kind": "attenuation", "bin": 4}),
+    ],
+)
+def test_unaided_is_as_with_the_right_flags(data, name, flags):
+    unaided, told = (ctrecon.reconstruct(data / "measured" / name, **one) for one in ({"bin": flags["bin"]}, flags))
+    assert np.corrcoef(unaided.image.ravel(), told.image.ravel())[0, 1] > 0.97
+
+
+def test_real_stripes_leave_no_rings(data):
+    def rings(**options):
+        image = ctrecon.reconstruct(data / "measured" / "sino_0010.tif", bin=2, method="fbp", **options).image
+        radius = np.hypot(*np.indices(image.shape) - (len(image) - 1) / 2).round().astype(int)
+        around = ndimage.median(image, radius, np.arange(3, 90))
+        return np.std(around - ndimage.median_filter(around, 11))
+
+    assert rings() < 0.3 * rings(rings=False)
+
+
+def test_a_cone_read_as_parallel_is_not_trusted(data):
+    with pytest.warns(UserWarning, match="do not trust.*not parallel"):
+        ctrecon.reconstruct(data / "measured" / "walnut_cone.npz", geometry="parallel", method="fbp")

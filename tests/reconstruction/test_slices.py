@@ -154,7 +154,7 @@ def test_a_fan_that_turns_the_other_way_is_noticed(recwarn):
     ctrecon.reconstruct(exact(geometry), **options)
     assert not recwarn
     with pytest.warns(UserWarning, match="other direction.*try --clockwise"):
-        ctrecon.reconstruct(exact(replace(geometry, angles=-geometry.angles)), **options)
+        ctrecon.reconstruct(exact(replace(geometry, angles=-geometry.angles)), clockwise=False, **options)
 
 
 @pytest.mark.parametrize(
@@ -169,3 +169,9 @@ def test_a_fan_that_turns_the_other_way_is_noticed(recwarn):
 def test_settings_that_clash_are_named(options, words):
     with pytest.raises(ValueError, match=words):
         ctrecon.reconstruct(noisy(), **options)
+
+
+@pytest.mark.parametrize("sketch", ["row", "view"])
+def test_the_image_after_one_sweep_has_the_right_scale(sketch):
+    scan = noisy(views=40)
+    assert ctrecon.reconstruct(scan, sweeps=1, sketch=sketch).image.sum() == pytest.approx(scan.truth.sum(), rel=0.15)

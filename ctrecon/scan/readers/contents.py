@@ -136,6 +136,7 @@ class Contents:
     missing: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
+    name_numbers: Array | None = None  # of a folder: [frame, number in its name]
     luminance: Stored | None = None  # of a picture in colour, whose array refuses to be read
 
     def find(self, *names: str) -> Stored | None:

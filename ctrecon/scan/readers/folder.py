@@ -13,7 +13,8 @@ from ctrecon.support.notes import Note
 
 NUMBERING = "frame numbers"
 _SUFFIXES = (".tif", ".tiff", ".png")
-_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+# A dash is a minus sign only after a space, an underscore or a bracket.
+_NUMBER = re.compile(r"(?:(?<![^_ (\[])[-+])?\d+(?:\.\d+)?")
 _ROLES = {"flat": re.compile("flat|white"), "dark": re.compile("dark")}
 
 Reader = Callable[[Path], Contents]
@@ -38,6 +39,7 @@ def read(path: Path, read_file: Reader, skip: Collection[Path]) -> Contents:
     order = f"{len(frames)} frames in numeric order, {frames[0].name} to {frames[-1].name}"
     contents.notes.append(Note("folder", order))
     numbers = np.array([_numbers(frame) for frame in frames])
+    contents.name_numbers = numbers
     if (varying := np.flatnonzero(np.ptp(numbers, axis=0))).size == 1:
         contents.arrays[NUMBERING] = in_memory(NUMBERING, numbers[:, varying[0]])
         if (twice := np.flatnonzero(np.diff(numbers[:, varying[0]]) == 0)).size:

@@ -1,0 +1,130 @@
+"""The other ways in which a scan might be meant. Each question is a function in ARRANGEMENTS or TURNS."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.projection.geometry import coverage
+from ctrecon.scan.measured import Measurements
+from ctrecon.scan.readers.contents import Form
+from ctrecon.scan.scan import Source
+from ctrecon.support import signatures
+from ctrecon.support.signatures import Setting
+
+POOR = 0.025  # a misfit above which even the costly candidates are tried
+_UNITS = {"deg": "angles in degrees", "rad": "angles in radians"}
+
+
+class Candidate(NamedTuple):
+    """Some options to set, and what they mean. One that is `ruled_out` by a flag or the file can only be advice.
+
+    It is tried only where the misfit without it is at least `worth`.
+    """
+
+    changes: dict[str, Setting]
+    meaning: str
+    instead_of: str = ""
+    ruled_out: bool = False
+    worth: float = 0.0
+
+    @property
+    def flags(self) -> str:
+        """The changes, as on the command line."""
+        return signatures.command_line("", [], self.changes).removeprefix("ctrecon '' ")
+
+    def plus(self, other: "Candidate") -> "Candidate":
+        """Both at once."""
+        meaning = ", with ".join(filter(None, (self.meaning, other.meaning)))
+        instead_of = ", with ".join(filter(None, (self.instead_of, other.instead_of)))
+        worth = max(self.worth, other.worth)
+        return Candidate(self.changes | other.changes, meaning, instead_of, self.ruled_out or other.ruled_out, worth)
+
+
+AS_IT_IS = Candidate({}, "")
+
+
+def layouts(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """Which axis is the views, and whether the rotation axis is vertical or horizontal."""
+    names, stated = readings.raw.data.names, bool(source.options.layout) or "layout" in source.stated
+    in_frames = source.input.contents is not None and source.input.contents.form is Form.FOLDER
+    for other in itertools.permutations(names):
+        same_views = "view" in names and other.index("view") == names.index("view")
+        if other != names and (same_views or not in_frames):
+            meanings = [f"the axes [{', '.join(order)}]" for order in (other, names)]
+            if same_views and names[-1] == "ray":
+                meanings = ["a horizontal rotation axis", "a vertical one"]
+            yield Candidate({"layout": ",".join(other)}, meanings[0], meanings[1], stated, POOR)
+
+
+def kinds(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """Counts, or line integrals."""
+    if not (readings.raw.flat or readings.raw.dark) and (readings.exposure.bright_edges or readings.exposure.refusal):
+        other = "counts" if readings.exposure.kind == "attenuation" else "attenuation"
+        worth = 0.0 if readings.exposure.refusal else POOR
+        yield Candidate(
+            {"kind": other}, f"data that are {other}", readings.exposure.kind, "kind" in source.stated, worth
+        )
+
+
+def frame_orders(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """Which number in the names of the frames orders them, or is their angle."""
+    options, contents = source.options, source.input.contents
+    if contents is None or contents.name_numbers is None:
+        return
+    stated = bool(options.order_by or options.angles_by)
+    for place, numbers in enumerate(contents.name_numbers.T, 1):
+        if len(np.unique(numbers)) < 0.9 * len(numbers):
+            continue
+        if np.any(np.diff(numbers) < 0) and not options.angles_by:
+            yield Candidate(
+                {"order_by": place},
+                f"frames in the order of number {place} in their names",
+                "their names' order",
+                stated,
+            )
+        if np.any(np.diff(np.sort(numbers)) != 1) and not options.order_by:
+            settled = stated or "span" in source.stated or bool(options.span or options.endpoint)
+            meaning = f"number {place} in each frame's name as its angle"
+            yield Candidate({"angles_by": place}, meaning, "other angles", settled, POOR if settled else 0.0)
+
+
+def spans(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """A half turn or a full one."""
+    options, listed = source.options, "span" in source.stated
+    stated, covered = listed or bool(options.span), coverage(source.geometry.angles)[1]
+    if options.angles is not None or options.angles_by or "angles_by" in options.tried:
+        return
+    for span, meaning in ((180, "a half turn"), (360, "a full turn")):
+        if abs(covered - span) > 10 or listed:
+            instead_of = (
+                "the stored angles"
+                if listed
+                else {180: "a half turn", 360: "a full turn"}.get(round(covered), "the span")
+            )
+            yield Candidate({"span": span}, meaning, instead_of, stated, POOR if stated else 0.0)
+
+
+def units(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """Degrees or radians."""
+    if unit := readings.raw.angle_unit:
+        other = "deg" if unit == "rad" else "rad"
+        stated = "angle_unit" in source.stated
+        worth = 0.0 if unit == "rad" and not stated else POOR
+        yield Candidate({"angle_unit": other}, _UNITS[other], _UNITS[unit], stated, worth)
+
+
+def directions(source: Source, readings: Measurements) -> Iterator[Candidate]:
+    """Which way a fan turns. A parallel beam cannot tell."""
+    clockwise = source.options.clockwise
+    if source.geometry.distances:
+        stated = clockwise is not None or "clockwise" in source.stated
+        yield Candidate(
+            {"clockwise": not clockwise}, "the other direction of rotation", "the angles' own direction", stated
+        )
+
+
+# Those that need the data read again, and those that change only the angles.
+ARRANGEMENTS = (layouts, kinds)
+TURNS = (frame_orders, spans, units, directions)

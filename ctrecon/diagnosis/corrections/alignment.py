@@ -1,0 +1,37 @@
+"""Views that are each displaced along the detector, as by a stage that wobbles."""
+
+import numpy as np
+from scipy import ndimage
+
+from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
+from ctrecon.projection.geometry import Geometry
+from ctrecon.scan import sinograms
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+
+def find(samples: Samples) -> Finding | None:
+    """With --align: the shifts that put the centroid of each view on the curve that a point would trace."""
+    if not samples.options.align:
+        return None
+    whole = [one for one in samples.sinograms if not sinograms.extent(one, samples.geometry).truncated]
+    total = np.sum([sinograms.filled(one) for one in whole], axis=0, dtype=float)
+    if not whole or samples.geometry.views < 6 or not total.any():
+        text = "--align needs six views or more of the whole object, with air on both sides; nothing is shifted"
+        return Finding(Note("alignment", text, "warning"), None)
+    places = sinograms.centroids(total)
+    shifts = places - sinograms.traced(places, samples.geometry)[0]
+    sizes = f"{shifts.std():.2g} rays on average and up to {np.abs(shifts).max():.2g}"
+    return Finding(Note("corrected", f"each view is shifted into line, by {sizes}"), shifts.tolist())
+
+
+def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
+    """Shift each view back, by a spline. A ray that was left out stays so."""
+    rays, moved = np.arange(sinogram.shape[1]), np.empty_like(sinogram)
+    for view, (filled, shift) in enumerate(zip(sinograms.filled(sinogram), values, strict=True)):
+        moved[view] = ndimage.shift(filled, -shift, order=3, mode="nearest")
+        moved[view, np.isnan(sinogram[view, (rays + round(shift)).clip(0, rays[-1])])] = np.nan
+    return moved
+
+
+ALIGNMENT = Correction("alignment", find, mend, automatic=False, moves=True)

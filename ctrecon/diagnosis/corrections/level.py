@@ -1,0 +1,55 @@
+"""Air that does not read zero: a background, flats of another exposure, or a beam that fades or flickers."""
+
+import numpy as np
+
+from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
+from ctrecon.projection.geometry import Geometry, coverage
+from ctrecon.scan import air, sinograms
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+# Smaller than these parts of the contrast, an offset and its changes do no harm.
+_LEAST_LEVEL, _LEAST_CHANGE = 0.005, 0.002
+
+
+def find(samples: Samples) -> Finding | None:
+    """One offset a view, from the rays in air. The beam is the same for every slice, so they share it."""
+    seen = [(sinograms.filled(one), bands) for one in samples.sinograms if (bands := air.air_bands(one))]
+    if 2 * len(seen) < len(samples.sinograms):
+        return None
+    in_air = np.hstack([views[:, band] for views, bands in seen for band in bands]).astype(float)
+    height = max(air.contrast(sinograms.sample(views)) for views, _ in seen)
+    level = float(np.median(in_air.mean(axis=0)))
+    departures = in_air - np.median(in_air, axis=0)
+    changes, half = departures.mean(axis=1) - departures.mean(), in_air.shape[1] // 2
+    noise = np.std(departures[:, :half].mean(axis=1) - departures[:, half:].mean(axis=1)) / 2
+    varies = changes.std() > max(2 * noise, _LEAST_CHANGE * height)
+    raised = abs(level) > max(5 * in_air.std() / np.sqrt(in_air.size), _LEAST_LEVEL * height)
+    if not (raised or varies) or (varies and _is_slab(level + changes, samples.geometry.angles)):
+        return None
+    parts = [f"reads {level:.3g} ({abs(level) / height:.1%} of the contrast)"] if raised else []
+    if varies:
+        parts.append(f"varies by {np.ptp(changes):.3g} between views, as the beam fades or flickers")
+    offsets = (level if raised else 0.0) + (changes if varies else np.zeros(1))
+    return Finding(Note("corrected", f"the air {' and '.join(parts)}; subtracted"), offsets.tolist())
+
+
+def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
+    """Subtract one offset, or one a view."""
+    return sinogram - values[:, None].astype(sinogram.dtype)
+
+
+def _is_slab(levels: Array, angles: Array) -> bool:
+    """Whether the flat ends are a slab that runs past the view. Its path grows as 1 / cos of the tilt."""
+    first, span = coverage(angles)
+    if span > 170:
+        return False
+    tilts = np.radians((angles - first) % 360 - span / 2)
+    for lean in np.radians(np.linspace(-1, 1, 21) * min(20, 88 - span / 2)):
+        path = 1 / np.cos(tilts - lean)
+        if np.corrcoef(path, np.sign(levels.mean()) * levels)[0, 1] > 0.98:
+            return True
+    return False
+
+
+LEVEL = Correction("air", find, mend)

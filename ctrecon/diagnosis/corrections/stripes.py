@@ -1,0 +1,120 @@
+"""Detector columns that are off by the same amount in every view. Such stripes become rings in the image.
+
+Narrow stripes are read from the sinogram itself, and wide ones from binned copies of it.
+"""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ctrecon.diagnosis import fits
+from ctrecon.diagnosis.corrections.columns import GROUPS, bends_of, offsets_of
+from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
+from ctrecon.projection.geometry import Geometry, coverage
+from ctrecon.scan import sinograms
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+_LEAST_SPAN = 100.0  # degrees; over fewer, the shadow itself hardly moves
+_FEWEST_BINNED = 100  # rays
+_VIEWS, _REFINING_VIEWS, _ROUNDS = 512, 180, 6
+_SLOWEST = 20.0  # rays
+
+
+def find(samples: Samples) -> Finding | None:
+    """The stripes of the samples; each slice has its own. The values are the centre and the rounds of refining."""
+    geometry = samples.geometry
+    if samples.options.rings is not None or geometry.views < 3 * GROUPS or geometry.rays < 32:
+        return None
+    if coverage(geometry.angles)[1] < _LEAST_SPAN:
+        return None
+    stacks = [_ordered(sinogram, geometry) for sinogram in samples.sinograms]
+    if not any(bends_of(sinograms.binned(views, factor)).telling for views in stacks for factor in _factors(geometry)):
+        return None
+    center = samples.center()
+    offsets = np.array([_offsets(views, geometry.about(center)) for views in stacks])
+    if not offsets.any():
+        return None
+    sizes = f"{np.sqrt(np.nanmean(offsets**2)):.2g} on average and up to {np.nanmax(np.abs(offsets)):.2g}"
+    if erratic := int(np.isnan(offsets).sum()):
+        sizes += f", and {erratic} erratic column(s)"
+    # Trial images of every slice would take a volume several times as long as its solve.
+    rounds = _ROUNDS if len(stacks) == 1 and np.count_nonzero(offsets) > geometry.rays / 2 else 0
+    text = f"stripes that would make rings, of {sizes}; --no-rings keeps them"
+    return Finding(Note("corrected", text), [center, rounds])
+
+
+def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
+    """Subtract one offset a column, and leave out the columns that no offset mends."""
+    geometry = geometry.about(float(values[0]))
+    offsets = _offsets(_ordered(sinogram, geometry), geometry)
+    if values[1]:
+        most = 2 * np.sqrt(np.nanmean(offsets**2))  # more would be the trial image's own error
+        offsets = offsets + _leftover(sinogram - offsets, offsets != 0, geometry, int(values[1])).clip(-most, most)
+    return sinogram - offsets.astype(sinogram.dtype)
+
+
+def _ordered(sinogram: Array, geometry: Geometry) -> Array:
+    return sinograms.filled(sinograms.sample(sinogram[np.argsort(geometry.angles, kind="stable")], _VIEWS))
+
+
+def _factors(geometry: Geometry) -> list[int]:
+    """The binnings at which to look."""
+    return [2**power for power in range(max(geometry.rays // _FEWEST_BINNED, 1).bit_length())]
+
+
+def _offsets(views: Array, geometry: Geometry) -> Array:
+    total = np.zeros(geometry.rays)
+    for factor in _factors(geometry):
+        rest = sinograms.filled(views - total.astype(views.dtype))
+        if (bends := bends_of(sinograms.binned(rest, factor))).telling:
+            found = offsets_of(bends, geometry.binned(factor).axis)
+            total += found if factor == 1 else _unbinned(found, factor, geometry.rays)
+    return total
+
+
+def _unbinned(offsets: Array, factor: int, rays: int) -> Array:
+    places = (np.arange(rays) - (factor - 1) / 2) / factor
+    smooth = ndimage.map_coordinates(np.nan_to_num(offsets), [places], mode="nearest")
+    return np.where(np.nan_to_num(offsets)[places.round().astype(int).clip(0, len(offsets) - 1)] == 0, 0, smooth)
+
+
+def _leftover(sinogram: Array, free: Array, geometry: Geometry, rounds: int) -> Array:
+    """The widest stripes bend no more than the shadow does, so they are read from what a trial image leaves."""
+    views, factor = fits.coarse_views(geometry.views, _REFINING_VIEWS), _factors(geometry)[-1]
+    small = fits.whole_field(replace(geometry, size=1, angles=geometry.angles[views]).binned(factor))
+    sinogram, free = sinograms.binned(sinogram[views], factor), sinograms.binned(free.astype(float), factor) > 0.5
+    offsets = np.zeros(small.rays)
+    for _ in range(rounds):
+        left = -fits.smooth_residual(sinogram - offsets, small)
+        change = left.clip(*np.percentile(left, (20, 80), axis=0)).mean(axis=0)
+        offsets += np.where(free, change - ndimage.gaussian_filter1d(change, _SLOWEST), 0)
+    return _unbinned(offsets, factor, geometry.rays)
+
+
+def find_asked(samples: Samples) -> Finding | None:
+    """With --rings."""
+    return (
+        Finding(Note("corrected", "rings removed by Algotom's filter, as asked"), []) if samples.options.rings else None
+    )
+
+
+def filtered(sinogram: Array, values: Array, geometry: Geometry) -> Array:
+    """Algotom's combined stripe filter (Vo, Atwood and Drakopoulos 2018). It also fades real circles."""
+    try:
+        from algotom.prep import removal
+    except ImportError:
+        raise ValueError("--rings needs Algotom, the extra 'rings'; run: pip install algotom") from None
+    views, rays = sinogram.shape
+    if views < 10 or rays < 32:
+        raise ValueError(f"--rings needs at least 10 views and 32 rays, not {views} and {rays}; leave it out")
+    large, small = (max(min(most, rays // part), 3) | 1 for most, part in ((51, 12), (21, 30)))
+    with warnings.catch_warnings(action="ignore"):
+        cleaned = removal.remove_all_stripe(sinograms.filled(sinogram), 3.0, large, small)
+    return np.where(np.isnan(sinogram), np.nan, cleaned)
+
+
+STRIPES = Correction("stripes", find, mend)
+FILTER = Correction("ring filter", find_asked, filtered, automatic=False)

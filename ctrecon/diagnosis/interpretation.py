@@ -1,0 +1,198 @@
+"""Choosing among the candidates: the one that clearly predicts held-out views best.
+
+What a flag or the file states is never changed. Where the data contradict it, a warning names what fits better.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from ctrecon.diagnosis import candidates, corrections, fits
+from ctrecon.diagnosis.candidates import AS_IT_IS, POOR, Candidate
+from ctrecon.diagnosis.fits import CLEARLY, Fit
+from ctrecon.diagnosis.repeats import seam
+from ctrecon.scan import loading
+from ctrecon.scan.measured import Measurements
+from ctrecon.scan.options import tried
+from ctrecon.scan.scan import Decisions, Slab, Source
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import CONTRADICTED, Note
+
+_GOOD = 0.2  # a skill
+_REPEATED, _SEAM_VIEWS, _SEAM_MARGIN = 0.7, 40, 0.05
+_QUICK = [one for one in corrections.CORRECTIONS if one.name not in ("stripes", "ring filter", "beam hardening")]
+
+
+class Interpreted(NamedTuple):
+    """The source as it fits best, and its middle slice if that has been read."""
+
+    source: Source
+    slabs: dict[int, Slab]
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    candidate: Candidate
+    source: Source
+    slab: Slab
+    sinogram: Array  # with the quick corrections
+    fit: Fit
+
+
+def interpreted(source: Source) -> Interpreted:
+    """For a measured source."""
+    base = _tried(source, AS_IT_IS, source, None)
+    if base is None:
+        return Interpreted(_unless_refused(source), {})
+    trials = _with_turns(source, base, base.fit.misfit)
+    misfit = _best(one for one in trials if not one.candidate.ruled_out).fit.misfit
+    for candidate, other in _arrangements(source, misfit):
+        if trial := _tried(source, candidate, other, None):
+            trials += _with_turns(source, trial, misfit)
+    free = [one for one in trials if not one.candidate.ruled_out]
+    chosen, notes = _chosen(base, free)
+    best = _best(trials)
+    if best.candidate.ruled_out and _is_better(best, chosen):
+        text = f"the data call for {best.candidate.meaning}, which {_against(best, chosen)} as stated"
+        notes.append(Note(CONTRADICTED, f"{text}; try {best.candidate.flags}", "warning"))
+    chosen, more = _with_endpoint(source, chosen)
+    final, decisions = chosen.source, Decisions(chosen.candidate.changes)
+    final = replace(final, options=source.options, notes=(*final.notes, *notes, *more), decisions=decisions)
+    return Interpreted(final, {final.slices // 2: chosen.slab})
+
+
+def _arrangements(user: Source, misfit: float) -> list[tuple[Candidate, Source]]:
+    """Each question is put to every reading that the questions before it allow."""
+    made = [(AS_IT_IS, user)]
+    for question in candidates.ARRANGEMENTS:
+        for earlier, source in list(made):
+            for answer in question(source, _readings(source)):
+                wanted = misfit >= answer.worth and not (earlier.ruled_out and answer.ruled_out)
+                if wanted and (other := _changed(user, candidate := earlier.plus(answer))):
+                    made.append((candidate, other))
+    return made[1:]
+
+
+def _chosen(base: _Trial, free: list[_Trial]) -> tuple[_Trial, list[Note]]:
+    # Where the air shows the kind of data, another kind must be clearly better than that.
+    shown = [one for one in free if "kind" not in one.candidate.changes and not _readings(one.source).exposure.refusal]
+    if shown and not _is_better(_best(free), _best(shown)):
+        free = [one for one in free if "kind" not in one.candidate.changes]
+    best = _best(free)
+    chosen = best if _is_better(best, base) else base
+    rivals = [one for one in free if one is not chosen and one.fit.skill * CLEARLY < chosen.fit.skill]
+    if _readings(chosen.source).exposure.refusal or "kind" in chosen.candidate.changes:
+        kind = _readings(chosen.source).exposure.kind
+        if chosen.fit.misfit > POOR or any(_readings(one.source).exposure.kind != kind for one in rivals):
+            _unless_refused(base.source)
+    others = [one for one in free if one is not chosen and (chosen is not base or not one.candidate.worth)]
+    if not others:
+        return chosen, []
+    second = _best(others)
+    own = chosen.candidate.meaning or second.candidate.instead_of
+    other = second.candidate.meaning or chosen.candidate.instead_of
+    if chosen is not base:
+        own += f" ({chosen.candidate.flags})"
+    if second not in rivals:
+        return chosen, [Note("trial fit", f"{own}. This {_against(chosen, second)} for {other}")]
+    flags = f" ({second.candidate.flags})" if second is not base else ""
+    return chosen, [
+        Note("trial fit", f"none is clearly best. Kept: {own}, which {_against(chosen, second)} for {other}{flags}")
+    ]
+
+
+def _with_endpoint(user: Source, chosen: _Trial) -> tuple[_Trial, list[Note]]:
+    """Even steps over a turn may end on a repeat of the first view. The views and a trial fit must agree on it."""
+    options, geometry = tried(user.options, chosen.candidate.changes), chosen.source.geometry
+    span = options.span or (360 if geometry.distances else 180)
+    if "span" in chosen.source.stated or options.order_by or options.views:
+        return chosen, []
+    if span != 360 and (span != 180 or geometry.distances):
+        return chosen, []
+    ratio = seam(chosen.sinogram, span == 180)
+    if (ratio < _REPEATED) == options.endpoint:
+        return chosen, []
+    candidate = chosen.candidate.plus(Candidate({"span": span, "endpoint": not options.endpoint}, ""))
+    other = (changed := _changed(user, candidate)) and _tried(user, candidate, changed, chosen)
+    margin = min(_SEAM_VIEWS / geometry.views, 1) * _SEAM_MARGIN  # among more views, one step matters less
+    if not other or other.fit.error > (1 - margin) * chosen.fit.error:
+        return chosen, []
+    evidence = f"they differ by {ratio:.0%} of what neighbours do"
+    if options.endpoint:
+        text = f"the last view does not repeat the first ({evidence}); leave out --endpoint"
+        return chosen, [Note(CONTRADICTED, text, "warning")]
+    text = f"the last view repeats the first ({evidence})"
+    if user.options.span:
+        return chosen, [Note(CONTRADICTED, f"{text}; try --span {span:g} --endpoint", "warning")]
+    return other, [Note("trial fit", f"{text}, as --endpoint says")]
+
+
+def _with_turns(user: Source, trial: _Trial, misfit: float) -> list[_Trial]:
+    """A trial, and those of the same data under other angles."""
+    trials = [trial]
+    for turn in _turns(trial.source, misfit):
+        candidate = trial.candidate.plus(turn)
+        if (other := _changed(user, candidate)) and (made := _tried(user, candidate, other, trial)):
+            trials.append(made)
+    return trials
+
+
+def _turns(source: Source, misfit: float) -> list[Candidate]:
+    """Each answer to each question with each to the others, but with at most one that is ruled out."""
+    made = [AS_IT_IS]
+    for question in candidates.TURNS:
+        answers = [one for one in question(source, _readings(source)) if misfit >= one.worth]
+        made += [one.plus(answer) for one in made for answer in answers if not (one.ruled_out and answer.ruled_out)]
+    return made[1:]
+
+
+def _changed(source: Source, candidate: Candidate) -> Source | None:
+    """None if the scan cannot be read that way."""
+    try:
+        return loading.open_source(source.input, tried(source.options, candidate.changes))
+    except ValueError:
+        return None
+
+
+def _tried(user: Source, candidate: Candidate, source: Source, same_data: _Trial | None) -> _Trial | None:
+    if not fits.can_fit(source.geometry):
+        return None
+    middle = source.slices // 2
+    if same_data and not (source.options.align or source.options.views):
+        slab, sinogram = same_data.slab, same_data.sinogram
+    else:
+        slab = source.readings.read(slice(middle, middle + 1))
+        sinogram = (
+            corrections.corrected(source, {middle: slab}, _QUICK)
+            .readings.read(slice(middle, middle + 1))
+            .sinogram[:, 0]
+        )
+    copy = fits.coarse(sinogram, source.geometry)
+    if "center" not in source.stated and user.options.center in (None, "auto"):
+        copy = fits.centred(copy)
+    return _Trial(candidate, source, slab, sinogram, fits.fit(copy))
+
+
+def _best(trials: Iterable[_Trial]) -> _Trial:
+    return min(trials, key=lambda trial: trial.fit.skill)
+
+
+def _is_better(one: _Trial, other: _Trial) -> bool:
+    """Clearly so, and good in itself, or the less wrong of two would pass."""
+    is_good = one.fit.skill < _GOOD or one.fit.misfit < min(one.fit.noise, 0.5 * other.fit.misfit)
+    return is_good and one.fit.skill < CLEARLY * other.fit.skill
+
+
+def _against(one: _Trial, other: _Trial) -> str:
+    return f"predicts held-out views with an error of {one.fit.skill:.1%}, against {other.fit.skill:.1%}"
+
+
+def _readings(source: Source) -> Measurements:
+    assert isinstance(source.readings, Measurements)
+    return source.readings
+
+
+def _unless_refused(source: Source) -> Source:
+    if refusal := _readings(source).exposure.refusal:
+        raise ValueError(refusal)
+    return source

@@ -1,0 +1,102 @@
+"""Can the image be trusted? A wrong assumption leaves a misfit that no image explains, and that is not noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.diagnosis import causes, fits
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.runs import Effort
+from ctrecon.scan import sinograms
+from ctrecon.scan.scan import Scan, notes_of
+from ctrecon.support import signatures
+from ctrecon.support.notes import CONTRADICTED, Note
+
+# Misfits, as parts of the data's spread. docs/method.md has what clean scans and wrong ones leave.
+_SUSPECT, _ROUGH, _WRONG = 0.01, 0.02, 0.05
+_TELLS, _FAR_ABOVE = 1.0, 2.0  # times the noise
+_CURED = 0.55  # a cure must leave less than this part of the misfit
+_TOO_WIDE = "the object runs far past the detector, or the geometry is not as assumed; a larger --size may help"
+_UNKNOWN = "the angles, the geometry or the kind of data are not as assumed; ctrecon inspect shows them"
+
+
+@dataclass(frozen=True)
+class Trust:
+    """The verdict on an image. `misfit` is that of a trial fit, and `noise` what noise alone would leave of it.
+
+    `warning` is None if nothing speaks against the image.
+    """
+
+    trusted: bool = True
+    misfit: float | None = None
+    noise: float | None = None
+    warning: str | None = None
+
+    @property
+    def note(self) -> Note:
+        """The verdict in a line."""
+        if self.warning:
+            return Note("verdict", self.warning, "warning")
+        if self.misfit is None or self.noise is None:
+            return Note("verdict", "the scan is too small to be checked against itself")
+        agree = "agree only roughly" if self.misfit > max(_ROUGH, self.noise) else "agree"
+        return Note("verdict", f"the views {agree} with each other (misfit {self.misfit:.1%}, noise {self.noise:.1%})")
+
+
+def of_data(scans: Sequence[Scan], method: Method) -> Trust | None:
+    """From one slice, or the worst of a few. It holds for any method. None for a simulation, which needs none."""
+    if scans[0]._origin.simulated or scans[0].model:
+        return None
+    if not fits.can_fit(scans[0].geometry):
+        return Trust()
+    copies, bounded = [fits.coarse(scan.sinogram, scan.geometry) for scan in scans], method.nonnegative is not False
+    fitted = [fits.fit(copy, bounded) for copy in copies]
+    worst = max(range(len(scans)), key=lambda k: fitted[k].misfit - _TELLS * fitted[k].noise)
+    scan, fit = scans[worst], fitted[worst]
+    trust = Trust(misfit=fit.misfit, noise=fit.noise)
+    if fit.misfit < max(_SUSPECT, _TELLS * fit.noise):
+        return trust
+    advice = next((note.text for note in notes_of(scan) if note.topic == CONTRADICTED), None)
+    if advice is None:
+        cure = min(
+            (cure for cause in causes.CAUSES for cure in cause(copies[worst], scan)),
+            key=lambda c: c.fit.misfit,
+            default=None,
+        )
+        if cure and cure.fit.misfit < _CURED * fit.misfit and cure.fit.error < fits.CLEARLY * fit.error:
+            advice = f"{cure.advice} (the misfit falls to {cure.fit.misfit:.1%})"
+        elif fit.misfit < max(_WRONG, _FAR_ABOVE * fit.noise):
+            return trust
+        elif sinograms.extent(*copies[worst]).truncated:
+            advice = _TOO_WIDE
+    size = f"a misfit of {fit.misfit:.1%} that no image explains, where noise would leave {fit.noise:.1%}"
+    return replace(
+        trust, trusted=False, warning=f"do not trust this image: the views have {size}. Likely, {advice or _UNKNOWN}"
+    )
+
+
+def of_image(trust: Trust | None, is_zero: bool, run: Effort, scan: Scan, method: Method) -> Trust | None:
+    """`trust`, unless the image itself is empty, or has settled far from data that do agree with each other."""
+    if run.stop == "interrupted" or (trust and not trust.trusted):
+        return trust
+    views = sinograms.filled(sinograms.sample(scan.sinogram)).astype(float)
+    size = float(np.sqrt(np.mean(views**2)))
+    limits = [
+        name for name in ("strength", "lam", "upper", "nonnegative") if getattr(method, name) not in (None, False)
+    ]
+    cause = f"{' or '.join(map(signatures.flag, limits))} is too strict" if limits else "too few steps were taken"
+    if is_zero:
+        cause = cause if size else "the data are all zero; check --slice, --dataset and --kind"
+        return replace(
+            trust or Trust(), trusted=False, warning=f"do not trust this image: it is all zeros. Likely, {cause}"
+        )
+    if run.stop == "direct" or run.residual is None or not size:
+        return trust
+    settled, noise = run.stop == "tol" or method.budget is None, sinograms.noise_level(views) / size
+    if run.residual < max(0.15 if settled else 0.7, 2 * noise):
+        return trust
+    if settled and not limits:
+        cause = "this rule or prior does not suit the data, or they are not as assumed; try the defaults"
+    text = f"it leaves a residual of {run.residual:.2g}, where the noise is {noise:.2g}. Likely, {cause}"
+    return replace(trust or Trust(), trusted=False, warning=f"do not trust this image: {text}")

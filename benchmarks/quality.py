@@ -27,7 +27,7 @@ def rows(setting):
         for _ in range(repeats):
             began, image = time.perf_counter(), make(budget)
             times.append(time.perf_counter() - began)
-        return min(times), peak_signal_noise_ratio(truth, image.astype(truth.dtype), data_range=np.ptp(truth))
+        return np.array(times), peak_signal_noise_ratio(truth, image.astype(truth.dtype), data_range=np.ptp(truth))
 
     def scikit_sart(sweeps):
         image = None
@@ -43,21 +43,21 @@ def rows(setting):
 
     svmbir(1)  # caches its matrix
     tools = {
-        "ctrecon": (ours, (2, 3, 4, 5, 6, 7, 8, 10, 14, None), 5),
+        "ctrecon": (ours, (2, 3, 4, 5, 6, 7, 8, 10, 14, None), 3),
         "svmbir, tuned": (svmbir, (3, 6, 12, 25, 50, 100), 3),
         "ASTRA SART": (
             lambda sweeps: Astra("SART", geometry, sinogram, "linear").run(60 * sweeps),
             (1, 2, 4, 8, 16),
-            2,
+            3,
         ),
-        "scikit-image SART": (scikit_sart, (1, 2, 4), 1),
-        "scikit-image FBP": (lambda _: iradon(sinogram.T, angles), (1,), 2),
+        "scikit-image SART": (scikit_sart, (1, 2), 3),
+        "scikit-image FBP": (lambda _: iradon(sinogram.T, angles), (1,), 3),
     }
     curves = {
         name: [point(make, budget, repeats) for budget in budgets] for name, (make, budgets, repeats) in tools.items()
     }
     _plot(curves, setting.output / "psnr-against-seconds.png")
-    reached = min((seconds for seconds, psnr in curves["ctrecon"] if psnr >= GOAL), default=np.inf)
+    reached = min((seconds for seconds, psnr in curves["ctrecon"] if psnr >= GOAL), key=np.median)
     (whole, best), (theirs, psnr) = curves["ctrecon"][-1], curves["svmbir, tuned"][-1]
     rival = f"{duration(theirs, setting.cores)}, {psnr:.1f} dB"
     yield Row(f"sparse60 to {GOAL} dB; tuned svmbir, matrix cached", duration(reached, 1), rival, theirs / reached, 5)
@@ -70,7 +70,12 @@ def _plot(curves, path):
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     axes = figure.add_subplot(xscale="log", xlabel="seconds, set-up included", ylabel="PSNR (dB)", title="sparse60.npz")
     for (name, points), marker in zip(curves.items(), "os^vD", strict=True):
-        axes.plot(*zip(*points, strict=True), marker=marker, markersize=4, label=name)
+        axes.plot(
+            *zip(*((np.median(times), psnr) for times, psnr in points), strict=True),
+            marker=marker,
+            markersize=4,
+            label=name,
+        )
     axes.axhline(GOAL, color="grey", linewidth=0.6, linestyle=":")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=130)

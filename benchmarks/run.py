@@ -5,9 +5,11 @@ import importlib
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from ctrecon.support.limits import thread_count
 
-SUITES = ("steps", "sweeps", "quality", "scaling")
+SUITES = ("steps", "sweeps", "quality", "scaling", "whole")
 
 
 def main():
@@ -23,10 +25,11 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         setting.scratch = Path(scratch)
         rows = [row for suite in setting.suites for row in importlib.import_module(suite).rows(setting)]
-    print("| ours; the other | ours | the other | ratio | goal |\n|:--|--:|--:|--:|--:|")
+    print("| ours; the other | ours | the other | ratio: median (range) | goal |\n|:--|--:|--:|--:|--:|")
     for row in rows:
-        goal = f"{'≤' if row.at_most else '≥'} {row.goal:g}{'' if row.met else ', missed'}"
-        print(f"| {row.case} | {row.ours} | {row.theirs} | {row.ratio:.3g} | {goal} |")
+        goal = f"{'≤' if row.at_most else '≥'} {row.goal:.3g}{'' if row.met else ', missed'}" if row.goal else ""
+        ratio = f"{np.median(row.ratios):.3g} ({row.ratios.min():.3g} to {row.ratios.max():.3g})"
+        print(f"| {row.case} | {row.ours} | {row.theirs} | {ratio} | {goal} |")
 
 
 if __name__ == "__main__":

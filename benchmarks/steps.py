@@ -1,8 +1,8 @@
-"""Steps onto single rows of the reference problem."""
+"""Steps onto single rows of the reference problem, and onto single rays with no matrix."""
 
 import kaczmarz
 from peers import Astra
-from timing import Row, duration, race, stopwatch
+from timing import at_most, faster, race, stopwatch
 
 import ctrecon
 
@@ -15,24 +15,21 @@ def rows(setting):
     def ours(rule, steps, **options):
         return lambda: ctrecon.solve(A, b, rule=rule, steps=steps, record_every=steps, **options).seconds / steps
 
+    def art(scan, projector, rays):
+        algorithm = Astra("ART", scan.geometry, scan.sinogram, projector)
+        return lambda: stopwatch(lambda: algorithm.run(rays))() / rays
+
     theirs = stopwatch(lambda: kaczmarz.MaxDistance.solve(A, b, maxiter=3_000, tol=None))
-    greedy, skm, python = race(ours("max-distance", 100_000), ours("skm", 100_000), lambda: theirs() / 3_000, repeats=9)
-    yield Row(
-        "max-distance step; kaczmarz-algorithms' MaxDistance",
-        duration(greedy, 1),
-        duration(python, 1),
-        python / greedy,
-        100,
-    )
-    yield Row("skm step; our max-distance step", duration(skm, 1), duration(greedy, 1), skm / greedy, 1.3, at_most=True)
-    art, rays = Astra("ART", scan.geometry, scan.sinogram, "line"), 10 * scan.sinogram.size
-    plain, exact, ray = race(
-        ours("cyclic", 200_000),
-        ours("cyclic", 200_000, potential=ctrecon.Sparse(1.0)),
-        lambda: stopwatch(lambda: art.run(rays))() / rays,
-        repeats=50,
-    )
-    yield Row("cyclic step; a ray of ASTRA's ART", duration(plain, 1), duration(ray, 1), ray / plain, 6)
-    yield Row(
-        "exact sparse step; our plain step", duration(exact, 1), duration(plain, 1), exact / plain, 2.5, at_most=True
-    )
+    greedy, skm, python = race(ours("max-distance", 100_000), ours("skm", 100_000), lambda: theirs() / 3_000)
+    yield faster("max-distance step; kaczmarz-algorithms' MaxDistance", greedy, python, 100)
+    yield at_most("skm step; our max-distance step", skm, greedy, 1.3)
+    sparse = ours("cyclic", 200_000, potential=ctrecon.Sparse(1.0))
+    plain, exact, ray = race(ours("cyclic", 200_000), sparse, art(scan, "line", 10 * scan.sinogram.size), repeats=15)
+    yield faster("cyclic step; a ray of ASTRA's ART", plain, ray, 6)
+    yield at_most("exact sparse step; our plain step", exact, plain, 2.5)
+
+    large = ctrecon.load_scan("shepp-logan", size=512, views=180, rays=512, noise=0.01)
+    free = {"rule": "cyclic", "prior": "none", "sketch": "row", "operator": "matrix-free", "sweeps": 1}
+    rays = large.sinogram.size
+    traced, ray = race(lambda: ctrecon.reconstruct(large, **free).runs[0]["seconds"] / rays, art(large, "linear", rays))
+    yield faster("matrix-free ray step, 512 x 512, 180 views; ART, linear", traced, ray, 3)

@@ -17,7 +17,7 @@ from ctrecon.results.record import Results
 from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, notes_of
-from ctrecon.study import running
+from ctrecon.study import baselines
 from ctrecon.study.design import Study
 from ctrecon.support import files, signatures
 from ctrecon.support.checks import Array
@@ -82,7 +82,7 @@ class Result:
     def _shown(self) -> Results:
         """The baselines wait until something is drawn."""
         if self._pending:
-            gathering.add_baselines(self._content, running.baselines(self._pending))
+            gathering.add_baselines(self._content, baselines.pictured(self._pending, Control()))
             self._plain |= plain(self._content.record)
             self._pending = None
         return self._content
@@ -112,7 +112,7 @@ def load_scan(source: object = None, **options: object) -> Scan:
 
 @signatures.takes(Method, ScanOptions)
 def reconstruct(scan: object = None, *, rule: RuleLike | None = None, method: str = "sbp", **options: object) -> Result:
-    """One image, from a `Scan` or from anything that `load_scan` takes. `method` is "sbp" or "fbp"."""
+    """One image, from a `Scan` or anything that `load_scan` takes. `method` is "sbp", "fbp", "sirt" or "cgls"."""
     job = studies.Job(Request.of(scan, options), None, Control(_say))
     results, study = studies.reconstruct(job, solver_of(method, rule))
     return Result(results, study, study.paths)
@@ -125,16 +125,17 @@ def compare(
     rules: Sequence[RuleLike] | Mapping[str, RuleLike] | None = None,
     trials: int | None = None,
     vary: Mapping[str, Sequence[float]] | None = None,
+    baseline: Sequence[str] = (),
     scheduler: str | None = None,
     **options: object,
 ) -> Result:
     """Several rules on one problem: a scan as in `reconstruct`, a system's file, (A, b) or (A, b, x).
 
     `rules` may be a dict whose keys are the labels; by default they are the paper's five. `vary` gives a list
-    of values for one of "lam", "strength", "views" and "noise".
+    of values for one of "lam", "strength", "views" and "noise". `baseline` lists any of "fbp", "sirt" and "cgls".
     """
     job = studies.Job(Request.of(problem, options), vary, Control(_say, scheduler=scheduler))
-    results, study = studies.compare(job, rules, trials)
+    results, study = studies.compare(job, rules, trials, baseline)
     return Result(results, study, study.paths)
 
 

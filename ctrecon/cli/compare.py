@@ -20,6 +20,9 @@ def compare(
         flags.option("SPEC", f"Repeat it for each rule; the paper's five by default. {flags.RULE_HELP}"),
     ] = None,
     trials: Annotated[int | None, flags.option("N", "Runs of each rule: 5, or 3 on a measured scan.")] = None,
+    baseline: Annotated[
+        list[str] | None, flags.option("fbp|sirt|cgls", "Repeat it for each method to show beside the rules.")
+    ] = None,
 ) -> None:
     """Compare sampling rules on one problem.
 
@@ -33,5 +36,6 @@ def compare(
     terminal, vary = Terminal(options), flags.take_lists(options)
     request, rules = Request.of(given, options, right_side), named_rules(rule) if rule else None
     with terminal.saving(output) as folder:
-        results, _ = studies.compare(studies.Job(request, vary, terminal.control, folder, terminal.gif), rules, trials)
+        job = studies.Job(request, vary, terminal.control, folder, terminal.gif)
+        results, _ = studies.compare(job, rules, trials, baseline or ())
         terminal.conclude(results, folder.path)

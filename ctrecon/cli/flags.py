@@ -49,6 +49,11 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "upper": (float, "V", "Keep x <= V, in the image's unit."),
         "step": (str, "exact|inexact", "By default exact, but inexact with slack."),
         "sketch": (str, "SPEC", "row, view, block:size=8 or gaussian:size=8."),
+        "refresh": (
+            str,
+            "N|exact",
+            "How often a sweep a greedy rule's losses are recomputed; exact is the paper's rule.",
+        ),
         "relaxation": (float, "R", "A factor between 0 and 2 on each step."),
         "model": (str, "line|linear", "The projection model; by default linear for measured or noisy scans."),
         "operator": (str, "stored|matrix-free", "By default chosen from the method and the memory."),

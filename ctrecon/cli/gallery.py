@@ -16,7 +16,7 @@ def gallery(
         Path | None, flags.option("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md or .tex file.", "--output", "-o")
     ] = None,
     show: Annotated[
-        str | None, flags.option("WHAT", "For a figure, gallery or curves; for a table, scores or verdict.")
+        str | None, flags.option("WHAT", "For a figure, gallery, budgets or curves; for a table, scores or verdict.")
     ] = None,
     run: Annotated[
         list[str] | None, flags.option("LABEL", "Repeat it for each run to show, in order; all by default.")
@@ -27,7 +27,12 @@ def gallery(
     cmap: Annotated[str, flags.option("NAME", "A colour map of Matplotlib; gray by default.")] = "gray",
     width: Annotated[float, flags.option("INCHES", "7 by default; a journal's column is about 3.4.")] = 7.0,
     dpi: Annotated[int | None, flags.option("N", "By default 200 to 400, to suit the images.")] = None,
-    errors: Annotated[bool, typer.Option("--errors", metavar=" ", help="Add a row of error maps.")] = False,
+    errors: Annotated[
+        bool,
+        typer.Option(
+            "--errors", metavar=" ", help="Add a row of differences from the truth, or from the converged image."
+        ),
+    ] = False,
     zoom: Annotated[
         str | None, flags.option("ROW,COLUMN,SIZE", "Add a row of the square with this top left corner.")
     ] = None,

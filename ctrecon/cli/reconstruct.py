@@ -17,7 +17,7 @@ def reconstruct(
         flags.option("SPEC", f"shuffle for scans, skm for the reference problem. {flags.RULE_HELP}"),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="sbp|fbp", help="Sketched Bregman projection, or filtered back projection.")
+        str, typer.Option(metavar="sbp|fbp|sirt|cgls", help="Sketched Bregman projection, or a classic method.")
     ] = "sbp",
     slices: Annotated[
         str | None,
@@ -36,7 +36,7 @@ def reconstruct(
     terminal, vary = Terminal(options), flags.take_lists(options)
     request, solver = Request.of(given, options), solver_of(method, rule or None)
     if vary and (slices or not solver.uses_prior):
-        raise ValueError("a list of values makes a study of SBP on one slice; leave out --slices and --method fbp")
+        raise ValueError("a list of values makes a study of SBP on one slice; leave out --slices and --method")
     if resume and (not (slices and output) or terminal.overwrite):
         raise ValueError("--resume finishes a volume: give the same --slices and -o as before, and no --overwrite")
     with terminal.saving(output, resume=resume) as folder:

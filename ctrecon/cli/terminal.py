@@ -94,7 +94,7 @@ class Terminal:
 
     def conclude(self, results: "Results", folder: Path) -> None:
         """Print the scores and the verdict, and exit with 130 after an interrupt."""
-        from ctrecon.report import tables
+        from ctrecon.report import sentences, tables
 
         self._hide_bar()
         record = results.record
@@ -102,7 +102,7 @@ class Terminal:
             self.table(tables.summary_table(results))
             self.say("stopped: " + "; ".join(stops((run.stop for run in record.runs), not record.distrust)))
         if verdict := record.verdict:
-            heading, *lines = tables.verdict_lines(verdict)
+            heading, *lines = sentences.verdict_lines(verdict)
             self.say(f"\n{heading}")
             self.table(tables.verdict_table(verdict.rules))
             self.say("\n".join(lines))

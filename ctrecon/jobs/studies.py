@@ -1,5 +1,6 @@
 """reconstruct, compare and solve."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ctrecon.jobs.request import Request
@@ -8,7 +9,7 @@ from ctrecon.report import folders
 from ctrecon.results import gathering
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
-from ctrecon.study import design, running
+from ctrecon.study import baselines, design, running
 from ctrecon.study.design import Rules, Study, Vary
 from ctrecon.support.workers import Control
 
@@ -33,9 +34,9 @@ def solve(job: Job, solver: Solver) -> tuple[Results, Study]:
     return _run(job, design.single("solve", job.request.system(), job.request.method, solver, job.vary))
 
 
-def compare(job: Job, rules: Rules | None, trials: int | None) -> tuple[Results, Study]:
+def compare(job: Job, rules: Rules | None, trials: int | None, beside: Sequence[str]) -> tuple[Results, Study]:
     """Several rules on a scan or a system."""
-    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary))
+    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary, beside))
 
 
 def _run(job: Job, study: Study) -> tuple[Results, Study]:
@@ -44,8 +45,8 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
         job.folder.protect(study.paths)
         job.folder.expect([*images, *folders.POSSIBLE, *([folders.GIF] if job.gif else [])])
     done = running.carry_out(study, job.control)
-    drawn = job.folder and not job.control.cancel.is_set()  # FBP is only a picture beside the others
-    results = gathering.gather(study, done, running.baselines(study) if drawn else ())
+    beside = baselines.measured(study, max((trial.run.sweeps for trial in done.values()), default=0), job.control)
+    results = gathering.gather(study, done, [*(baselines.pictured(study, job.control) if job.folder else ()), *beside])
     if results.record.trust and results.record.trust != study.trust:
         job.control.say(results.record.trust.note)
     if job.folder:

@@ -79,10 +79,15 @@ class Projector:
         """
         beside = self._overlaps(1)
         if self.rays.bundles["spacing"].all():
-            return self._overlaps(0), beside
+            return self.norms, beside
         sums, team = np.empty_like(beside), Team(1)
         team.run(_gram_sums, blank(self.geometry.size), self.rays, sums, self.partial_sums(team))
         return np.maximum(sums - beside - np.roll(beside, 1, axis=1), 0), beside
+
+    @cached_property
+    def norms(self) -> Array:
+        """|a|^2 for each ray, [view, ray]."""
+        return self._overlaps(0)
 
     @cached_property
     def sideways(self) -> Array:

@@ -27,6 +27,7 @@ class Method:
     relaxation: float = 1.0
     model: str | None = None
     operator: str | None = None
+    refresh: int | str | None = None
     every: int | None = None
     steps: int | None = None
     sweeps: float | None = None
@@ -51,6 +52,9 @@ class Method:
             (checks.number if self.nonnegative is False else checks.positive)("upper", self.upper)
         if self.every is not None:
             object.__setattr__(self, "every", checks.whole("every", self.every))
+        if self.refresh not in (None, "exact"):
+            count = int(self.refresh) if isinstance(self.refresh, str) and self.refresh.isdigit() else self.refresh
+            object.__setattr__(self, "refresh", checks.whole("refresh, unless it is 'exact',", count, most=10**9))
         if self.sketch is not None:
             as_sketch(self.sketch)
         if self.potential is not None and (

@@ -1,4 +1,4 @@
-"""The ways to hold a scan's equations: as views with no matrix, or as stored rows."""
+"""The ways to hold a scan's equations: as views or rays with no matrix, or as stored rows."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.reconstruction.interlude import CopiedEasel, Easel
+from ctrecon.reconstruction.rays import RaySystem
 from ctrecon.reconstruction.settings import ScanSettings
 from ctrecon.reconstruction.views import ViewSystem
 from ctrecon.sbp.potentials import Separable, Sparse
@@ -18,6 +19,8 @@ from ctrecon.sbp.system import System
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
+
+_GRAZING = 1e-9  # a smaller |a|^2 is the rounding of float32
 
 
 class Operator(ABC, Rebuilt):
@@ -85,6 +88,26 @@ class FreeViews(Operator):
         return self.slices.residual(self.slices.grids(system.primal())[0], 0, self.hits, threads)
 
 
+class FreeRays(FreeViews):
+    """Steps onto single rays, which are traced each time."""
+
+    def start(self, threads: int) -> tuple[System, Easel]:
+        size, relaxation = self.slices.beam.size, self.settings.method.relaxation
+        limits.require_memory(self.memory, f"solving for {size:,} x {size:,} pixels")
+        b, slack = (part[..., 0] for part in self.slices.equations(self.settings.mu))
+        system = RaySystem(self.slices.projector, self.kept, b, slack, self.potential, float(relaxation))
+        return system, system
+
+    @cached_property
+    def hits(self) -> Array:
+        return self.slices.projector.norms > _GRAZING
+
+    def tally(self, picks: Array) -> Array:
+        tally = np.zeros(self.kept.shape)
+        tally[self.kept] = picks
+        return tally
+
+
 class StoredRows(Operator):
     """Steps of any kind on a sparse matrix."""
 
@@ -126,4 +149,6 @@ class StoredRows(Operator):
 
 def operator_of(settings: ScanSettings) -> Operator:
     """The one that the settings name."""
-    return StoredRows(settings) if settings.operator == "stored" else FreeViews(settings)
+    if settings.operator == "stored":
+        return StoredRows(settings)
+    return FreeRays(settings) if isinstance(settings.sketch, Row) else FreeViews(settings)

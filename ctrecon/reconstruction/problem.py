@@ -4,10 +4,12 @@ import math
 from abc import ABC, abstractmethod
 from functools import cached_property
 
+from ctrecon.reconstruction.classics import Equations
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.runs import Scores, Summary, SystemSummary, fingerprint
 from ctrecon.reconstruction.settings import Settings, for_system
 from ctrecon.sbp.driver import Interlude
+from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.rules import Rule
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import System
@@ -42,6 +44,10 @@ class Problem(ABC, Rebuilt):
     def image(self, system: System) -> Array:
         """The run's x, in the shape and the unit of the truth."""
 
+    @abstractmethod
+    def equations(self, threads: int) -> Equations:
+        """All of them at once, for the methods that take no sketches."""
+
     def errors(self, system: System, quick: bool) -> Scores:
         """The residual and the holdout error. If `quick`, they may come from a sample of the views."""
         return Scores(residual=system.residual())
@@ -68,7 +74,14 @@ class SystemProblem(Problem):
         return SystemSummary(name=system.name, rows=rows, columns=columns, order=system.order, fingerprint=digest)
 
     def start(self, threads: int, rule: Rule | None = None) -> tuple[System, None]:
-        return self._stored.start(), None
+        system = self._stored.start()
+        system.refresh = self.settings.refresh
+        return system, None
+
+    def equations(self, threads: int) -> Equations:
+        A, potential = self._system.A, self.settings.potential
+        box = potential.box if isinstance(potential, Separable) else (-math.inf, math.inf)
+        return Equations(A.__matmul__, A.T.__matmul__, self._system.b, abs(A).sum(axis=1), abs(A).sum(axis=0), box)
 
     def image(self, system: System) -> Array:
         return self._shaped(system.primal())

@@ -81,6 +81,7 @@ class Run(Effort):
     value: int | float | None = None
     seed: int | None = None
     flops: float | None = None
+    refresh: int | UnsetType = UNSET  # times a sweep, if the rule did not see the true losses
     history: dict[str, list[int | float | None]] = field(default_factory=dict)
 
 

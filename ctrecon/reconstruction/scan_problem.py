@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ctrecon.reconstruction.classics import Equations
 from ctrecon.reconstruction.interlude import Recentring
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.operators import operator_of
@@ -69,6 +70,7 @@ class ScanProblem(Problem):
 
     def start(self, threads: int, rule: Rule | None = None) -> tuple[System, Recentring | None]:
         settings, potential, (system, easel) = self.settings, self.operator.potential, self.operator.start(threads)
+        system.refresh = settings.refresh
         if not settings.mu:
             return system, None
         smoother = settings.prior.smoother(easel, potential.box, settings.alpha / settings.mu)
@@ -80,6 +82,19 @@ class ScanProblem(Problem):
             driver.run(first, Shuffle(), driver.Budget(sweeps=QUANTILE_START), 0, driver.Watch(), reached)
             interlude.begin_at(reached or interlude)
         return system, interlude
+
+    def equations(self, threads: int) -> Equations:
+        projector, b = self.slices.projector, self.slices.equations(0.0)[0][..., 0]
+        known = ~np.isnan(b)
+
+        def forward(image: Array) -> Array:
+            return projector.forward(image, threads) * known
+
+        def back(sinogram: Array) -> Array:
+            return projector.back(sinogram, threads)
+
+        rows, columns = forward(np.ones((self.slices.beam.size,) * 2)), back(known)
+        return Equations(forward, back, np.nan_to_num(b), rows, columns, self.operator.potential.box)
 
     def image(self, system: System) -> Array:
         return self.slices.cropped(self.slices.grids(system.primal())[0])

@@ -3,21 +3,21 @@
 import math
 from dataclasses import dataclass, replace
 
-from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.matrix import estimate_nonzeros
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors import PRIORS, Prior
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential, Separable
-from ctrecon.sbp.sketches import Block, Gaussian, Sketch, View, as_sketch
+from ctrecon.sbp.sketches import Block, Gaussian, Row, Sketch, View, as_sketch
 from ctrecon.sbp.solver import DEFAULT_BUDGET
 from ctrecon.scan.scan import Scan
 from ctrecon.support import limits
 from ctrecon.support.signatures import Setting
 
+REFRESH = 128  # a sweep; with 32 the greedy rules lose much of their lead
 _TOLERANCE = 1e-3
-_MATRIX_FREE = "use --sketch view with --step inexact, which stores no matrix, or --bin"
+_MATRIX_FREE = "use --step inexact with --sketch view, or with --sketch row and --refresh 128, which store no matrix"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,7 @@ class Settings:
     sketch: Sketch
     budget: Budget
     rule: str = "skm"
+    refresh: int | None = None  # times a sweep that a greedy rule's losses are recomputed; None for at every step
     mu: float = 0.0  # each equation's slack; with none this is the paper's method as it stands
 
     @property
@@ -47,7 +48,7 @@ class Settings:
         """As results.json has them."""
         prior = self.prior.name if self.method.potential is None else repr(self.potential)
         named: dict[str, Setting] = {"prior": prior, "lambda": self.lam or None, "nonnegative": self.nonnegative}
-        named["upper"] = self.method.upper
+        named |= {"upper": self.method.upper, "refresh": self.refresh or "exact"}
         named |= {"step": self.step, "sketch": str(self.sketch), "relaxation": self.method.relaxation}
         return named | {"seed": self.method.seed} | vars(self.budget)
 
@@ -95,7 +96,8 @@ def for_system(method: Method) -> Settings:
         raise ValueError("--prior tv, --strength, --every, --model and --operator need a scan, not a matrix")
     potential, step = method.potential or _potential(method, prior, False, 1.0), method.step or "exact"
     budget = method.budget or _plain_budget(sketch, 1)
-    return Settings(method=method, prior=prior, potential=potential, step=step, sketch=sketch, budget=budget)
+    settings = Settings(method=method, prior=prior, potential=potential, step=step, sketch=sketch, budget=budget)
+    return replace(settings, refresh=_refresh(method, False))
 
 
 def for_scan(slices: Slices, method: Method) -> ScanSettings:
@@ -106,7 +108,7 @@ def for_scan(slices: Slices, method: Method) -> ScanSettings:
     strength = (1.0 if method.strength is None else method.strength) if prior.weighted else None
     alpha = (strength or 0.0) * slices.tuning.alpha
     potential = _potential(method, prior, not consistent and slices.one_sign, 1.0 if consistent else abs(slices.unit))
-    sketch, operator = _operator(method, slices.beam, slices.model, potential, consistent)
+    sketch, operator = _operator(method, slices, potential, consistent)
     with_slack = ScanSettings(
         method=method,
         prior=prior,
@@ -115,6 +117,7 @@ def for_scan(slices: Slices, method: Method) -> ScanSettings:
         sketch=sketch,
         budget=method.budget or Budget(sweeps=prior.most_sweeps, tol=_TOLERANCE),
         rule="shuffle",
+        refresh=_refresh(method, operator == "matrix-free" and isinstance(sketch, Row)),
         mu=prior.slack(slices.tuning.column, alpha),
         slices=slices,
         operator=operator,
@@ -142,18 +145,29 @@ def _plain_budget(sketch: Sketch, rows_a_sketch: float) -> Budget:
     return Budget(steps=math.ceil((DEFAULT_BUDGET.steps or 0) / rows))
 
 
-def _operator(method: Method, beam: Geometry, model: str, potential: Separable, consistent: bool) -> tuple[Sketch, str]:
-    """A view without a matrix costs a fraction of its stored rows and no memory, so it serves whatever it can.
+def _refresh(method: Method, is_free: bool) -> int | None:
+    if method.refresh is None:
+        return REFRESH if is_free else None
+    return None if method.refresh == "exact" else int(method.refresh)
 
-    Exact steps under bounds, and sketches other than views, need the rows.
+
+def _operator(method: Method, slices: Slices, potential: Separable, consistent: bool) -> tuple[Sketch, str]:
+    """Views and rays without a matrix cost a fraction of their stored rows and no memory, so they serve what they can.
+
+    Exact steps under bounds, and other sketches, need the rows. So does keeping every ray's loss exact, which is
+    the default on a phantom, as in the paper.
     """
     wants_rows = method.operator == "stored" or (method.step == "exact" and not potential.quadratic)
-    needed = 50 * estimate_nonzeros(beam, model)
-    by_rows = method.operator != "matrix-free" and (wants_rows or (consistent and needed < limits.free_memory()))
-    sketch = as_sketch(method.sketch or ("row" if by_rows else "view"))
-    if method.operator == "matrix-free" and (wants_rows or not isinstance(sketch, View)):
-        raise ValueError("--operator matrix-free takes inexact steps onto views; leave out --sketch and --step")
-    if isinstance(sketch, View) and not by_rows:
+    needed = 50 * estimate_nonzeros(slices.beam, slices.model)
+    may_store = method.operator != "matrix-free" and needed < limits.free_memory()
+    sketch = as_sketch(method.sketch or ("row" if wants_rows or (consistent and may_store) else "view"))
+    is_phantom = slices.first._origin.simulated or slices.first.model is not None
+    exact_losses = method.refresh == "exact" or (method.refresh is None and is_phantom)
+    if method.operator == "matrix-free" and (wants_rows or not isinstance(sketch, View | Row)):
+        raise ValueError("--operator matrix-free takes inexact steps onto views or rows; leave out --sketch and --step")
+    if isinstance(sketch, Row) and method.operator != "matrix-free":
+        wants_rows |= method.refresh == "exact" or (exact_losses and may_store)
+    if isinstance(sketch, View | Row) and not (wants_rows or (consistent and may_store)):
         return sketch, "matrix-free"
     limits.require_memory(needed, "the stored matrix", _MATRIX_FREE)
     return sketch, "stored"

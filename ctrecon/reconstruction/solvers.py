@@ -3,18 +3,21 @@
 import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
 from ctrecon.projection import fbp
 from ctrecon.reconstruction import metrics
-from ctrecon.reconstruction.operators import FreeViews
+from ctrecon.reconstruction.classics import CGLS, SIRT, Simultaneous
+from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem
 from ctrecon.reconstruction.runs import Effort, Run
 from ctrecon.reconstruction.scan_problem import ScanProblem
-from ctrecon.reconstruction.trial import Trial, run_trial
+from ctrecon.reconstruction.trial import Started, Trial, run_trial
 from ctrecon.sbp import driver
-from ctrecon.sbp.rules import BlindRule, Rule, RuleLike, as_rule
+from ctrecon.sbp.rules import BlindRule, Cyclic, Rule, RuleLike, as_rule
+from ctrecon.sbp.sketches import View
 from ctrecon.scan import sinograms
 from ctrecon.support import checks, signatures
 from ctrecon.support.checks import Array
@@ -28,6 +31,7 @@ class Solver(ABC):
     """`rule` is None unless one was named. Only a solver that `uses_prior` needs the prior's weight found."""
 
     rule: Rule | None = None
+    staged: bool = False  # keep the images at parts of the budget
     name = ""
     uses_prior = False
 
@@ -84,13 +88,16 @@ class Bregman(Solver):
         return problem.slices.grids(system.primal()), effort
 
     def trial(self, problem: Problem, seed: int, place: Place) -> Trial:
-        return run_trial(problem, self.rule_for(problem), seed, place)
+        rule = self.rule_for(problem)
+        started = Started(*problem.start(place.threads, rule), rule, problem.settings.budget)
+        return run_trial(problem, started, seed, place, self.staged)
 
     def prepare(self, problem: Problem) -> None:
         driver.Picker(problem.start(1)[0], self.rule_for(problem), np.random.default_rng(0))
 
     def interleaves(self, problem: ScanProblem) -> bool:
-        return isinstance(problem.operator, FreeViews) and (self.rule is None or isinstance(self.rule, BlindRule))
+        is_by_views = problem.settings.operator == "matrix-free" and isinstance(problem.settings.sketch, View)
+        return is_by_views and (self.rule is None or isinstance(self.rule, BlindRule))
 
     def label(self, problem: Problem) -> str:
         return str(self.rule_for(problem))
@@ -111,18 +118,73 @@ class FilteredBackProjection(Solver):
         return grid[None], Effort(steps=0, sweeps=0, seconds=time.perf_counter() - began, stop="direct")
 
     def notes(self, problem: Problem) -> list[Note]:
-        given = signatures.changed(replace(problem.settings.method, every=None, threads=None, seed=0, model=None))
-        text = "filtered back projection with the ramp filter"
-        if given:
-            text += f", which has no use for {', '.join(map(signatures.flag, given))}"
-        return [*(note for note in problem.notes if note.topic not in ("method", "weight")), Note("method", text)]
+        return _with_method(problem, problem.settings.method, "filtered back projection with the ramp filter")
 
     def recorded(self, problem: Problem, trials: int) -> dict[str, Setting]:
         settings = super().recorded(problem, trials)
         return {name: settings[name] for name in ("method", "every", "grid")}
 
 
-METHODS: dict[str, type[Solver]] = {"sbp": Bregman, "fbp": FilteredBackProjection}
+@dataclass(frozen=True)
+class Classic(Solver):
+    """A method whose iteration takes all the equations at once. `iterations`, if set, overrides the budget."""
+
+    iterations: int | None = None
+    system: ClassVar[type[Simultaneous]]
+    usual = 0  # iterations on noisy data, where stopping early is what holds the noise back
+
+    def budget_for(self, problem: Problem) -> driver.Budget:
+        """--sweeps and --steps both count iterations."""
+        if self.iterations:
+            return driver.Budget(sweeps=self.iterations)
+        return problem.settings.method.budget or driver.Budget(sweeps=self.usual if problem.settings.mu else 100)
+
+    def solve(self, problem: ScanProblem, place: Place) -> tuple[Array, Effort]:
+        system = self.system(problem.equations(place.threads))
+        ended = driver.run(system, Cyclic(), self.budget_for(problem), 0, driver.Watch(cancel=place.cancel))
+        return system.primal()[None], Effort(
+            steps=ended.steps, sweeps=ended.sweeps, seconds=ended.seconds, stop=ended.stop
+        )
+
+    def trial(self, problem: Problem, seed: int, place: Place) -> Trial:
+        started = Started(self.system(problem.equations(place.threads)), None, Cyclic(), self.budget_for(problem))
+        trial = run_trial(problem, started, 0, place)
+        return replace(trial, run=replace(trial.run, rule=self.name, seed=None, flops=None))
+
+    def prepare(self, problem: Problem) -> None:
+        problem.equations(1)
+
+    def notes(self, problem: Problem) -> list[Note]:
+        used = dict.fromkeys(("nonnegative", "upper", "steps", "sweeps", "seconds", "tol"))
+        text = f"{self.name.upper()} from zero, with no prior; a sweep is one iteration"
+        return _with_method(problem, replace(problem.settings.method, **used), text)  # type: ignore[arg-type]
+
+    def recorded(self, problem: Problem, trials: int) -> dict[str, Setting]:
+        settings = super().recorded(problem, trials) | vars(self.budget_for(problem))
+        kept = ("method", "every", "grid", "model", "nonnegative", "upper", "steps", "sweeps", "seconds", "tol")
+        return {name: value for name, value in settings.items() if name in kept}
+
+
+class Sirt(Classic):
+    """The simultaneous iterative reconstruction technique."""
+
+    name, system, usual = "sirt", SIRT, 100
+
+
+class Cgls(Classic):
+    """Conjugate gradients for least squares."""
+
+    name, system, usual = "cgls", CGLS, 15
+
+
+def _with_method(problem: Problem, method: Method, text: str) -> list[Note]:
+    """The problem's notes with another method's, which names the options in `method` as unused."""
+    if given := signatures.changed(replace(method, every=None, threads=None, seed=0, model=None)):
+        text += f", which has no use for {', '.join(map(signatures.flag, given))}"
+    return [*(note for note in problem.notes if note.topic not in ("method", "weight")), Note("method", text)]
+
+
+METHODS: dict[str, type[Solver]] = {solver.name: solver for solver in (Bregman, FilteredBackProjection, Sirt, Cgls)}
 
 
 def solver_of(method: str, rule: RuleLike | None) -> Solver:

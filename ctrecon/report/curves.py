@@ -36,26 +36,28 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     shown, metric = series(results), results.metric
     if not shown:
         raise ValueError("these results have no history to draw: FBP and volumes keep none")
-    costs = [
-        cost for cost in style.COSTS if cost != "flops" or any(axis(runs[0], cost) is not None for _, runs in shown)
-    ]
+    # A step of SIRT is not one of SBP, but each passes through the data once a sweep.
+    costs = ["sweeps" if any(panel.baseline for panel, _ in shown) else "steps", "flops", "seconds"]
+    if not any(axis(runs[0], "flops") is not None for _, runs in shown):
+        costs.remove("flops")
+    early = bool(results.record.settings.get("mu")) or costs[0] == "sweeps"  # most happens in the first steps
     across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
-    letters = min(max(len(panel.label) for panel, _ in shown), 26 if len(shown) < 7 else 17)
+    letters = min(max(len(_legend(panel)) for panel, _ in shown), 26 if len(shown) < 7 else 17)
     columns = min(len(shown), max(int(layout.width / (0.6 + 0.06 * letters)), 1))
-    labels = [style.wrap(panel.label, layout.width / columns - 0.55, most=4) for panel, _ in shown]
+    labels = [style.wrap(_legend(panel), layout.width / columns - 0.55, most=4) for panel, _ in shown]
     legend = math.ceil(len(shown) / columns) * (max(map(len, labels)) + 0.4) * LINE + 0.3
     figure = Figure(figsize=(layout.width, len(costs) // across * _ROW + legend), layout="constrained")
     panels = figure.subplots(len(costs) // across, across, sharey=True, squeeze=False).ravel()
     seen: Counter[str] = Counter()
     for panel, runs in shown:
-        look = style.look(panel.rule)
+        look = style.look(panel.label if panel.baseline and panel.rule not in style.CLASSICS else panel.rule)
         look |= {"marker": _MARKERS[seen[look["color"]] % len(_MARKERS)], "markevery": 0.15, "markersize": 3}
         seen[look["color"]] += 1
         for axes, cost in zip(panels, costs, strict=True):
             if all(axis(run, cost) is not None for run in runs):
                 _band(axes, *_resampled(runs, cost, metric), look)
     for axes, cost in zip(panels, costs, strict=True):
-        _dress(axes, cost)
+        _dress(axes, cost, early)
     for axes in panels[::across]:
         axes.set_ylabel(METRICS[metric])
     trials = max(len(runs) for _, runs in shown)
@@ -76,11 +78,17 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     return figure
 
 
+def _legend(panel: Panel) -> str:
+    return f"{panel.label} ({panel.refresh} refreshes)" if panel.refresh else panel.label
+
+
 def _resampled(runs: list[Run], cost: str, metric: str) -> tuple[Array, Array]:
     """All the trials' errors on one axis. A trial that has ended keeps its last."""
     axes = [np.array(axis(run, cost), float) for run in runs]
     end = float(np.median([along[-1] for along in axes]))
     common = axes[0] if len(runs) == 1 else np.linspace(0, 1, _POINTS) ** 2 * end
+    if len(runs) > 1 and len(axes[0]) > 1:  # nothing is known between zero and the first record
+        common = common[(common == 0) | (common >= np.median([along[min(1, len(along) - 1)] for along in axes]))]
     logs = [np.log(np.maximum(np.array(run.history[metric], float), _FLOOR)) for run in runs]
     return common, np.exp([np.interp(common, along, log) for along, log in zip(axes, logs, strict=True)])
 
@@ -92,19 +100,23 @@ def _band(axes: Axes, along: Array, errors: Array, look: dict[str, Any]) -> None
     axes.plot(along, median, linewidth=1.1, **look)
 
 
-def _dress(axes: Axes, cost: str) -> None:
+def _dress(axes: Axes, cost: str, early: bool) -> None:
     """Tick labels are plain text, so that they stay text in PDF and SVG."""
     if axes.dataLim.y0 == axes.dataLim.y1:
         axes.set_ylim(axes.dataLim.y0 / 10, axes.dataLim.y0 * 10)
     axes.set(yscale="log", xlabel=style.COSTS[cost], xlim=(0, None))
     low, high = axes.get_ylim()
-    if high / low < 30:
-        steps = (1, 2, 5) if high / low > 4 else np.arange(1, 10, 0.5)
+    if high / low < 10:
+        axes.set_yscale("linear")
+        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+        axes.yaxis.set_major_formatter(lambda value, _: short(value, 3))
+    elif high / low < 30:
+        steps = (1, 2, 5)
         ticks = [
             step * 10.0**power
             for power, step in itertools.product(range(math.floor(math.log10(low)), math.ceil(math.log10(high))), steps)
         ]
-        axes.set_yticks([tick for tick in ticks if low <= tick <= high][:: 1 if high / low > 4 else 2])
+        axes.set_yticks([tick for tick in ticks if low <= tick <= high])
         axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
     else:
         axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
@@ -112,8 +124,17 @@ def _dress(axes: Axes, cost: str) -> None:
     axes.yaxis.set_minor_locator(ticker.NullLocator())
     axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
     axes.xaxis.set_major_formatter(
-        ticker.StrMethodFormatter("{x:g}") if cost == "seconds" else ticker.EngFormatter(sep="")
+        ticker.StrMethodFormatter("{x:g}") if cost in ("seconds", "sweeps") else ticker.EngFormatter(sep="")
     )
+    firsts = [np.asarray(line.get_xdata(), float)[1:2] for line in axes.get_lines()]
+    first, last = float(np.concatenate([*firsts, [np.inf]]).min()), axes.dataLim.x1
+    if early and high / low >= 10 and 0 < first < last / 10:
+        formatter = axes.xaxis.get_major_formatter()
+        axes.set_xlim(max(first, last / 1e4), 1.2 * last)
+        axes.set_xscale("log", nonpositive="mask")
+        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=6))
+        axes.xaxis.set_minor_locator(ticker.NullLocator())
+        axes.xaxis.set_major_formatter(formatter)
     axes.grid(color="#E4E4E4", linewidth=0.4)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)

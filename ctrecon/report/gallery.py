@@ -14,9 +14,10 @@ from matplotlib.patches import Rectangle
 
 from ctrecon.reconstruction.runs import ScanSummary
 from ctrecon.report import style
+from ctrecon.report.budgets import budget_rows
 from ctrecon.report.style import LINE, Layout
-from ctrecon.report.tiles import Tile, error_limit, tiles, unit_label, window
-from ctrecon.report.words import short
+from ctrecon.report.tiles import Tile, cropped, error_limit, footnotes, object_box, tiles, unit_label, window
+from ctrecon.report.words import alike, short
 from ctrecon.results.record import InspectionSummary, Results
 from ctrecon.support.checks import Array
 
@@ -64,7 +65,7 @@ class _Grid(NamedTuple):
         return self.left + column * (self.side + _GAP)
 
 
-def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, float]:
+def draw_gallery(problems: Sequence[Results], layout: Layout, by_budget: bool = False) -> tuple[Figure, float]:
     """The figure and its dpi. Each problem is a block with a heading and a colour bar of its own."""
     sheet = _Sheet(layout.width)
     for place, results in enumerate(problems):
@@ -77,7 +78,7 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
             lines = style.wrap(f"Warning: {warning}", layout.width - 0.2, bold=True, most=12)
             sheet.text(layout.width / 2, sheet.depth, lines, weight="bold", color=_WARNING)
             sheet.depth += len(lines) * LINE + _GAP
-        _Block(sheet, results, layout).draw()
+        (_BudgetBlock if by_budget else _Block)(sheet, results, layout).draw()
     dpi = layout.dpi or float(np.clip(math.ceil(sheet.detail), 200, 400))
     if layout.dpi and dpi**2 * sheet.width * sheet.depth > _MOST_PIXELS:
         raise ValueError(
@@ -87,14 +88,16 @@ def draw_gallery(problems: Sequence[Results], layout: Layout) -> tuple[Figure, f
 
 
 class _Block:
+    _has_difference_bar = False
+
     def __init__(self, sheet: _Sheet, results: Results, layout: Layout) -> None:
         self.sheet, self.results, self.layout, self.tiles = sheet, results, layout, tiles(results)
         if not results.panels:
             raise ValueError("these results have no finished image to show; run their command again, or --resume it")
         self.window, self.shape = layout.window or window(results), self.tiles[0].image.shape
         self.vectors = len(self.shape) == 1
-        if layout.errors and results.truth is None:
-            raise ValueError("--errors needs a truth, and these results have none; leave it out")
+        if layout.errors and results.reference is None:
+            raise ValueError("--errors needs a truth, or a comparison's converged image; these results have neither")
         if (layout.zoom or layout.profile is not None or layout.errors) and (self.vectors or results.record.slices):
             raise ValueError("--errors, --zoom and --profile need images of one slice; leave them out")
         if layout.zoom and not (layout.zoom[2] and max(layout.zoom[:2]) + layout.zoom[2] <= self.shape[0]):
@@ -103,12 +106,13 @@ class _Block:
             )
         if layout.profile is not None and layout.profile >= self.shape[0]:
             raise ValueError(f"--profile must be a row from 0 to {self.shape[0] - 1}")
-        self.limit = error_limit(results) if layout.errors else 0.0
+        self.limit = 0.0 if results.reference is None else error_limit(results)
+        self.box = (0.0, 0.0, 1.0) if layout.zoom or layout.profile is not None else object_box(results)
 
     def draw(self) -> None:
         room = self.layout.width - 2 * _MARGIN - _BAR
         rows = self._rows(max(int((room + _GAP) / (_NARROWEST + _GAP)), 1))
-        columns = self.layout.columns or max(map(len, rows))
+        columns = self._columns(rows)
         side = min((room + _GAP) / columns - _GAP, _WIDEST)
         if side < 0.45:
             raise ValueError(
@@ -119,6 +123,13 @@ class _Block:
             left += _PLOT_AXIS
         for place, row in enumerate(rows):
             self._row(row, _Grid(left, side, columns), place == 0)
+        notes = footnotes(self.results) + (["Cropped to the object."] if self.box[2] < 1 else [])
+        lines = style.wrap(" ".join(notes), self.layout.width - 0.2, most=8)
+        self.sheet.text(self.layout.width / 2, self.sheet.depth, lines, style="italic")
+        self.sheet.depth += len(lines) * LINE + (_GAP if lines else 0)
+
+    def _columns(self, rows: list[list[Tile]]) -> int:
+        return self.layout.columns or max(map(len, rows))
 
     def _rows(self, most: int) -> list[list[Tile]]:
         """A parameter study has a row for each rule, and anything else even rows."""
@@ -143,13 +154,18 @@ class _Block:
             axes = sheet.axes(grid.at(column), sheet.depth, side, side * tile.height)
             if self.vectors:
                 self._plot(axes, tile, tile.image, self.results.truth, column == 0)
+            elif tile.difference:
+                self._show(axes, cropped(tile.image, self.box), _ERROR_MAP, (-self.limit, self.limit))
             else:
-                self._show(axes, tile.image, layout.cmap, self.window)
+                self._show(axes, cropped(tile.image, self.box), layout.cmap, self.window)
                 if first and column == 0:
                     self._mark(axes)
-                sheet.detail = max(sheet.detail, tile.image.shape[1] / side)
+                sheet.detail = max(sheet.detail, tile.image.shape[1] * self.box[2] / side)
         if first and not self.vectors:
             self._bar(grid, height, layout.cmap, self.window, unit_label(self.results))
+        elif row[-1].difference and not self._has_difference_bar:
+            self._bar(grid, height, _ERROR_MAP, (-self.limit, self.limit), "difference")
+            self._has_difference_bar = True
         sheet.depth += height + _GAP / 2
         self._details(row, grid)
         captions = [[line for text in tile.caption for line in style.wrap(text, side + _GAP / 2)] for tile in row]
@@ -163,8 +179,15 @@ class _Block:
             for column, tile in enumerate(row):
                 if tile.panel:
                     axes = sheet.axes(grid.at(column), sheet.depth, side, side)
-                    self._show(axes, tile.image - truth, _ERROR_MAP, (-self.limit, self.limit))
-            self._bar(grid, side, _ERROR_MAP, (-self.limit, self.limit), "image - truth")
+                    difference = cropped(tile.image - self.results.reference, self.box)
+                    self._show(axes, difference, _ERROR_MAP, (-self.limit, self.limit))
+            self._bar(
+                grid,
+                side,
+                _ERROR_MAP,
+                (-self.limit, self.limit),
+                "image - converged" if truth is None else "image - truth",
+            )
             sheet.depth += side + _GAP / 2
         if layout.zoom:
             top, left, size = layout.zoom
@@ -206,7 +229,7 @@ class _Block:
         if layout.profile is not None:
             axes.axhline(layout.profile, color=_MARK, linewidth=0.5, linestyle=":")
         if isinstance(problem, ScanSummary) and problem.unit == "1/mm":
-            extent = problem.size * problem.pixel
+            extent = problem.size * problem.pixel * self.box[2]
             decade = 10 ** math.floor(math.log10(extent / 3.5))
             length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
             ends, outline = [0.05, 0.05 + length / extent], patheffects.withStroke(linewidth=2.6, foreground="black")
@@ -219,8 +242,22 @@ class _Block:
     def _bar(self, grid: _Grid, height: float, cmap: str, limits: tuple[float, float], label: str) -> None:
         axes = self.sheet.axes(grid.at(grid.columns), self.sheet.depth + 0.04, 0.07, height - 0.08)
         bar = self.sheet.figure.colorbar(ScalarMappable(Normalize(*limits), cmap), cax=axes, ticks=_ticks(limits))
-        axes.yaxis.set_major_formatter(lambda value, _: short(value, 3))
+        axes.set_yticks(_ticks(limits), alike(_ticks(limits)))
         bar.set_label(label if height > 1.15 else label.removeprefix("attenuation (").removesuffix(")"), labelpad=2)
+
+
+class _BudgetBlock(_Block):
+    """A row for each rule, and a column for each budget."""
+
+    def _rows(self, most: int) -> list[list[Tile]]:
+        return budget_rows(self.results)
+
+    def _columns(self, rows: list[list[Tile]]) -> int:
+        return max(map(len, rows))
+
+    def _details(self, row: list[Tile], grid: _Grid) -> None:
+        if self.layout.errors or self.layout.zoom or self.layout.profile is not None or self.layout.columns:
+            raise ValueError("--errors, --zoom, --profile and --columns are for --show gallery; leave them out")
 
 
 def _ticks(limits: tuple[float, float]) -> list[float]:

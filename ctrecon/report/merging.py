@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ctrecon.results.record import Results
+from msgspec import UNSET
+
+from ctrecon.results.record import CONVERGED, Results
 from ctrecon.support import checks
 from ctrecon.support.notes import Note
 
@@ -33,14 +35,16 @@ def merge(folders: Sequence[tuple[str, Results]], runs: Sequence[str], labels: S
     _rename(merged, labels)
     for results in merged:
         if not results.record.slices:
-            results.record.runs = [run for panel in results.panels for run in results.runs(panel.label)]
+            results.record.runs = [
+                run for panel in results.panels if not panel.baseline for run in results.runs(panel.label)
+            ]
         results.judge()
     return merged
 
 
 def _joined(parts: list[tuple[str, Results]]) -> Results:
     first = next((results for _, results in parts if results.truth is not None), parts[0][1])
-    joined = Results(replace(first.record, runs=[], panels=[]), dict(first.arrays))
+    joined = Results(replace(first.record, runs=[], panels=[], baselines=UNSET), dict(first.arrays))
     record = joined.record
     every = [panel.label for _, results in parts for panel in results.panels if not panel.baseline]
     for place, (name, results) in enumerate(parts):
@@ -54,7 +58,13 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
             renamed[panel.label] = label = f"{label} ({place + 1})" if label in taken else label
             arrays: dict[str, Any] = {key: f"{place}/{getattr(panel, key)}" for key in _ARRAYS if getattr(panel, key)}
             joined.arrays |= {new: results.arrays[getattr(panel, key)] for key, new in arrays.items()}
-            joined.panels.append(replace(panel, label=label, **arrays))
+            budgets = [replace(snapshot, image=f"{place}/{snapshot.image}") for snapshot in panel.budgets or ()]
+            joined.arrays |= {f"{place}/{one.image}": results.arrays[one.image] for one in panel.budgets or ()}
+            joined.panels.append(replace(panel, label=label, budgets=budgets or UNSET, **arrays))
+        beside = [run for run in results.record.baselines or () if run.label in renamed]
+        record.baselines = [*(record.baselines or ()), *beside] or UNSET
+        if CONVERGED in results.arrays:
+            joined.arrays.setdefault(CONVERGED, results.arrays[CONVERGED])
         record.runs += [replace(run, label=renamed.get(run.label, run.label)) for run in results.record.runs]
     joined.panels.sort(key=lambda panel: not panel.baseline)
     record.complete = all(results.record.complete for _, results in parts)
@@ -79,4 +89,8 @@ def _rename(merged: list[Results], labels: Sequence[str]) -> None:
     for results in merged:
         new = {panel.label: label for (owner, panel), label in zip(panels, labels, strict=False) if owner is results}
         results.record.panels = [replace(panel, label=new.get(panel.label, panel.label)) for panel in results.panels]
+        if results.record.baselines:
+            results.record.baselines = [
+                replace(run, label=new.get(run.label, run.label)) for run in results.record.baselines
+            ]
         results.record.runs = [replace(run, label=new.get(run.label, run.label)) for run in results.record.runs]

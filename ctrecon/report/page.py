@@ -5,7 +5,7 @@ import functools
 import jinja2
 import numpy as np
 
-from ctrecon.report import tables
+from ctrecon.report import sentences, tables
 from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
 from ctrecon.report.style import Layout
 from ctrecon.report.tiles import tiles, window
@@ -38,7 +38,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         summary=_shown(tables.summary_table(results)),
         stops=stops((run.stop for run in record.runs), not record.distrust),
         verdict=verdict and _shown(tables.verdict_table(verdict.rules)),
-        verdict_lines=verdict and tables.verdict_lines(verdict),
+        verdict_lines=verdict and sentences.verdict_lines(verdict),
         removed=record.removed and _removed(results.arrays[record.removed]),
         iterates=iterates,
         places=count,

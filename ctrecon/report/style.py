@@ -18,7 +18,13 @@ from ctrecon.support import checks
 
 FONT_SIZE = 7.0
 LINE = FONT_SIZE * 1.3 / 72  # inches
-COSTS = {"steps": "steps", "flops": "flops (the paper's model)", "seconds": "seconds"}
+CLASSICS = ("sirt", "cgls")
+COSTS = {
+    "steps": "steps",
+    "sweeps": "passes through the data",
+    "flops": "flops (the paper's model)",
+    "seconds": "seconds",
+}
 # Okabe and Ito's colours, and three of Paul Tol's. The dashes tell the rules apart in grey print.
 _LOOKS: dict[str, tuple[str, Any]] = {
     "uniform": ("#000000", (1, 1.2)),
@@ -30,6 +36,9 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "adaptive": ("#CC79A7", (8, 1.5)),
     "cyclic": ("#56B4E9", (2, 2)),
     "shuffle": ("#332288", ()),
+    "sirt": ("#882255", (3, 1, 1, 1)),
+    "cgls": ("#44AA99", (3, 1, 1, 1)),
+    "default method": ("#332288", ()),
     "quantile": ("#999933", (6, 1.2, 2.5, 1.2)),
 }
 _OTHERS = ("#882255", "#44AA99", "#AA4499", "#117733")

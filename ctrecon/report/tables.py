@@ -2,7 +2,6 @@
 
 import csv
 import io
-import itertools
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
@@ -10,12 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import UNSET
 
 from ctrecon.reconstruction.runs import SCORES, Scores
 from ctrecon.report.words import METRICS, short
 from ctrecon.results.record import Results
 from ctrecon.sbp.flops import FORMULAS, flop_table
-from ctrecon.study.verdict import COSTS, Interval, Needs, Verdict
+from ctrecon.study.verdict import COSTS, Interval, Needs
 
 _HEADINGS = METRICS | {"mse": "MSE", "psnr": "PSNR (dB)", "ssim": "SSIM"}
 _RUN_FIELDS = ("rule", "trial", "steps", "seconds", "stop", *SCORES, "flops", "sweeps", "seed", "label", "value")
@@ -46,15 +46,20 @@ class Table(NamedTuple):
 
 def runs_table(results: Results) -> Table:
     """Every trial, in full precision: metrics.csv."""
-    values = [[getattr(run, name) for name in _RUN_FIELDS] for run in results.record.runs]
+    fields = [*_RUN_FIELDS, *(["refresh"] if any(run.refresh for run in results.record.runs) else [])]
+    values = [
+        [None if (value := getattr(run, name)) is UNSET else value for name in fields] for run in results.record.runs
+    ]
     rows = [[Cell(value) if isinstance(value, str) else Cell("", value) for value in row] for row in values]
-    return Table(list(_RUN_FIELDS), rows)
+    return Table(fields, rows)
 
 
 def summary_table(results: Results) -> Table:
     """A row for each rule with the medians over its trials, and one for each baseline. Ranked if there is no truth."""
     labels = dict.fromkeys(run.label for run in results.record.runs)
-    groups: dict[str, Sequence[Scores]] = {panel.label: [panel] for panel in results.panels if panel.baseline}
+    groups: dict[str, Sequence[Scores]] = {
+        panel.label: results.runs(panel.label) or [panel] for panel in results.panels if panel.baseline
+    }
     groups |= {label: results.runs(label) for label in labels}
     names = ("steps", "seconds", "psnr", "mse", "relative_mse", "ssim", "holdout_error", "residual")
     medians = {label: {name: _median(runs, name) for name in names} for label, runs in groups.items()}
@@ -63,30 +68,23 @@ def summary_table(results: Results) -> Table:
     if (metric := results.metric) == "holdout_error":
         order.sort(key=lambda label: medians[label][metric] or 0)
     rows = [[Cell(label), *(_cell(name, medians[label][name]) for name in kept)] for label in order]
-    return Table(["rule", *(_HEADINGS.get(name, name) for name in kept)], rows)
+    refreshes = [getattr(groups[label][0], "refresh", None) or None for label in order]
+    return _with_losses(Table(["rule", *(_HEADINGS.get(name, name) for name in kept)], rows), refreshes)
 
 
 def verdict_table(rules: list[Needs]) -> Table:
     """What each rule needs to reach the common error: the median, and its interval."""
     costs = [cost for cost in COSTS if any(getattr(rule, cost) for rule in rules)]
     rows = [[Cell(rule.label), *(span_cell(getattr(rule, cost)) for cost in costs)] for rule in rules]
-    return Table(["rule", *costs], rows)
+    return _with_losses(Table(["rule", *costs], rows), [rule.refresh or None for rule in rules])
 
 
-def verdict_lines(verdict: Verdict) -> list[str]:
-    """A heading for `verdict_table`, then for each cost the order, and the pairs that it cannot tell apart."""
-    trials, goal = verdict.trials, f"To reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
-    spread = f": median ({'95% interval' if trials >= 9 else 'range'}) of {trials} trials"
-    lines = [goal + (spread if trials > 1 else "; with one trial the noise is unknown")]
-    for cost in COSTS:
-        medians = {rule.label: span.median for rule in verdict.rules if (span := getattr(rule, cost))}
-        if len(order := sorted(medians, key=medians.__getitem__)) > 1:
-            noise = "; ".join(" = ".join(group) for group in _level_groups(order, verdict.ties[cost])) or "none"
-            ranking = f"By {cost}: {' < '.join(order)}."
-            lines.append(f"{ranking} Within the noise: {noise}." if trials > 1 else ranking)
-    if stuck := [rule.label for rule in verdict.rules if not rule.steps]:
-        lines.append(f"Not reached by: {'; '.join(stuck)}.")
-    return lines
+def _with_losses(table: Table, refreshes: list[int | None]) -> Table:
+    """With a column that marks the rules whose losses were not exact, if there are any."""
+    if not any(refreshes):
+        return table
+    cells = [Cell(f"refreshed {count} times a sweep" if count else "") for count in refreshes]
+    return Table([*table.headings, "losses"], [[*row, cell] for row, cell in zip(table.rows, cells, strict=True)])
 
 
 def flops_table(m: int, n: int) -> Table:
@@ -140,19 +138,6 @@ FORMS: dict[str, Callable[[Table], str]] = {".csv": as_csv, ".md": as_markdown, 
 def write(table: Table, path: Path, suffix: str | None = None) -> None:
     """In the form that the extension names."""
     path.write_text(FORMS[suffix or path.suffix](table), encoding="utf-8", errors="replace")
-
-
-def _level_groups(order: list[str], ties: list[tuple[str, str]]) -> list[list[str]]:
-    """Groups within which every pair is tied, and which between them hold every tie."""
-    tied, groups = {frozenset(pair) for pair in ties}, list[list[str]]()
-    for pair in itertools.combinations(order, 2):
-        if frozenset(pair) in tied and not any(set(pair) <= set(group) for group in groups):
-            group = list(pair)
-            for other in order:
-                if all(frozenset((other, member)) in tied for member in group):
-                    group.append(other)
-            groups.append(sorted(group, key=order.index))
-    return groups
 
 
 def _texts(table: Table) -> list[list[str]]:

@@ -4,19 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ctrecon.reconstruction.runs import Scores
 from ctrecon.report.words import short
 from ctrecon.results.record import Panel, Results
 from ctrecon.support.checks import Array
+from ctrecon.support.thumbnails import thumbnail
+
+_SMALL_OBJECT, _MARGIN = 0.7, 0.08  # of the image's side, and of the object's
+_OUTLYING = 4.0  # times the body of the values
+_PRIORS = {"none": "no prior", "sparse": "sparse prior", "tv": "TV prior"}
 
 
 class Tile(NamedTuple):
-    """`height` is relative to the width. `panel` is None for the truth."""
+    """`height` is relative to the width. `panel` is None for the truth. A `difference` has a colour map of its own."""
 
     title: str
     caption: list[str]
     image: Array
     panel: Panel | None = None
     height: float = 1.0
+    difference: bool = False
 
 
 def tiles(results: Results) -> list[Tile]:
@@ -24,47 +31,104 @@ def tiles(results: Results) -> list[Tile]:
     made = [] if results.truth is None else [Tile("truth", [], results.truth)]
     for panel in results.panels:
         height = float(np.clip(panel.height or 1.0, 0.08, 2.5))
-        made.append(Tile(panel.label, caption(panel), results.arrays[panel.image], panel, height))
+        lines = [*([panel.remark] if panel.remark else []), *caption(panel), *own_remarks(results, panel)]
+        made.append(Tile(_title(results, panel), lines, results.arrays[panel.image], panel, height))
     return made
 
 
-def caption(panel: Panel) -> list[str]:
-    """The scores of a panel, a line each."""
-    lines = [panel.remark] if panel.remark else []
-    if panel.psnr is not None:
-        lines.append(f"PSNR {panel.psnr:.1f} dB")
-    if panel.mse is not None:
-        lines += [f"MSE {short(panel.mse, 2)}"] if panel.mse else ["exact", "MSE 0"]
-    if panel.ssim is not None:
-        lines.append(f"SSIM {panel.ssim:.3f}")
-    if panel.holdout_error is not None:
-        lines.append(f"holdout {short(panel.holdout_error)}")
-    if not lines and panel.residual is not None:
-        lines.append(f"residual {short(panel.residual)}")
-    return [*lines, f"median trial of {panel.trials}"] if panel.trials > 1 else lines
+def caption(scores: Scores) -> list[str]:
+    """A line for each score."""
+    lines = [] if scores.psnr is None else [f"PSNR {scores.psnr:.1f} dB"]
+    if scores.mse is not None:
+        lines += [f"MSE {short(scores.mse, 2)}"] if scores.mse else ["exact", "MSE 0"]
+    if scores.ssim is not None:
+        lines.append(f"SSIM {scores.ssim:.3f}")
+    if scores.holdout_error is not None:
+        lines.append(f"holdout {short(scores.holdout_error)}")
+    return lines if lines or scores.residual is None else [f"residual {short(scores.residual)}"]
+
+
+def own_remarks(results: Results, panel: Panel) -> list[str]:
+    """What holds for this panel, and that `footnotes` cannot say of all."""
+    return [f"median trial of {panel.trials}"] if panel.trials > 1 and not _common_trials(results) else []
+
+
+def footnotes(results: Results) -> list[str]:
+    """What is said once, below the tiles."""
+    lines = [f"Each rule shows the median trial of {trials}."] if (trials := _common_trials(results)) > 1 else []
+    for count in sorted({panel.refresh for panel in results.panels if panel.refresh}):
+        labels = ", ".join(dict.fromkeys(panel.label for panel in results.panels if panel.refresh == count))
+        lines.append(f"Losses refreshed {count} times a sweep, not exact: {labels}.")
+    return lines
 
 
 def window(results: Results) -> tuple[float, float]:
-    """The truth's range; or else nearly all of the runs' values, which a baseline's streaks do not widen."""
-    if results.truth is not None and np.ptp(results.truth):
-        return float(results.truth.min()), float(results.truth.max())
-    values = np.concatenate([image.ravel()[:: 1 + image.size // 10**6] for image in _of_runs(results)])
-    low, high = np.percentile(values, (0.5, 99.8))
+    """The truth's range, or else nearly all of the converged image's or the runs' values.
+
+    A baseline's streaks do not widen it, nor do a few pixels of metal.
+    """
+    known = results.truth is not None and bool(np.ptp(results.truth))
+    images = _of_runs(results) if results.reference is None or not np.ptp(results.reference) else [results.reference]
+    values = np.concatenate([image.ravel()[:: 1 + image.size // 10**6] for image in images])
+    low, high = (values.min(), values.max()) if known else np.percentile(values, (0.5, 99.8))
+    body = np.percentile(values, 96)
+    if images[0].ndim == 2 and 0 < _OUTLYING * body < high and np.mean(values > body / 2) > 0.1:
+        high = np.percentile(values[values < _OUTLYING * body], 99)
     low, high = (low, high) if low < high else (values.min(), values.max())
     return float(low), float(high if high > low else low + (abs(low) or 1))
 
 
+def object_box(results: Results) -> tuple[float, float, float]:
+    """The top, the left and the side of the square to show, as parts of the image: all, unless the object is small."""
+    image = _of_runs(results)[0] if results.reference is None else results.reference
+    if image.ndim != 2 or min(image.shape) < 64 or results.record.slices or results.record.distrust:
+        return 0.0, 0.0, 1.0
+    small, (low, high) = np.abs(thumbnail(image, 64)), window(results)
+    inside = small > 0.06 * max(high, -low)
+    if not inside.any():
+        return 0.0, 0.0, 1.0
+    ends = np.array([np.flatnonzero(inside.any(axis=axis))[[0, -1]] + [0, 1] for axis in (1, 0)]) / len(small)
+    side = float(np.ptp(ends, axis=1).max()) * (1 + 2 * _MARGIN)
+    top, left = (ends.mean(axis=1) - side / 2).clip(0, max(1 - side, 0))
+    return (float(top), float(left), side) if side < _SMALL_OBJECT else (0.0, 0.0, 1.0)
+
+
+def cropped(image: Array, box: tuple[float, float, float]) -> Array:
+    """The part in an `object_box`."""
+    top, left, side = (round(part * len(image)) for part in box)
+    return image if box[2] == 1 else image[top : top + side, left : left + side]
+
+
 def error_limit(results: Results) -> float:
-    """One symmetric scale for the error maps of the runs."""
-    return max(float(np.percentile(np.abs(image - results.truth), 99.5)) for image in _of_runs(results)) or 1.0
-
-
-def _of_runs(results: Results) -> list[Array]:
-    shown = [panel for panel in results.panels if not panel.baseline] or results.panels
-    return [results.arrays[panel.image] for panel in shown]
+    """One symmetric scale for the differences of the runs."""
+    shape = None if results.reference is None else results.reference.shape
+    images = [image for image in _of_runs(results) if image.shape == shape]
+    return max((float(np.percentile(np.abs(image - results.reference), 99.5)) for image in images), default=0) or 1.0
 
 
 def unit_label(results: Results) -> str:
     """For a colour bar."""
     unit = results.record.problem.unit
     return f"attenuation ({unit})" if unit else "value"
+
+
+def _title(results: Results, panel: Panel) -> str:
+    """The one tile of `reconstruct` is named for its method, unless the user has named it."""
+    record, alone = results.record, sum(not one.baseline for one in results.panels) == 1
+    if record.command != "reconstruct" or not alone or panel.baseline or panel.label != panel.rule:
+        return panel.label
+    if (method := str(record.settings.get("method", "sbp"))) != "sbp":
+        return method.upper()
+    prior = str(record.settings.get("prior"))
+    name = f"SBP, {_PRIORS.get(prior, f'{prior} prior')}"
+    return name if panel.rule == "shuffle" else f"{name}, rule {panel.rule}"
+
+
+def _common_trials(results: Results) -> int:
+    counts = {panel.trials for panel in results.panels if not panel.baseline}
+    return counts.pop() if len(counts) == 1 else 0
+
+
+def _of_runs(results: Results) -> list[Array]:
+    shown = [panel for panel in results.panels if not panel.baseline] or results.panels
+    return [results.arrays[panel.image] for panel in shown]

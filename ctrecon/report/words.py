@@ -1,6 +1,7 @@
 """Names and numbers as reports and the terminal write them."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 METRICS = {"relative_mse": "relative MSE", "holdout_error": "holdout error", "residual": "residual"}
 _STOPS = {
@@ -28,3 +29,13 @@ def short(value: float | None, digits: int = 3) -> str:
         return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     return f"{mantissa}e{int(exponent)}"
+
+
+def alike(values: Sequence[float]) -> list[str]:
+    """Numbers in one format, with the fewest digits that show them all."""
+    largest = max(map(abs, values), default=0.0) or 1.0
+    power = 0 if 1e-3 <= largest < 1e5 else math.floor(math.log10(largest))
+    scaled, suffix = [value / 10.0**power for value in values], f"e{power}" if power else ""
+    span = (max(scaled, default=0) - min(scaled, default=0)) or 1.0
+    digits = next((n for n in range(12) if all(abs(round(value, n) - value) < 1e-3 * span for value in scaled)), 12)
+    return [f"{round(value, digits) + 0.0:.{digits}f}{suffix}" for value in scaled]

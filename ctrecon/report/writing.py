@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ctrecon.report import folders, style, tables
 from ctrecon.report.bitmaps import write_gif
+from ctrecon.report.budgets import has_budgets
 from ctrecon.report.curves import draw_curves, series
 from ctrecon.report.gallery import draw_gallery, draw_sinogram
 from ctrecon.report.page import page, snippet
@@ -17,7 +18,9 @@ from ctrecon.support import checks, files
 
 FIGURES = (".png", ".pdf", ".svg")
 SUFFIXES = (*FIGURES, ".html", ".gif", *tables.FORMS)
-_CONTENTS = dict.fromkeys(FIGURES, ("gallery", "curves")) | dict.fromkeys(tables.FORMS, ("scores", "verdict"))
+_CONTENTS = dict.fromkeys(FIGURES, ("gallery", "budgets", "curves")) | dict.fromkeys(
+    tables.FORMS, ("scores", "verdict")
+)
 _CURVES_DPI = 200
 _PAGE_PIXELS = 1.6e6  # for a gallery that is too heavy for the page as it is
 _PAGE_BYTES = 900_000
@@ -40,11 +43,11 @@ def write_pictures(results: Results, folder: Path, gif: bool = False) -> None:
 
 
 def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: str | None) -> None:
-    """By its extension a figure (`show` "gallery" or "curves"), a table ("scores" or "verdict"), a page or a GIF."""
+    """By its extension a figure, a table, a page or a GIF. `show` is one of _CONTENTS."""
     suffix, results = path.suffix.lower(), problems[0]
     choices = _CONTENTS.get(suffix, ("gallery",))
     show = checks.choice(f"content for a {suffix} file:", show or choices[0], choices)
-    if len(problems) > 1 and (suffix not in FIGURES or show != "gallery"):
+    if len(problems) > 1 and (suffix not in FIGURES or show == "curves"):
         names = " and ".join(results.record.problem.name for results in problems)
         raise ValueError(
             f"these folders hold different problems ({names}), whose errors are not comparable; "
@@ -64,7 +67,7 @@ def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: st
         elif show == "curves":
             style.save(draw_curves(results, layout), partial, suffix[1:], layout.dpi or 300)
         else:
-            figure, dpi = draw_gallery(problems, layout)
+            figure, dpi = draw_gallery(problems, layout, show == "budgets")
             style.save(figure, partial, suffix[1:], dpi)
 
 
@@ -80,7 +83,9 @@ def texts(problems: Sequence[Results]) -> list[str]:
 
 
 def _report(results: Results, layout: Layout) -> tuple[bytes, bytes | None, str]:
-    figure, dpi = draw_gallery([results], layout)
+    is_plain = not (layout.errors or layout.zoom or layout.columns) and layout.profile is None
+    by_budget = is_plain and has_budgets(results) and all(panel.budgets or panel.baseline for panel in results.panels)
+    figure, dpi = draw_gallery([results], layout, by_budget)
     gallery = shown = _png(figure, dpi)
     if len(gallery) > _PAGE_BYTES:
         shown = _png(figure, min(dpi, (_PAGE_PIXELS / figure.get_size_inches().prod()) ** 0.5))

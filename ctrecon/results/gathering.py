@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from pathlib import PurePosixPath
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from ctrecon.reconstruction.metrics import as_saved
 from ctrecon.reconstruction.runs import SCORES, Run, SystemSummary
 from ctrecon.reconstruction.scan_problem import ScanProblem
 from ctrecon.reconstruction.trial import Trial
-from ctrecon.results.record import Panel, Record, Results
+from ctrecon.results.record import CONVERGED, Panel, Record, Results, Snapshot
+from ctrecon.study.baselines import Baselines
 from ctrecon.study.design import Entry, Study
-from ctrecon.study.running import Baselines, Trials
-from ctrecon.study.verdict import ranking_metric
+from ctrecon.study.running import Trials
+from ctrecon.study.verdict import MARK, ranking_metric
 from ctrecon.support import signatures
 from ctrecon.support.thumbnails import thumbnail
 
@@ -66,7 +68,12 @@ def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Tria
 def add_baselines(results: Results, baselines: Baselines) -> None:
     """Before the other panels."""
     for place, (entry, trial) in enumerate(baselines):
-        name = "extras/fbp.tif" if entry.value is None else f"extras/fbp-{place + 1}.tif"
+        stem = f"extras/{entry.name.lower()}" if entry.value is None else f"extras/{entry.name.lower()}-{place + 1}"
+        name = CONVERGED if entry.name == MARK else f"{stem}.tif"
+        if trial.run.history:
+            run = replace(trial.run, label=entry.label, value=entry.value)
+            results.record.baselines = [*(results.record.baselines or ()), run]
+            trial = replace(trial, frames={}, picks=None)
         results.panels.insert(place, replace(_panel(results, entry, trial, name), baseline=True))
 
 
@@ -89,7 +96,11 @@ def _panel(results: Results, entry: Entry, trial: Trial, image: str) -> Panel:
     """Its arrays go into `results`."""
     scores = {name: getattr(trial.run, name) for name in (*SCORES, "seconds")}
     panel = Panel(label=entry.label, name=entry.name, rule=trial.run.rule, value=entry.value, image=image, **scores)
-    results.arrays[image] = as_saved(trial.image)
+    panel, results.arrays[image] = replace(panel, refresh=trial.run.refresh), as_saved(trial.image)
+    for stage in trial.stages:
+        results.arrays[name := f"budgets/{PurePosixPath(image).stem}-{stage.steps}.tif"] = stage.image
+        snapshot = Snapshot(steps=stage.steps, sweeps=stage.sweeps, image=name, **vars(stage.scores))
+        panel = replace(panel, budgets=[*(panel.budgets or ()), snapshot])
     if trial.frames:
         results.arrays[name := f"frames_{len(results.panels)}"] = np.stack(list(trial.frames.values()))
         panel = replace(panel, frames=name, frame_steps=list(trial.frames))

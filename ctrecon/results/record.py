@@ -10,13 +10,14 @@ from ctrecon.diagnosis.verdict import Trust
 from ctrecon.reconstruction.runs import Run, ScanSummary, Scores, Summary
 from ctrecon.reconstruction.volume import Findings
 from ctrecon.scan.scan import Decisions, Scan
-from ctrecon.study.verdict import Verdict, ranking_metric, verdict
+from ctrecon.study.verdict import MARK, Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.signatures import Setting
 from ctrecon.support.version import __version__
 
 FORMAT = 1
+CONVERGED = "extras/default.tif"
 SINOGRAM = "sinogram"  # the array that an inspection keeps
 
 
@@ -38,6 +39,15 @@ class InspectionSummary(ScanSummary):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Snapshot(Scores):
+    """A rule's image after part of its budget."""
+
+    steps: int
+    sweeps: float
+    image: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Panel(Scores):
     """One picture: the median trial of a rule, a baseline, or a cut. `image`, `frames` and `picks` name arrays."""
 
@@ -55,6 +65,8 @@ class Panel(Scores):
     frame_steps: list[int] | UnsetType = UNSET
     picks: str | UnsetType = UNSET
     height: float | UnsetType = UNSET  # relative to the width
+    budgets: list[Snapshot] | UnsetType = UNSET
+    refresh: int | UnsetType = UNSET
     remark: str | UnsetType = UNSET
 
 
@@ -97,6 +109,7 @@ class Record:
     runs: list[Run] = field(default_factory=list)
     panels: list[Panel] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
+    baselines: list[Run] | UnsetType = UNSET  # of the iterative ones
     parameter: str | UnsetType | None = UNSET
     verdict: Verdict | UnsetType | None = UNSET
     trust: Trust | UnsetType = UNSET
@@ -141,9 +154,16 @@ class Results:
         """The true image, if it is known."""
         return self.arrays.get(self.record.truth or "")
 
+    @property
+    def reference(self) -> Array | None:
+        """What differences are taken from: the truth, or else the converged image of the default method."""
+        if self.truth is not None or not any(run.label == MARK for run in self.record.baselines or ()):
+            return self.truth
+        return self.arrays.get(CONVERGED)
+
     def runs(self, label: str) -> list[Run]:
         """The trials behind a panel."""
-        return [run for run in self.record.runs if run.label == label]
+        return [run for run in (*self.record.runs, *(self.record.baselines or ())) if run.label == label]
 
     def add_checks(self, scan: Scan, trust: Trust | None) -> None:
         """What was decided about a scan, what was taken from it, and the verdict, whose warning is a note too."""
@@ -161,4 +181,5 @@ class Results:
     def judge(self) -> None:
         """Set the verdict, from the runs of the panels."""
         labelled = {panel.label: self.runs(panel.label) for panel in self.panels if not panel.baseline}
-        self.record.verdict = verdict(labelled, self.metric) if self.record.complete else None
+        default = next((run for run in self.record.baselines or () if run.label == MARK), None)
+        self.record.verdict = verdict(labelled, self.metric, default) if self.record.complete else None

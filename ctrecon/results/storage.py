@@ -98,6 +98,7 @@ def _array_names(record: Record) -> list[str]:
         record.removed,
         *(name for panel in record.panels for name in (panel.image, panel.frames, panel.picks)),
     ]
+    names += [snapshot.image for panel in record.panels for snapshot in panel.budgets or ()]
     if isinstance(record.problem, InspectionSummary):
         names.append(SINOGRAM)
     return [name for name in names if isinstance(name, str)]
@@ -110,7 +111,7 @@ def _check_sizes(results: Results) -> None:
             raise ValueError(f"{panel.image} has the wrong shape, {image.shape}")
         if panel.frames and len(results.arrays[panel.frames]) != len(panel.frame_steps or ()):
             raise ValueError(f"the iterates of {panel.label} do not match their steps")
-    for run in results.record.runs:
+    for run in (*results.record.runs, *(results.record.baselines or ())):
         if len(set(map(len, run.history.values()))) > 1:
             raise ValueError(f"the history of {run.label} is uneven")
 

@@ -10,6 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
+from ctrecon.sbp import selection
+from ctrecon.sbp.plan import Plan
 from ctrecon.sbp.rules import BlindRule, GreedyRule, Rule, RuleState
 from ctrecon.sbp.system import System
 from ctrecon.support import checks, limits
@@ -17,6 +19,7 @@ from ctrecon.support.checks import Array
 
 # Compiled code cannot be interrupted, so it is given about this many seconds of work at a time.
 _BATCH_SECONDS = 0.1
+_SMALL_SUBSET = 64  # the true losses of so few cost less than a share of a refresh
 _LARGEST_BATCH = 2**20
 # A tolerance alone could run for ever on a system with no solution.
 _SWEEPS_FOR_TOLERANCE = 10_000
@@ -71,8 +74,8 @@ class Watch:
     """How a run is observed. None of it is on the clock.
 
     `record(step, seconds)` is called at the start, at the end, and between them about `points` times on
-    an even scale and as often as `growth` gives on a logarithmic one; or else `every` so many steps.
-    It may return True to stop the run. `progress` gets the fraction done.
+    an even scale and as often as `growth` gives on a logarithmic one; or else `every` so many steps;
+    and at each of `marks`. It may return True to stop the run. `progress` gets the fraction done.
     """
 
     record: Callable[[int, float], bool | None] | None = None
@@ -80,6 +83,7 @@ class Watch:
     growth: float = 1.25
     first: int = 1
     every: int | None = None
+    marks: tuple[int, ...] = ()
     progress: Callable[[float], None] | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
 
@@ -89,7 +93,8 @@ class Watch:
             return math.inf
         if self.every:
             return step + self.every
-        return step + max(self.first, int(min(step * (self.growth - 1), limit / self.points)))
+        due = step + max(self.first, int(min(step * (self.growth - 1), limit / self.points)))
+        return min([due, *(mark for mark in self.marks if mark > step)])
 
 
 @dataclass(frozen=True)
@@ -162,6 +167,17 @@ def run(
     return Outcome(step, seconds, stop or limit_name, tally)
 
 
+def refreshes(system: System, rule: Rule) -> int | None:
+    """How often a sweep this rule's losses are recomputed on this system. None if it sees the true ones."""
+    if not (system.refresh and isinstance(rule, GreedyRule)) or system.refresh >= system.count:
+        return None
+    is_small = not callable(getattr(rule, "beta", None)) and rule.subset_sizes(system.count, 0, 1)[0] <= _SMALL_SUBSET
+    has_subset = rule.subset_sizes(system.count, 0, 1)[0] < system.count
+    return (
+        None if is_small and has_subset and selection.looks_at_subset_only(rule.plan(system.norms)) else system.refresh
+    )
+
+
 class Picker:
     """Applies any kind of rule to a system. Making one checks the pairing and compiles the steps."""
 
@@ -175,10 +191,17 @@ class Picker:
         elif isinstance(rule, BlindRule):
             self._queue = rule.sweep(system.norms, rng)
         system.warm_up(self._plan)
+        refresh = refreshes(system, rule)
+        self._interval = refresh and -(-system.count // refresh)
+        if refresh and self._plan:
+            system.rerank(self._plan)  # these compile
+            system.follow_stale(self._plan, np.empty(0, np.int64), rng)
 
     def advance(self, step: int, steps: int) -> Array:
         """Take `steps` steps and return the picks: fewer, if the rule finds every loss zero."""
         system, rule = self._system, self._rule
+        if isinstance(rule, GreedyRule) and self._plan and self._interval:
+            return self._advance_stale(rule, self._plan, self._interval, step, step + steps)
         if isinstance(rule, GreedyRule) and self._plan:
             return system.follow(self._plan, rule.subset_sizes(system.count, step, steps), self._rng)
         if not isinstance(rule, BlindRule):
@@ -189,6 +212,18 @@ class Picker:
         picks, self._queue = self._queue[:steps], self._queue[steps:]
         system.project(picks)
         return picks
+
+    def _advance_stale(self, rule: GreedyRule, plan: Plan, interval: int, step: int, end: int) -> Array:
+        system, parts, is_spent = self._system, [], False
+        while step < end:
+            if is_fresh := is_spent or step % interval == 0:
+                system.rerank(plan)
+            wanted = min(end, (step // interval + 1) * interval) - step
+            parts.append(system.follow_stale(plan, rule.subset_sizes(system.count, step, wanted), self._rng))
+            step, is_spent = step + len(parts[-1]), len(parts[-1]) < wanted
+            if is_fresh and not len(parts[-1]):
+                break
+        return np.concatenate(parts)
 
     def _ask(self, step: int) -> int:
         system = self._system

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ctrecon.sbp import selection
+from ctrecon.sbp import selection, stale
 from ctrecon.sbp.plan import Plan
 from ctrecon.support.checks import Array
 
@@ -15,6 +15,9 @@ class System(ABC):
 
     norms: Array
     """The squared Frobenius norm of each S_i'A."""
+
+    refresh: int | None = None
+    """How often a sweep the losses are recomputed for a greedy rule; None for at every step, as in the paper."""
 
     @property
     def count(self) -> int:
@@ -54,6 +57,31 @@ class System(ABC):
             picks.append(index)
         return np.array(picks, np.int64)
 
+    def rerank(self, plan: Plan) -> None:
+        """Recompute the losses that `follow_stale` ranks by."""
+        self.ranking.roots[: self.count] = np.sqrt(self.losses())
+        stale.rank_all(self.ranking, plan)
+
+    def follow_stale(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+        """As `follow`, by the last ranking. Returns fewer picks if that has no loss left."""
+        board, picks = self.ranking, []
+        for beta in betas:
+            chosen, largest = selection.SOLVED, -1.0
+            for _ in range(stale.TRIES):
+                if (index := stale.pick(board, plan, beta, rng)) == selection.SOLVED:
+                    break
+                root = float(np.sqrt(self.losses(np.array([index]))[0]))
+                chosen, largest = (index, root) if root > largest else (chosen, largest)
+                if stale.stands(board, plan, index, root, rng):
+                    chosen = index
+                    break
+            if chosen == selection.SOLVED:
+                break
+            self.project(np.array([chosen]))
+            stale.correct(board, plan, chosen, 0.0)
+            picks.append(chosen)
+        return np.array(picks, np.int64)
+
     def warm_up(self, plan: Plan | None) -> None:
         """Compile what the steps will call, and leave the iterate as it is."""
         self.project(np.empty(0, np.int64))
@@ -67,6 +95,11 @@ class System(ABC):
     @cached_property
     def board(self) -> selection.Board:
         """The greedy rules' table of losses."""
+        return selection.new_board(self.count)
+
+    @cached_property
+    def ranking(self) -> selection.Board:
+        """The same, for losses that may be out of date."""
         return selection.new_board(self.count)
 
 

@@ -14,8 +14,8 @@ from ctrecon.reconstruction.problem import Problem, SystemProblem
 from ctrecon.reconstruction.scan_problem import QUANTILE_START, ScanProblem
 from ctrecon.reconstruction.settings import prior_of
 from ctrecon.reconstruction.slices import tune_scan
-from ctrecon.reconstruction.solvers import Bregman, Solver
-from ctrecon.sbp.rules import PAPER_RULES, Quantile, Rule, RuleLike, as_rule
+from ctrecon.reconstruction.solvers import METHODS, Bregman, Solver
+from ctrecon.sbp.rules import PAPER_RULES, GreedyRule, Quantile, Rule, RuleLike, as_rule
 from ctrecon.scan import loading
 from ctrecon.scan.opening import open_input
 from ctrecon.scan.scan import Scan
@@ -26,6 +26,7 @@ from ctrecon.support.notes import Note
 
 PARAMETERS = ("lam", "strength", "views", "noise")
 TRIALS = 5
+BASELINES = tuple(name for name, solver in METHODS.items() if not solver.uses_prior)
 Subject = Scan | LinearSystem
 Rules = Sequence[RuleLike] | Mapping[str, RuleLike]
 Vary = Mapping[str, Sequence[float]]
@@ -53,6 +54,8 @@ class Study:
     notes: list[Note]
     parameter: str | None
     trust: verdict.Trust | None = None
+    beside: tuple[str, ...] = ()  # the baseline methods that were asked for
+    has_own_budget: bool = False
 
 
 class _Case(NamedTuple):
@@ -70,28 +73,42 @@ def single(command: str, subject: Subject, method: Method, solver: Solver, vary:
     return _filled(_judged(study, subject, method), {solver.label(problems[0]): solver}, cases, problems)
 
 
-def comparison(subject: Subject, method: Method, rules: Rules | None, trials: int | None, vary: Vary | None) -> Study:
-    """Several rules, and perhaps several values of one parameter."""
+def comparison(
+    subject: Subject,
+    method: Method,
+    rules: Rules | None,
+    trials: int | None,
+    vary: Vary | None,
+    beside: Sequence[str] = (),
+) -> Study:
+    """Several rules, and perhaps several values of one parameter. `beside` names baseline methods."""
+    beside = [
+        checks.choice("baseline", name, BASELINES)
+        for name in dict.fromkeys([beside] if isinstance(beside, str) else beside)
+    ]
+    if "fbp" in beside and not isinstance(subject, Scan):
+        raise ValueError("--baseline fbp needs a scan, and this input is a matrix; use sirt or cgls")
     named = named_rules(PAPER_RULES if rules is None else rules)
     trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
     parameter, cases = _cases(subject, method, vary)
-    flags = {"rule": [str(rule) for rule in named.values()] if rules else None, "trials": trials}
+    flags = {"rule": [str(rule) for rule in named.values()] if rules else None, "trials": trials, "baseline": beside}
     notes: list[Note] = []
     largest, first, _ = max(cases, key=lambda case: case[0].sinogram.size if isinstance(case[0], Scan) else 0)
     if isinstance(largest, Scan) and (largest.model is None or prior_of(largest, first).weighted):
         trials = trials or budget.TRIALS
-        scan, fitted, notes = budget.fit(largest, first, list(named.values()), trials * len(cases))
+        fit = budget.fit_phantom if largest._origin.simulated or largest.model else budget.fit_measured
+        scan, fitted, notes = fit(largest, first, list(named.values()), trials * len(cases))
         factor, coarser = scan.binning // largest.binning, functools.cache(loading.coarser)
         for place, (one, own, value) in enumerate(cases):
-            own = replace(own, every=fitted.every, sketch=fitted.sketch, sweeps=fitted.sweeps)
+            own = replace(own, every=fitted.every, sketch=fitted.sketch, sweeps=fitted.sweeps, prior=fitted.prior)
             cases[place] = _Case(coarser(one, factor) if factor > 1 else one, own, value)
     problems = _problems(cases, True)
     notes = [*problems[0].notes, *notes]
     provenance = _provenance("compare", subject, method, flags, vary)
     study = Study("compare", [], trials or TRIALS, *provenance, notes, parameter)
-    return _filled(
-        _judged(study, subject, method), {name: Bregman(rule) for name, rule in named.items()}, cases, problems
-    )
+    staged = bool(problems[0].settings.mu) and not parameter
+    study = replace(_judged(study, subject, method), beside=tuple(beside), has_own_budget=method.budget is not None)
+    return _filled(study, {name: Bregman(rule, staged) for name, rule in named.items()}, cases, problems)
 
 
 def named_rules(rules: Rules) -> dict[str, Rule]:
@@ -117,6 +134,10 @@ def _filled(study: Study, solvers: Mapping[str, Solver], cases: list[_Case], pro
         entries.append(Entry(label, name, solver, problem, case.value))
     if problems[0].settings.mu and any(isinstance(solver.rule, Quantile) for solver in solvers.values()):
         notes.append(Note("quantile", f"starts from {QUANTILE_START} sweeps of shuffle, which are not counted"))
+    greedy = any(isinstance(entry.solver.rule, GreedyRule) for entry in entries)
+    if greedy and (refresh := problems[0].settings.refresh):
+        text = f"greedy rules rank by losses that are recomputed {refresh} times a sweep, and step by the true ones"
+        notes.append(Note("refresh", f"{text}; --refresh exact is the paper's rule"))
     if study.parameter:
         values = [case.value for case in cases]
         notes.append(Note("study", f"{flag} takes the values {values}; the lines above are for the first"))

@@ -6,16 +6,18 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec import UNSET, UnsetType
 
 from ctrecon.reconstruction.runs import Run
 from ctrecon.support.checks import Array
 
 COSTS = ("steps", "flops", "seconds")
+MARK = "default method"  # the label of what `reconstruct` does with no flags
 _CONFIDENCE = 0.95
 # Below these, errors are rounding and say nothing about a rule.
 _FLOORS = {"relative_mse": 1e-20, "residual": 1e-10, "holdout_error": 1e-10}
-# Times that differ by less are level, however steady each is: they depend on the machine.
-_CLOCK = 1.1
+# Costs that differ by less are a tie, however steady each is. Times depend on the machine too.
+_TIE, _CLOCK = 1.02, 1.1
 # A rule that keeps more than this of its first error does not set the common error, and may not reach it.
 _STUCK = 0.5
 
@@ -37,6 +39,16 @@ class Needs:
     steps: Interval | None
     flops: Interval | None
     seconds: Interval | None
+    refresh: int | UnsetType = UNSET
+
+
+@dataclass(frozen=True)
+class Mark:
+    """What the default method takes to reach the common error, if it does; and its own last error and time."""
+
+    seconds: float | None
+    error: float
+    whole_seconds: float
 
 
 @dataclass(frozen=True)
@@ -48,6 +60,7 @@ class Verdict:
     trials: int
     rules: list[Needs]
     ties: dict[str, list[tuple[str, str]]]
+    mark: Mark | UnsetType = UNSET
 
 
 def ranking_metric(runs: Sequence[Run]) -> str:
@@ -64,20 +77,27 @@ def interval(values: Sequence[float]) -> Interval:
     return Interval(float(np.median(ordered)), float(ordered[cut]), float(ordered[-1 - cut]))
 
 
-def level(one: Interval, other: Interval, cost: str = "") -> bool:
-    """Whether two intervals overlap."""
-    margin = _CLOCK if cost == "seconds" else 1 + 1e-9
+def level(one: Interval, other: Interval, margin: float = 1 + 1e-9) -> bool:
+    """Whether two intervals overlap, or would if each were wider by the factor `margin`."""
     return one.low <= margin * other.high and other.low <= margin * one.high
 
 
+def is_tie(one: Interval, other: Interval, cost: str) -> bool:
+    """Whether a difference is within the spread, or too small to matter."""
+    is_near = max(one.median, other.median) < _TIE * min(one.median, other.median)
+    return is_near or level(one, other, _CLOCK if cost == "seconds" else 1 + 1e-9)
+
+
 def axis(run: Run, cost: str) -> Array | None:
-    """The steps, flops or seconds at each record of a run."""
+    """The steps, sweeps, flops or seconds at each record of a run."""
+    if cost == "sweeps":
+        return np.array(run.history["steps"], float) * run.sweeps / (run.steps or 1)
     if cost != "flops":
         return np.array(run.history[cost], float) if cost in run.history else None
     return np.array(run.history["steps"], float) * run.flops / run.steps if run.flops and run.steps else None
 
 
-def verdict(labelled: Mapping[str, Sequence[Run]], metric: str) -> Verdict | None:
+def verdict(labelled: Mapping[str, Sequence[Run]], metric: str, default: Run | None = None) -> Verdict | None:
     """For the least error that every trial of every moving rule reaches. None if there is nothing to compare."""
     traced = {label for label, runs in labelled.items() if all(len(run.history.get(metric, ())) > 1 for run in runs)}
     trials = {label: runs for label, runs in labelled.items() if runs and label in traced}
@@ -93,11 +113,23 @@ def verdict(labelled: Mapping[str, Sequence[Run]], metric: str) -> Verdict | Non
         if len(axes) == len(runs) and least[label] <= target:
             needs[cost][label] = interval([_reach(*pair, target) for pair in zip(axes, errors[label], strict=True)])
     ties = {
-        cost: [(one, other) for one, other in itertools.combinations(spans, 2) if level(spans[one], spans[other], cost)]
+        cost: [
+            (one, other) for one, other in itertools.combinations(spans, 2) if is_tie(spans[one], spans[other], cost)
+        ]
         for cost, spans in needs.items()
     }
-    rules = [Needs(label, *(needs[cost].get(label) for cost in COSTS)) for label in trials]
-    return Verdict(metric, float(target), min(map(len, trials.values())), rules, ties)
+    rules = [
+        Needs(label, **{cost: needs[cost].get(label) for cost in COSTS}, refresh=runs[0].refresh)
+        for label, runs in trials.items()
+    ]
+    return Verdict(metric, float(target), min(map(len, trials.values())), rules, ties, _mark(default, metric, target))
+
+
+def _mark(run: Run | None, metric: str, target: float) -> Mark | UnsetType:
+    if run is None or metric not in run.history:
+        return UNSET
+    errors, seconds = np.array(run.history[metric], float), np.array(run.history["seconds"], float)
+    return Mark(_reach(seconds, errors, target) if errors.min() <= target else None, getattr(run, metric), run.seconds)
 
 
 def _reach(along: Array, errors: Array, target: float) -> float:

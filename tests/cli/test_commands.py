@@ -37,7 +37,7 @@ def test_compare_with_the_defaults(cli):
     assert [float(row["psnr"]) for row in csv.DictReader((folder / "metrics.csv").read_text().splitlines())] == [
         run["psnr"] for run in saved["runs"]
     ]
-    assert "By flops" in printed.out
+    assert "In the paper's flops" in printed.out
     truth = tifffile.imread(folder / saved["truth"])
     for rule in PAPER_RULES:
         image = tifffile.imread(folder / "images" / f"{rule}.tif")
@@ -94,11 +94,11 @@ def test_a_list_of_values_makes_a_grid(cli, flag, values):
     assert len({run["mse"] for run in runs}) == len(list(Path("out/images").iterdir())) == 4
 
 
-def test_a_scan_with_no_truth_is_ranked_on_held_out_views(cli, monkeypatch):
-    monkeypatch.setattr("ctrecon.study.budget._CORE_SECONDS", 0.3)
+def test_a_scan_with_no_truth_is_ranked_on_held_out_views(cli):
     np.save("scan.npy", ctrecon.load_scan("grains", size=140, views=40, rays=140, noise=0.01).sinogram)
     printed, saved = cli("compare scan.npy --rule uniform --rule skm -o out").out, record("out")
-    assert all(word in printed for word in ("held-out views", "binning:", "budget:"))
+    assert all(word in printed for word in ("held-out views", "budget:", "refreshed 128 times", "In practice"))
+    assert (saved["problem"]["size"], len({run["steps"] for run in saved["runs"]})) == (140, 1)
     assert printed.index("\nskm ") < printed.index("\nuniform ")
     assert all(0 < run["holdout_error"] < 0.2 and run["psnr"] is None for run in saved["runs"])
     assert (saved["problem"]["center"], saved["panels"][0]["label"]) == (69.5, "FBP")

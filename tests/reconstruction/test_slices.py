@@ -161,7 +161,7 @@ def test_a_fan_that_turns_the_other_way_is_noticed(recwarn):
     ("options", "words"),
     [
         ({"prior": "tv", "lam": 1}, "weight of --prior sparse"),
-        ({"operator": "matrix-free", "sketch": "row"}, "inexact steps onto views"),
+        ({"operator": "matrix-free", "sketch": "block"}, "inexact steps onto views"),
         ({"every": 50}, "leaves one"),
         ({"sweeps": -1}, "sweeps must be"),
     ],

@@ -67,7 +67,7 @@ def test_nothing_overlaps_or_is_cut_off(saved, width, count):
 def test_tiles_share_one_window_and_are_not_smoothed(saved):
     figure, _ = gallery.draw_gallery([storage.load(saved / "odd")], style.Layout(window=(0.1, 0.4)))
     shown = [image for axes in figure.axes for image in axes.images]
-    assert [(image.get_clim(), image.get_interpolation()) for image in shown] == [((0.1, 0.4), "none")] * 6
+    assert [(image.get_clim(), image.get_interpolation()) for image in shown] == [((0.1, 0.4), "none")] * 7
 
 
 def test_a_known_length_gets_a_scale_bar(here):

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from ctrecon.reconstruction.runs import Run
-from ctrecon.report.tables import verdict_lines
-from ctrecon.study.verdict import interval, verdict
+from ctrecon.report.sentences import verdict_lines
+from ctrecon.study.verdict import interval, is_tie, verdict
 
 
 @pytest.mark.parametrize("count", [6, 9, 20, 100])
@@ -25,5 +25,11 @@ def test_steps_to_a_common_error_have_their_closed_form():
     assert found.target == pytest.approx(np.exp(-1))
     assert vars(found.rules[2].steps) == pytest.approx({"median": 4, "low": 2, "high": 5})
     assert found.rules[0].flops.median == pytest.approx(350)
-    assert verdict_lines(found)[1] == "By steps: fast < like < slow. Within the noise: like = slow."
-    assert verdict_lines(found)[-1] == "Not reached by: stuck."
+    assert verdict_lines(found)[1] == "In steps, fast needs the fewest; like and slow tie, and need 5 times as many."
+    assert verdict_lines(found)[-2] == "That error is not reached by stuck."
+    assert verdict_lines(found)[-1] == "In practice, use fast: no other rule here gets there in less time."
+
+
+@pytest.mark.parametrize(("other", "tied"), [(101.9, True), (102.5, False)])
+def test_under_two_percent_is_a_tie_however_steady(other, tied):
+    assert is_tie(interval([100] * 5), interval([other] * 5), "steps") == tied

@@ -1,0 +1,75 @@
+"""The verdict of a comparison, in words."""
+
+from ctrecon.report.words import METRICS, short
+from ctrecon.study.verdict import COSTS, Needs, Verdict
+
+_IN = {"steps": "In steps", "flops": "In the paper's flops", "seconds": "In seconds"}
+
+
+def verdict_lines(verdict: Verdict) -> list[str]:
+    """A heading for the table of the verdict, then what it shows, and last what to use."""
+    trials, goal = verdict.trials, f"To reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
+    spread = f": median ({'95% interval' if trials >= 9 else 'range'}) of {trials} trials"
+    lines = [goal + (spread if trials > 1 else "; with one trial the spread is unknown")]
+    lines += [_ranking(cost, tiers) for cost in COSTS if sum(map(len, tiers := _tiers(verdict, cost))) > 1]
+    if stuck := [rule.label for rule in verdict.rules if not rule.steps]:
+        lines.append(f"That error is not reached by {_listed(stuck)}.")
+    if stale := [rule for rule in verdict.rules if rule.refresh]:
+        times = " or ".join(sorted({str(rule.refresh) for rule in stale}))
+        labels = _listed([rule.label for rule in stale])
+        lines.append(f"The losses of {labels} are refreshed {times} times a sweep, and not exact as in the paper.")
+    if mark := verdict.mark:
+        first = (
+            "never reaches that error" if mark.seconds is None else f"reaches that error in {short(mark.seconds, 2)} s"
+        )
+        last = f"it ends at {short(mark.error)} after {short(mark.whole_seconds, 2)} s"
+        lines.append(f"The mark to beat is the default method of reconstruct, which {first}; {last}.")
+    return [*lines, _advice(verdict)]
+
+
+def _tiers(verdict: Verdict, cost: str) -> list[list[Needs]]:
+    """The rules from the least cost up, in groups within which every pair is tied."""
+    tied, tiers = {frozenset(pair) for pair in verdict.ties[cost]}, list[list[Needs]]()
+    for rule in sorted((rule for rule in verdict.rules if getattr(rule, cost)), key=lambda rule: _median(rule, cost)):
+        if tiers and all(frozenset((rule.label, other.label)) in tied for other in tiers[-1]):
+            tiers[-1].append(rule)
+        else:
+            tiers.append([rule])
+    return tiers
+
+
+def _ranking(cost: str, tiers: list[list[Needs]]) -> str:
+    best, *others = tiers
+    if not others:
+        return f"{_IN[cost]}, it is a tie between {_names(best)}."
+    parts = [f"{_names(best)} {'tie for the fewest' if len(best) > 1 else 'needs the fewest'}"]
+    for tier in others:
+        ratio = _median(tier[0], cost) / (_median(best[0], cost) or 1e-300)
+        more = f"{ratio - 1:.0%} more" if ratio < 1.5 else f"{short(ratio, 2)} times as many"
+        parts.append(f"{_names(tier)} {'tie, and need' if len(tier) > 1 else 'needs'} {more}")
+    return f"{_IN[cost]}, {'; '.join(parts)}."
+
+
+def _advice(verdict: Verdict) -> str:
+    if not (tiers := _tiers(verdict, "seconds")):
+        return "In practice, none of these rules can be told from the others here; give them a larger budget."
+    quickest, mark = _names(tiers[0], "or"), verdict.mark
+    if mark and mark.seconds is not None and mark.error < verdict.target:
+        if mark.seconds <= _median(tiers[0][0], "seconds"):
+            return (
+                "In practice, use reconstruct with no flags: it gets there sooner than any of these, and goes further."
+            )
+        return f"In practice, use reconstruct with no flags for a final image; {quickest} gives a rough one sooner."
+    return f"In practice, use {quickest}: no other rule here gets there in less time."
+
+
+def _median(rule: Needs, cost: str) -> float:
+    return getattr(rule, cost).median
+
+
+def _names(rules: list[Needs], word: str = "and") -> str:
+    return _listed([rule.label for rule in rules], word)
+
+
+def _listed(labels: list[str], word: str = "and") -> str:
+    return labels[0] if len(labels) == 1 else f"{', '.join(labels[:-1])} {word} {labels[-1]}"

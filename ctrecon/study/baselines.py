@@ -1,0 +1,73 @@
+"""What stands beside the rules: FBP, the methods that were asked for, and the default method as the mark to beat."""
+
+import math
+from collections.abc import Sequence
+
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.problem import Problem
+from ctrecon.reconstruction.scan_problem import ScanProblem
+from ctrecon.reconstruction.slices import tune_scan
+from ctrecon.reconstruction.solvers import METHODS, Bregman, Classic, FilteredBackProjection, Solver
+from ctrecon.reconstruction.trial import Trial
+from ctrecon.study.design import Entry, Study
+from ctrecon.study.verdict import MARK
+from ctrecon.support import limits
+from ctrecon.support.workers import Control, Place
+
+Baselines = Sequence[tuple[Entry, Trial]]
+_FEWEST_ITERATIONS = 20  # where the budget was not the user's, and is too short for these to show anything
+
+
+def pictured(study: Study, control: Control) -> Baselines:
+    """FBP of each distinct noisy scan, where it was not asked for. It is only a picture, so it can wait."""
+    if "fbp" in study.beside or study.entries[0].solver.name == "fbp":
+        return []
+    noisy = [
+        one for one in _distinct(study) if isinstance(one.problem, ScanProblem) and not one.problem.slices.first.model
+    ]
+    return _run([_entry(study, one, "FBP", FilteredBackProjection()) for one in noisy], control)
+
+
+def measured(study: Study, sweeps: float, control: Control) -> Baselines:
+    """Those that take part in a comparison whose rules ran so many sweeps."""
+    entries, first = [], study.entries[0].problem
+    for one in _distinct(study):
+        for name in study.beside:
+            kind, least = METHODS[name], 1 if study.has_own_budget else _FEWEST_ITERATIONS
+            solver = kind(iterations=max(math.ceil(sweeps), least)) if issubclass(kind, Classic) else kind()
+            entries.append(_entry(study, one, name.upper(), solver))
+    if study.command == "compare" and isinstance(first, ScanProblem) and first.settings.mu and not study.parameter:
+        entries.append(Entry(MARK, MARK, Bregman(), _by_default(first)))
+    return _run(entries, control)
+
+
+def _by_default(problem: ScanProblem) -> Problem:
+    """What `reconstruct` does with the same views."""
+    scan, asked = problem.slices.first, problem.settings.method
+    method = Method(every=asked.every, seed=asked.seed, threads=asked.threads)
+    tuning = problem.slices.tuning
+    return ScanProblem([scan], method, tuning if tuning.alpha else tune_scan(scan, asked.every, True))
+
+
+def _distinct(study: Study) -> list[Entry]:
+    by_data = {entry.problem.summary.fingerprint: entry for entry in reversed(study.entries)}
+    return sorted(by_data.values(), key=lambda entry: entry.value or 0)
+
+
+def _entry(study: Study, beside: Entry, name: str, solver: Solver) -> Entry:
+    if len(_distinct(study)) == 1:
+        return Entry(name, name, solver, beside.problem)
+    return Entry(name + beside.label.removeprefix(beside.name), name, solver, beside.problem, beside.value)
+
+
+def _run(entries: list[Entry], control: Control) -> Baselines:
+    made = []
+    for entry in entries:
+        if control.cancel.is_set():
+            return []
+        method = entry.problem.settings.method
+        entry.solver.prepare(entry.problem)
+        # One thread, as each rule's trial has, so that the seconds compare.
+        threads = limits.thread_count(method.threads) if entry.solver.name == "fbp" else 1
+        made.append((entry, entry.solver.trial(entry.problem, method.seed, Place(threads, control.cancel))))
+    return [] if control.cancel.is_set() else made

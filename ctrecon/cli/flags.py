@@ -76,6 +76,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "source_distance": (float, "D", "From the source to the axis."),
         "detector_distance": (float, "D", "From the source to the detector."),
         "pitch": (float, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
+        "row_pitch": (float, "P", "The spacing of the detector's rows; by default the pitch."),
         "pixel": (float, "P", "The width of a pixel, before binning; by default the pitch as seen at the axis."),
     },
     "Data": {

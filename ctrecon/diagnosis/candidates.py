@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
     @property
     def flags(self) -> str:
         """The changes, as on the command line."""
-        return signatures.command_line("", [], self.changes).removeprefix("ctrecon '' ")
+        return signatures.command_line("reconstruct", [], self.changes).partition("reconstruct ")[2]
 
     def plus(self, other: "Candidate") -> "Candidate":
         """Both at once."""

@@ -4,11 +4,12 @@ import math
 from dataclasses import replace
 
 from ctrecon.diagnosis import corrections
+from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.interpretation import Interpreted, interpreted
 from ctrecon.projection.geometry import coverage, far_off_center
 from ctrecon.scan import loading, sinograms
-from ctrecon.scan.opening import Input
-from ctrecon.scan.options import ScanOptions, tried
+from ctrecon.scan.opening import Input, open_input
+from ctrecon.scan.options import Given, ScanOptions, tried
 from ctrecon.scan.scan import Decisions, Slab, Source
 from ctrecon.support.notes import Note
 
@@ -17,6 +18,7 @@ def examined(opened: Input, options: ScanOptions, slices: str | range | None = N
     """Decided on the slice that the options name; or, for a volume, on a few of `slices`."""
     source = loading.open_source(opened, options)
     source, read = Interpreted(source, {}) if source.simulated else interpreted(source)
+    source = heights.levelled(source)
     if slices is None:
         index = loading.chosen_slice(source)
         slabs = {index: read.get(index) or source.readings.read(slice(index, index + 1))}
@@ -26,10 +28,14 @@ def examined(opened: Input, options: ScanOptions, slices: str | range | None = N
     return _widened(source, index, source.readings.read(slice(index, index + 1)))
 
 
-def as_decided(opened: Input, options: ScanOptions, decisions: Decisions) -> Source:
+def as_decided(given: Given, options: ScanOptions, decisions: Decisions) -> Source:
     """The same source again, with nothing left to decide: for a worker, or to resume."""
-    source = loading.open_source(opened, tried(options, decisions.options))
-    readings = corrections.Corrected(source.readings, source.geometry, decisions.corrections)
+    settled = tried(options, decisions.options, decisions.first_release)
+    source = loading.open_source(open_input(given, settled), settled)
+    readings = source.readings
+    if heights.NAME in decisions.corrections:
+        readings = heights.Lifted(readings, source.slices, decisions.corrections[heights.NAME])
+    readings = corrections.Corrected(readings, source.geometry, decisions.corrections)
     geometry = replace(source.geometry, size=decisions.size or source.geometry.size)
     return replace(source, options=options, readings=readings, geometry=geometry, decisions=decisions)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ctrecon.diagnosis import candidates, corrections, fits
 from ctrecon.diagnosis.candidates import AS_IT_IS, POOR, Candidate
+from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.fits import CLEARLY, Fit
 from ctrecon.diagnosis.repeats import seam
 from ctrecon.scan import loading
@@ -161,7 +162,10 @@ def _tried(user: Source, candidate: Candidate, source: Source, same_data: _Trial
     if same_data and not (source.options.align or source.options.views):
         slab, sinogram = same_data.slab, same_data.sinogram
     else:
-        slab = source.readings.read(slice(middle, middle + 1))
+        if same_data and not source.options.views:
+            slab = same_data.slab
+        else:
+            slab = heights.levelled(source).readings.read(slice(middle, middle + 1))
         sinogram = (
             corrections.corrected(source, {middle: slab}, _QUICK)
             .readings.read(slice(middle, middle + 1))

@@ -16,6 +16,7 @@ from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import SINOGRAM, CenterReport, InspectionSummary, Panel, Record, Results
 from ctrecon.scan import loading, sinograms
 from ctrecon.scan.center import Center, find_center
+from ctrecon.scan.opening import Input
 from ctrecon.scan.readers.contents import Contents, Form
 from ctrecon.scan.scan import Scan
 from ctrecon.support import limits, signatures
@@ -25,16 +26,19 @@ from ctrecon.support.workers import Control, Place
 
 _OFFSETS = (-8, -3, -1, 0, 1, 3, 8)  # in rays, or in more where the picture is binned
 _SIDE = 700
+_MOST_LISTED = 16
 
 
-def inspect(request: Request, folder: OutputFolder, control: Control) -> Results:
+def inspect(request: Request, folder: OutputFolder, control: Control, everything: bool = False) -> Results:
     """Results with no runs, whose panels are FBP images about the trial centres."""
     opened = request.opened()
-    if contents := _listing(opened.contents):  # first, as it is most needed where the rest fails
-        control.say(Note("", "\n  ".join([f"{opened.given!s} holds:", *contents])))
-    source = request.source(opened)
-    folder.protect(source.paths)
-    scan = loading.load(source)
+    try:
+        source = request.source(opened)
+        folder.protect(source.paths)
+        scan = loading.load(source)
+    except ValueError:
+        _list(opened, everything, control)  # it is most needed where the rest fails
+        raise
     problem = ScanProblem([scan], Method(prior="tv"), tune_scan(scan, None, True))
     center, confidence = _center(scan)
     angles = scan.geometry.angles
@@ -47,7 +51,7 @@ def inspect(request: Request, folder: OutputFolder, control: Control) -> Results
         settings=problem.settings.recorded(),
         assumptions=[*(note for note in problem.notes if note.topic != "method"), confidence],
         center=center,
-        contents=contents,
+        contents=_listing(opened.contents),
     )
     shown = thumbnail(sinograms.filled(scan.sinogram)[np.argsort(angles, kind="stable")], 2 * _SIDE)
     results = Results(record, {SINOGRAM: shown})
@@ -55,8 +59,21 @@ def inspect(request: Request, folder: OutputFolder, control: Control) -> Results
     _add_trial_centers(results, scan)
     for note in record.assumptions:
         control.say(note)
+    _list(opened, everything, control)
     folders.save(results, folder)
     return results
+
+
+def _list(opened: Input, everything: bool, control: Control) -> None:
+    """The arrays in a file; of many, only the largest."""
+    if not (opened.contents and (lines := _listing(opened.contents))):
+        return
+    if not everything and len(lines) > _MOST_LISTED:
+        arrays = {one.identity or key: (key, one) for key, one in reversed(opened.contents.arrays.items())}
+        ranked = sorted(arrays.values(), key=lambda pair: (not pair[1].is_wide, -pair[1].size))
+        few = replace(opened.contents, arrays={key: one for key, one in ranked[:_MOST_LISTED] if one.size > 8})
+        lines = [*few.listing(), f"and {len(lines) - len(few.arrays):,} smaller, linked or missing; --all lists them"]
+    control.say(Note("", "\n  ".join([f"{opened.given!s} holds:", *lines])))
 
 
 def _listing(contents: Contents | None) -> list[str]:

@@ -22,7 +22,6 @@ from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
 from ctrecon.results.record import Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
 from ctrecon.scan import loading
-from ctrecon.scan.opening import open_input
 from ctrecon.scan.options import SIDES
 from ctrecon.scan.scan import Decisions, Source
 from ctrecon.support import files, limits, signatures
@@ -51,11 +50,11 @@ def reconstruct_volume(
     earlier = stored.resumable(folder.path, identity) if resume else None
     plan, problem, samples = volume.plan_volume(source, slices, request.method, solver)
     trust = verdict.of_data(samples, request.method)
-    if earlier and not source.paths and earlier.problem.fingerprint != problem.summary.fingerprint:
+    if earlier and not stored.is_same_problem(earlier, problem.summary, bool(source.paths)):
         raise stored.other_input(folder.path)
     if earlier and earlier.plan:  # the same numbers to the last bit, on whatever machine
         plan = plan._replace(findings=earlier.plan)
-    spacing = source.geometry.pitch / source.geometry.magnification
+    spacing = source.slice_spacing
     summary = VolumeSummary(
         **vars(problem.summary), slices=(slices.start, slices.stop), tilt=plan.findings.tilt, slice_spacing=spacing
     )
@@ -111,10 +110,9 @@ def _source(request: Request, wanted: str | range, resumed: Path | None) -> Sour
     if resumed is None or not (resumed / RECORD).exists():
         return intake.examined(request.opened(), request.options, wanted)
     earlier = read_record(resumed)
-    if earlier.decisions:
-        return intake.as_decided(request.opened(), request.options, earlier.decisions)
-    decisions = Decisions(corrections={stripes.FILTER.name: []} if request.options.rings else {})
-    return intake.as_decided(request.opened(), replace(request.options, corrections=False), decisions)
+    rings: dict[str, list[float]] = {stripes.FILTER.name: []} if request.options.rings else {}
+    decisions = earlier.decisions or Decisions({"corrections": False}, rings, first_release=True)
+    return intake.as_decided(request.given, request.options, decisions)
 
 
 def _summarise(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> None:
@@ -177,4 +175,4 @@ def _recipe(source: Source) -> bytes:
 def _reopened(recipe: bytes, version: str) -> Source:
     """A worker opens the scan once, and again only if its fingerprint has changed."""
     given, options, decisions = pickle.loads(recipe)
-    return intake.as_decided(open_input(given, options), options, decisions)
+    return intake.as_decided(given, options, decisions)

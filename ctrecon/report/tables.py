@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
@@ -23,6 +24,10 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "*": "{*}"} | {
     mark: "\\" + mark for mark in "&%$#_{}"
 }
+_SIGNS = dict(zip("≤≥≠≈∞·→µ√", ("leq", "geq", "neq", "approx", "infty", "cdot", "to", "mu", "surd"), strict=True))
+_LATEX |= {"\N{MINUS SIGN}": "$-$", "\N{GREEK SMALL LETTER FINAL SIGMA}": r"$\varsigma$"}
+_LIKE_LATIN = {"alpha": "A", "beta": "B", "epsilon": "E", "zeta": "Z", "eta": "H", "iota": "I", "kappa": "K"}
+_LIKE_LATIN |= {"mu": "M", "nu": "N", "omicron": "O", "rho": "P", "tau": "T", "chi": "X"}
 
 
 class Cell(NamedTuple):
@@ -124,9 +129,7 @@ def as_markdown(table: Table) -> str:
 
 def as_latex(table: Table) -> str:
     """A tabular for the package booktabs."""
-    head, *body = (
-        " & ".join("".join(_LATEX.get(mark, mark) for mark in text) for text in row) + r" \\" for row in _texts(table)
-    )
+    head, *body = (" & ".join("".join(map(_in_latex, text)) for text in row) + r" \\" for row in _texts(table))
     columns = "".join("r" if right else "l" for right in table.numeric)
     lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
     return "\n".join([*lines, r"\end{tabular}", ""])
@@ -138,6 +141,16 @@ FORMS: dict[str, Callable[[Table], str]] = {".csv": as_csv, ".md": as_markdown, 
 def write(table: Table, path: Path, suffix: str | None = None) -> None:
     """In the form that the extension names."""
     path.write_text(FORMS[suffix or path.suffix](table), encoding="utf-8", errors="replace")
+
+
+def _in_latex(mark: str) -> str:
+    """pdfLaTeX knows accented Latin letters, but Greek ones and signs only as commands."""
+    if greek := re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(mark, "")):
+        name = greek[2].lower().replace("lamda", "lambda")
+        if greek[1] == "SMALL":
+            return "o" if name == "omicron" else rf"$\{name}$"
+        return _LIKE_LATIN.get(name) or rf"$\{name.title()}$"
+    return rf"$\{_SIGNS[mark]}$" if mark in _SIGNS else _LATEX.get(mark, mark)
 
 
 def _texts(table: Table) -> list[list[str]]:

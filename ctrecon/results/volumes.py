@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ctrecon.reconstruction import metrics
-from ctrecon.reconstruction.runs import Run, SliceRun, fingerprint
+from ctrecon.reconstruction.runs import Run, ScanSummary, SliceRun, fingerprint
 from ctrecon.results.folder import JOURNAL, slice_name
 from ctrecon.results.record import Identity, Panel, Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record
@@ -52,6 +52,17 @@ def resumable(path: Path, identity: Identity) -> Record | None:
     if earlier.identity.input != identity.input:
         raise other_input(path)
     return earlier
+
+
+def is_same_problem(earlier: Record, now: ScanSummary, has_files: bool) -> bool:
+    """Files are known by their identity, and only have to be read as the same shape. Other data by their values."""
+    before = earlier.problem
+    same_shape = isinstance(before, ScanSummary) and (before.size, before.views, before.rays) == (
+        now.size,
+        now.views,
+        now.rays,
+    )
+    return same_shape and (has_files or before.fingerprint == now.fingerprint)
 
 
 def begun_with(earlier: Record) -> list[Note]:

@@ -8,6 +8,8 @@ from ctrecon.support import checks, signatures
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
+_NOT_IN_PLANE = ("geometry", "row_pitch")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Beam:
@@ -17,6 +19,7 @@ class Beam:
     source_distance: float | None = None
     detector_distance: float | None = None
     pitch: float | None = None
+    row_pitch: float | None = None
     pixel: float | None = None
     center: float | None = None
 
@@ -39,7 +42,7 @@ class Beam:
 
     def build(self, size: int, angles: Array, rays: int) -> Geometry:
         """The geometry itself."""
-        known = {name: value for name, value in vars(self).items() if value is not None and name != "geometry"}
+        known = {name: value for name, value in vars(self).items() if value is not None and name not in _NOT_IN_PLANE}
         kind = self.geometry or ("parallel" if self.parallel else "fan")
         return GEOMETRIES[kind](size=size, angles=angles, rays=rays, **known)
 
@@ -47,8 +50,10 @@ class Beam:
 def settle(options: ScanOptions, stated: Beam) -> Beam:
     """Each field from the options, or else from the file."""
     given = {name: value for name in signatures.names(Beam) if (value := getattr(options, name)) not in (None, "auto")}
-    if given.keys() - {"center", "pixel"}:
+    if given.keys() - {"center", "pixel", "row_pitch"}:
         stated = replace(stated, pixel=None)  # the file's pixel went with the file's lengths
+    if "pitch" in given:
+        stated = replace(stated, row_pitch=None)
     beam = replace(stated, **given)
     if beam.parallel:
         options.refuse(("source_distance", "detector_distance"), "is for fan beam")

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from numpy.lib import format as npy
 
-from ctrecon.scan.conventions import OWN_GROUP, SCAN_FORMAT
+from ctrecon.scan.conventions.plain import OWN_GROUP, SCAN_FORMAT
 from ctrecon.scan.simulated import Simulation
 from ctrecon.support import files, limits
 from ctrecon.support.checks import Array

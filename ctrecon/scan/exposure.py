@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ctrecon.scan.air import air_bands
-from ctrecon.scan.conventions import Found
+from ctrecon.scan.conventions.found import Found
 from ctrecon.scan.flats import Drift, find_drift, flat_of, mean_frame
 from ctrecon.scan.options import KINDS, ScanOptions
 from ctrecon.scan.raw import RawStack

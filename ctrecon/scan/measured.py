@@ -7,7 +7,7 @@ import numpy as np
 
 from ctrecon.projection.geometry import Geometry
 from ctrecon.scan import beam, conventions, exposure, sinograms
-from ctrecon.scan.conventions import Found
+from ctrecon.scan.conventions.found import Found
 from ctrecon.scan.opening import Input, open_side
 from ctrecon.scan.options import SIDES, ScanOptions
 from ctrecon.scan.raw import RawStack, arranged
@@ -49,7 +49,9 @@ class Measurements:
 def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     """Reads headers, the angles, and at most one slice."""
     options.refuse(("photons", "integrals"), "is for phantoms")
-    found, side_paths = _with_sides(conventions.locate(contents, options.dataset), options)
+    found, side_paths = _with_sides(
+        conventions.locate(contents, options.dataset, not options.as_first_release), options
+    )
     settled = beam.settle(options, found.beam)
     raw = arranged(found, contents, opened.name, options, 180 if settled.parallel else 360)
     geometry = _placed(raw, settled, found.truth, options)
@@ -72,6 +74,7 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
         notes=tuple(notes),
         paths=(*contents.paths, *side_paths),
         unit=UNITS[millimetres],
+        row_pitch=settled.row_pitch,
         stated=raw.stated | {name for name, known in facts.items() if known},
     )
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 import phantoms
-from ctrecon.scan import conventions
+from ctrecon.scan.conventions import nxtomo
+from ctrecon.scan.conventions.found import ANGLES, DARKS, FLATS, summary
 from ctrecon.scan.options import SIDES, Given, ScanOptions
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, in_memory
@@ -14,7 +15,7 @@ from ctrecon.support import checks
 from ctrecon.support.notes import Note
 
 REFERENCE_PHANTOM = "shepp-logan"
-_NAMES = {"angles": conventions.ANGLES, "flat": conventions.FLATS, "dark": conventions.DARKS}
+_NAMES = {"angles": ANGLES, "flat": FLATS, "dark": DARKS}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,28 +40,42 @@ def open_input(given: Given | None, options: ScanOptions) -> Input:
         except ValueError as error:
             raise FileNotFoundError(f"there is no file or folder {given}, and it is an {error}") from None
     skip = [Path(side).resolve() for role in SIDES if isinstance(side := getattr(options, role), str | Path)]
-    return Input(given, Path(given).absolute().name, open_file(Path(given), skip=skip))
+    return Input(
+        given, Path(given).absolute().name, open_file(Path(given), skip=skip, nearby=not options.as_first_release)
+    )
 
 
 def open_side(given: Given, role: str) -> tuple[Stored, Contents]:
     """The array that an option such as --flat names, and the contents that it came from."""
     if not isinstance(given, str | Path):
         return in_memory(role, checks.real_array(role, given)), Contents(Form.ARRAY)
-    return pick_side(open_file(Path(given)), Path(given), role)
+    return pick_side(open_file(Path(given), nearby=False), Path(given), role)
 
 
 def pick_side(contents: Contents, path: Path, role: str) -> tuple[Stored, Contents]:
     """`open_side` for a file that is open."""
     names = _NAMES.get(role, ("truth", "image") if role == "phantom" else (role,))
-    if contents.form is Form.FOLDER:
+    if contents.form in (Form.FOLDER, Form.MRC, Form.TXRM) and role != "angles":
         return contents.arrays[ONLY], contents
+    if (
+        role in nxtomo.CODES
+        and (frames := nxtomo.frames_of(contents))
+        and (keys := contents.beside(frames).find(*nxtomo.KEYS))
+    ):
+        key = keys.read().ravel()
+        if key.shape != frames.shape[:1] or nxtomo.CODES[role] not in key:
+            raise ValueError(
+                f"{path} has no frames whose image_key is {nxtomo.CODES[role]}; give the file of the {role}s"
+            )
+        return frames.frames(np.flatnonzero(key == nxtomo.CODES[role])), contents
     if len(contents.arrays) == 1:
         only = next(iter(contents.arrays.values()))
         if only.column is None or role not in ("angles", "b", "x"):
             return only, contents
         notes = [*contents.notes, Note(path.name, "commas read as decimal marks")]
         return replace(in_memory(only.name, only.column), attrs=only.attrs), replace(contents, notes=notes)
-    if found := contents.find(*names):
+    wide = [one for one in contents.arrays.values() if one.is_wide and role in nxtomo.CODES]
+    if found := contents.find(*names) or (wide[0] if len(wide) == 1 else None):
         return found, contents
-    held = conventions.summary(contents)
+    held = summary(contents)
     raise ValueError(f"{path} has no array named {names[0]!r}, but: {held}. Save that one by itself")

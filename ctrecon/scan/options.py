@@ -34,6 +34,7 @@ class ScanOptions:
     source_distance: float | None = None
     detector_distance: float | None = None
     pitch: float | None = None
+    row_pitch: float | None = None
     pixel: float | None = None
     kind: str | None = None
     flat: Given | None = None
@@ -63,7 +64,7 @@ class ScanOptions:
         for name, bounds in counts.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.whole(name.replace("_", "-"), getattr(self, name), *bounds))
-        for name in ("span", "source_distance", "detector_distance", "pitch", "pixel"):
+        for name in ("span", "source_distance", "detector_distance", "pitch", "row_pitch", "pixel"):
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
         for name, bounds in {"noise": (0, 100), "photons": (1, 10**15)}.items():
@@ -87,6 +88,11 @@ class ScanOptions:
         """The options that come from a trial fit, and not from the user."""
         return ()
 
+    @property
+    def as_first_release(self) -> bool:
+        """Whether files are read with none of what was learnt since, as a volume that began then must be."""
+        return False
+
     def reason(self, name: str) -> str:
         """Why an option that is set has its value."""
         return "by a trial fit" if name in self.tried else "as given"
@@ -104,16 +110,21 @@ class TriedOptions(ScanOptions):
     """Options with the changes of a trial fit."""
 
     changes: tuple[str, ...] = ()
+    is_old: bool = False
+
+    @property
+    def as_first_release(self) -> bool:
+        return self.is_old
 
     @property
     def tried(self) -> Collection[str]:
         return self.changes
 
 
-def tried(options: ScanOptions, changes: Mapping[str, signatures.Setting]) -> ScanOptions:
+def tried(options: ScanOptions, changes: Mapping[str, signatures.Setting], is_old: bool = False) -> ScanOptions:
     """The user's options with some more set."""
     fields: dict[str, Any] = vars(options) | dict(changes)
-    return TriedOptions(**fields, changes=tuple(changes))
+    return TriedOptions(**fields, changes=tuple(changes), is_old=is_old)
 
 
 def _hardening(value: object) -> str:

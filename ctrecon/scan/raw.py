@@ -1,11 +1,11 @@
 """The raw stack: the stored arrays with their axes named, and an angle for each view that is used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ctrecon.scan import angles, layout
-from ctrecon.scan.conventions import Found
+from ctrecon.scan.conventions.found import Found
 from ctrecon.scan.layout import Stack
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.readers import folder
@@ -42,6 +42,9 @@ def arranged(found: Found, contents: Contents, name: str, options: ScanOptions, 
     if is_folder and data.names[0] == "view" and folder.NUMBERING in contents.arrays and not options.angles_by:
         degrees, gaps = _across_gaps(contents.arrays[folder.NUMBERING].read(), degrees, name)
         notes = gaps + notes
+    if degrees is not None and len(degrees) > views and len(moving := _without_rests(degrees)) == views:
+        text = f"{len(degrees) - views} that repeat the first or the last are taken to be those of flats and darks"
+        degrees, said = moving, [replace(said[0], text=f"{said[0].text}; {text}"), *said[1:]]
     if degrees is not None and len(degrees) != views:
         raise ValueError(
             f"there are {len(degrees)} angles but {views} views in {name}, of shape {found.data.shape}; "
@@ -72,6 +75,13 @@ def arranged(found: Found, contents: Contents, name: str, options: ScanOptions, 
     return RawStack(
         data, chosen, degrees[chosen], listed.unit if listed else None, flat, dark, mask, notes + said, stated
     )
+
+
+def _without_rests(degrees: Array) -> Array:
+    """Less the repeats at both ends, where the stage stood still."""
+    steps = np.abs(np.diff(degrees))
+    moves = np.flatnonzero(steps > 0.05 * np.median(steps))  # an encoder at rest still jitters
+    return degrees[moves[0] : moves[-1] + 2] if moves.size else degrees
 
 
 def _in_names(contents: Contents, place: int, flag: str) -> Array:

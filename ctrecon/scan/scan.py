@@ -53,6 +53,7 @@ class Decisions:
     options: dict[str, Setting] = field(default_factory=dict)
     corrections: dict[str, list[float]] = field(default_factory=dict)
     size: int | None = None
+    first_release: bool = False  # made by that, which decided nothing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,11 +74,17 @@ class Source:
     paths: tuple[Path, ...]
     unit: str = UNITS[0]
     model: str | None = None
+    row_pitch: float | None = None  # on the detector, where it is not the pitch
     stated: frozenset[str] = frozenset()
     simulated: bool = False
     decisions: Decisions = field(default_factory=Decisions)
     axes: Mapping[int, Axis] = field(default_factory=dict)
     removed: Array | None = None
+
+    @property
+    def slice_spacing(self) -> float:
+        """At the axis, in the geometry's unit."""
+        return (self.row_pitch or self.geometry.pitch) / self.geometry.magnification
 
 
 class Origin(NamedTuple):

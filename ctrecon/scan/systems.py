@@ -166,7 +166,8 @@ def _companion(path: Path, name: str) -> Path:
 
 
 def _matrix(contents: Contents, path: Path) -> sparse.csr_array:
-    named = [name for name in contents.matrices if name.rpartition("/")[2] == "A"] or list(contents.matrices)
+    named = [name for name in contents.matrices if name.rpartition("/")[2] == "A"]
+    named = named or ([] if contents.find("A") else list(contents.matrices))
     if len(named) == 1:
         return matrices.as_matrix(contents.matrices[named[0]]())
     wide = [array for array in contents.arrays.values() if len(array.shape) == 2 and min(array.shape) > 1]

@@ -33,7 +33,9 @@ def sync(path: Path) -> None:
 
 def check_writable(folder: Path) -> None:
     """Raise unless files can be made in `folder`, which need not exist yet."""
-    nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
+    nearest = next((parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists()), None)
+    if nearest is None:
+        raise FileNotFoundError(f"there is no drive {folder.absolute().anchor}; choose another place with -o")
     try:
         tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:

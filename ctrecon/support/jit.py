@@ -1,17 +1,36 @@
 """The decorator of every compiled kernel, with a disk cache that is never stale and never fatal."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+
+
+class _Cache(FunctionCache):
+    """Numba's, but a file that is empty or torn counts as missing, and is written again."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, result: object) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            super().save_overload(signature, result)
 
 
 def kernel(function: Callable[..., Any], *, inline: bool = False, counted: bool = False) -> Any:
@@ -25,10 +44,10 @@ def kernel(function: Callable[..., Any], *, inline: bool = False, counted: bool 
     function.__qualname__ += "_" + _digest(function.__module__)
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "forceinline": inline}
     options["_nrt"] = counted
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere is writable
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # nowhere is writable
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 inlined = functools.partial(kernel, inline=True)

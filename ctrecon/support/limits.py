@@ -1,8 +1,9 @@
 """Stated limits on sizes, and a check of memory that comes before any large allocation."""
 
+import contextlib
 import math
 import os
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
@@ -18,17 +19,27 @@ MAX_STEPS = 10**15
 
 SMALLER_SCAN = "use --bin, a smaller --size, or fewer --slices or --threads"
 _NEGLIGIBLE_BYTES = 2**24
-_CGROUP = Path("/sys/fs/cgroup")
+_CGROUP, _OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def free_memory() -> float:
     """Bytes that this process can still take, within its container's limit if it has one."""
     free = float(psutil.virtual_memory().available)
-    try:
-        limit = int((_CGROUP / "memory.max").read_text())
-    except (OSError, ValueError):
-        return free
-    return min(free, limit - psutil.Process().memory_info().rss)
+    limits = [*_settings("", "memory.max"), *_settings("memory", "memory.limit_in_bytes")]
+    caps = [int(limit) - psutil.Process().memory_info().rss for limit in limits if limit.isdigit()]
+    return min([free, *caps])
+
+
+def _settings(controller: str, name: str) -> list[str]:
+    """One setting of this process's control group and of each above it. Version 2 has no controller's name."""
+    groups, found = [PurePosixPath("/")], []
+    with contextlib.suppress(OSError, ValueError):
+        lines = (line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines())
+        groups += [PurePosixPath(group) for _, names, group in lines if controller in names.split(",")]
+    for group in {above for own in groups for above in (own, *own.parents)}:
+        with contextlib.suppress(OSError):  # in a container the upper ones are hidden
+            found.append((_CGROUP / controller / group.relative_to("/") / name).read_text().strip())
+    return found
 
 
 def require_memory(needed: float, what: str, way_out: str = SMALLER_SCAN) -> None:
@@ -44,8 +55,6 @@ def thread_count(asked: int | None) -> int:
     if asked is not None:
         return checks.whole("threads", asked, most=MAX_THREADS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = map(int, (_CGROUP / "cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores
-    return min(cores, math.ceil(quota / period))
+    quotas = [line.split() for line in _settings("", "cpu.max")]
+    quotas += map(list, zip(_settings("cpu", "cpu.cfs_quota_us"), _settings("cpu", "cpu.cfs_period_us"), strict=False))
+    return min([cores, *(math.ceil(int(quota) / int(period)) for quota, period in quotas if quota.isdigit())])

@@ -2,7 +2,9 @@
 
 import dataclasses
 import inspect
+import re
 import shlex
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -79,4 +81,12 @@ def command_line(command: str, arguments: Sequence[object], options: Mapping[str
                 words.append(flag(name if one else f"no_{name}"))
             elif one is not None:
                 words += [flag(name), str(one)]
-    return shlex.join(words)
+    return " ".join(map(_for_cmd, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _for_cmd(word: str) -> str:
+    """cmd.exe knows only double quotes, and expands a %NAME% even within them."""
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    parts = (re.sub(r'(\\*)("|$)', r"\1\1\2\2", part) for part in word.split("%"))
+    return "^%".join(f'"{part}"' for part in parts)

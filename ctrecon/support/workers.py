@@ -191,7 +191,7 @@ def workers(threads: int | None, control: Control) -> Iterator[Threads]:
                 "host": "127.0.0.1",
                 "dashboard_address": None,
                 "silence_logs": logging.CRITICAL,
-                "memory_limit": 0,
+                "memory_limit": int(limits.free_memory() / count),
             }
             quiet["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
             cluster = distributed.LocalCluster(n_workers=count, threads_per_worker=1, **quiet)

@@ -76,7 +76,7 @@ def corrected(source: Source, slabs: Mapping[int, Slab], corrections: Sequence[C
         source,
         readings=Corrected(source.readings, geometry, found, ready),
         notes=tuple(notes),
-        decisions=replace(source.decisions, corrections=found),
+        decisions=replace(source.decisions, corrections=source.decisions.corrections | found),
         axes={first: axes[0]} if axes else {},
         removed=_removed(slabs[first].sinogram[:, 0], sinograms[0], geometry) if found else None,
     )

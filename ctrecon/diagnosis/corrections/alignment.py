@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
-from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -20,7 +20,10 @@ def find(samples: Samples) -> Finding | None:
         text = "--align needs six views or more of the whole object, with air on both sides; nothing is shifted"
         return Finding(Note("alignment", text, "warning"), None)
     places = sinograms.centroids(total)
-    shifts = places - sinograms.traced(places, samples.geometry)[0]
+    curve, center = sinograms.traced(places, samples.geometry)
+    shifts = places - curve
+    if coverage(samples.geometry.angles)[1] < 160:  # no centre can be found later, so the assumed one is made true
+        shifts += center - samples.geometry.axis
     sizes = f"{shifts.std():.2g} rays on average and up to {np.abs(shifts).max():.2g}"
     return Finding(Note("corrected", f"each view is shifted into line, by {sizes}"), shifts.tolist())
 

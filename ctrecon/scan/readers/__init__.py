@@ -1,9 +1,10 @@
-"""One reader for each format. A file's first bytes choose its reader, never its extension."""
+"""One reader for each format. A file's first bytes choose its reader; its extension only where it has no mark."""
 
+import functools
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from ctrecon.scan.readers import folder, hdf5, matlab, numpy_files, pictures, text
+from ctrecon.scan.readers import folder, hdf5, matlab, mrc, numpy_files, pictures, text, txrm, unread
 from ctrecon.scan.readers.contents import MATLAB, Contents, Form, Unreadable
 from ctrecon.support.notes import Note
 
@@ -15,14 +16,7 @@ READERS: dict[tuple[bytes, ...], Callable[[Path], Contents]] = {
     (b"PK\x03\x04", b"PK\x05\x06"): numpy_files.read_npz,
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): pictures.read_tiff,
     (b"\x89PNG", b"\xff\xd8\xff", b"GIF87a", b"GIF89a"): pictures.read_picture,
-}
-_REFUSED = {
-    b"version https://git-lfs": "is a Git LFS pointer, not the data; run: git lfs pull",
-    b"\x1f\x8b": "is compressed with gzip; unpack it first",
-    **{
-        bytes([0x80, protocol]): "is a Python pickle, which is not safe to load; save it as .npz"
-        for protocol in range(2, 6)
-    },
+    (txrm.MARK,): txrm.read,
 }
 _FORMS = {
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".nx", ".nxs"), (Form.HDF5,)),
@@ -32,26 +26,32 @@ _FORMS = {
 }
 
 
-def open_file(path: Path, *, skip: Collection[Path] = ()) -> Contents:
-    """List a file or a folder. `skip` hides files of a folder."""
+def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True) -> Contents:
+    """List a file or a folder. `skip` hides files of a folder, and `nearby` lets it draw on the folders around it."""
     if path.is_dir():
-        return folder.read(path, open_file, skip)
+        return folder.read(path, functools.partial(_open, alone=True), skip, nearby)
+    return _open(path, alone=False)
+
+
+def _open(path: Path, alone: bool) -> Contents:
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}; check its name and folder")
     with path.open("rb") as file:
         start = file.read(4104)
     if not start:
         raise Unreadable(f"{path} is empty; copy or save it again")
-    for mark, reason in _REFUSED.items():
-        if start.startswith(mark):
-            raise Unreadable(f"{path} {reason}")
-    reader = next((reader for marks, reader in READERS.items() if start.startswith(marks)), text.read)
+    unread.refuse(path, start)
+    reader = next((reader for marks, reader in READERS.items() if start.startswith(marks)), None)
     if any(start.startswith(_HDF5, offset) for offset in (512, 1024, 2048, 4096)):
         reader = hdf5.read
     elif start.startswith(b"BM") and start[6:10] == bytes(4):
         reader = pictures.read_picture
-    contents = reader(path)
-    contents.paths.append(path)
+    elif reader is pictures.read_tiff:
+        reader = functools.partial(pictures.read_tiff, alone=alone)
+    elif reader is None and mrc.is_mrc(start, path):
+        reader = functools.partial(mrc.read, read_file=open_file)
+    contents = (reader or text.read)(path)
+    contents.paths.insert(0, path)
     if contents.form not in _FORMS.get(path.suffix.lower(), tuple(Form)):
         contents.notes.append(Note("", f"{path.name} is a {contents.form} file despite its extension; read as that"))
     return contents

@@ -5,15 +5,17 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from pathlib import Path
-from typing import Any, Self
+from pathlib import Path, PurePosixPath
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
+from ctrecon.support.matrices import as_matrix
 from ctrecon.support.notes import Note
 
+T = TypeVar("T")
 Key = tuple[slice, ...]
 ONLY = "data"  # the name of the array in a format that has no names
 
@@ -32,9 +34,12 @@ class Form(StrEnum):
     MATRIX_MARKET = "Matrix Market"
     FOLDER = "folder"
     ARRAY = "array"
+    OCTAVE = "Octave text"
+    MRC = "MRC"
+    TXRM = "Zeiss Xradia"
 
 
-MATLAB = (Form.MATLAB_5, Form.MATLAB_7)
+MATLAB = (Form.MATLAB_5, Form.MATLAB_7, Form.OCTAVE)
 
 
 class Unreadable(ValueError):
@@ -67,6 +72,7 @@ class Stored:
     fetch: Callable[[Key], Array]
     attrs: Mapping[str, str] = field(default_factory=dict)
     column: Array | None = field(default=None, compare=False)  # a table read another way, where a list is expected
+    identity: object = field(default=None, compare=False)  # the same for all the links to one array
 
     @property
     def size(self) -> int:
@@ -91,10 +97,39 @@ class Stored:
 
         return replace(self, shape=(len(indices), *self.shape[1:]), fetch=fetch)
 
+    def flipped(self, axis: int) -> Self:
+        """With one axis reversed."""
+        axis %= len(self.shape)
+
+        def fetch(key: Key) -> Array:
+            mirrored = slice(self.shape[axis] - key[axis].stop, self.shape[axis] - key[axis].start)
+            return np.flip(self.fetch((*key[:axis], mirrored, *key[axis + 1 :])), axis)
+
+        return replace(self, fetch=fetch)
+
+    def transposed(self) -> Self:
+        """With the last two axes exchanged."""
+
+        def fetch(key: Key) -> Array:
+            return self.fetch((*key[:-2], key[-1], key[-2])).swapaxes(-1, -2)
+
+        return replace(self, shape=(*self.shape[:-2], *self.shape[:-3:-1]), fetch=fetch)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it could be a scan, a frame or an image."""
+        return sum(length > 1 for length in self.shape) >= 2
+
 
 def in_memory(name: str, array: Array) -> Stored:
     """An array that has been read already."""
     return Stored(name, array.shape, array.dtype, lambda key: np.asarray(array[key]))
+
+
+def dense_vector(matrix: Any, name: str) -> Array:
+    """A sparse row or column as an array. Its indices are checked first."""
+    limits.require_memory(8.0 * max(matrix.shape), f"reading {name}", "use a smaller system")
+    return as_matrix(matrix).toarray()
 
 
 def on_disk(name: str, path: Path, offset: int, shape: tuple[int, ...], dtype: Any, fortran: bool = False) -> Stored:
@@ -136,13 +171,14 @@ class Contents:
     missing: dict[str, str] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
     paths: list[Path] = field(default_factory=list)
+    ranks: dict[str, int] = field(default_factory=dict)  # of two arrays with one name, the lower is found
     name_numbers: Array | None = None  # of a folder: [frame, number in its name]
     luminance: Stored | None = None  # of a picture in colour, whose array refuses to be read
 
     def find(self, *names: str) -> Stored | None:
         """The least nested array whose path ends in the first of `names` that any does, in any case."""
         for name in names:
-            if key := _best(name, [*self.arrays, *self.missing]):
+            if key := _best(name, [*self.arrays, *self.missing], self.ranks):
                 if key in self.missing:
                     raise Unreadable(self.missing[key])
                 return self.arrays[key]
@@ -150,7 +186,7 @@ class Contents:
 
     def text(self, *names: str) -> str | None:
         """Like `find`, for text."""
-        return next((self.texts[key].strip() for name in names if (key := _best(name, list(self.texts)))), None)
+        return next((self.texts[key].strip() for name in names if (key := _best(name, list(self.texts), {}))), None)
 
     def number(self, *names: str) -> float | None:
         """Like `find`, for a single finite number."""
@@ -160,12 +196,48 @@ class Contents:
                 return value
         return None
 
+    def names_of(self, stored: Stored) -> list[str]:
+        """Each path under which an array is listed."""
+        linked = (key for key, one in self.arrays.items() if one.identity and one.identity == stored.identity)
+        return [*(key for key, one in self.arrays.items() if one is stored), *linked]
+
+    def rivals(self, data: Stored) -> list[str]:
+        """The paths of other arrays of its name and kind: those of a file's other entries."""
+        own = self.names_of(data)
+        ends = {key.rpartition("/")[2] for key in own}
+        alike = (key for key, one in self.arrays.items() if one.is_wide and len(one.shape) == len(data.shape))
+        return [key for key in alike if key not in own and key.rpartition("/")[2] in ends]
+
+    def beside(self, data: Stored) -> "Contents":
+        """What belongs with an array, the nearest first: all but what lies nearer to one of its `rivals`."""
+        own, rivals = self.names_of(data), self.rivals(data)
+
+        def nearness(key: str, others: list[str]) -> int:
+            groups = set(PurePosixPath(key).parents)
+            return max((len(groups & set(PurePosixPath(other).parents)) for other in others), default=0)
+
+        def kept(items: dict[str, T]) -> dict[str, T]:
+            near = [key for key in items if nearness(key, own) >= nearness(key, rivals)]
+            return {key: items[key] for key in sorted(near, key=lambda key: -nearness(key, own))}
+
+        arrays, missing = kept(self.arrays), kept(self.missing)
+        ranks = {key: -nearness(key, own) for key in (*arrays, *missing)}
+        return replace(self, arrays=arrays, texts=kept(self.texts), missing=missing, ranks=ranks)
+
     def listing(self) -> list[str]:
         """A line for each array."""
         return [f"{name} {' x '.join(map(str, a.shape)) or 'scalar'} {a.dtype.name}" for name, a in self.arrays.items()]
 
 
-def _best(name: str, keys: list[str]) -> str | None:
+def as_list(table: Contents) -> Stored:
+    """The angles in a text file."""
+    listed = table.arrays.get("angles") or table.arrays.get(ONLY)
+    if listed is None:
+        raise Unreadable(f"{table.paths[0]} holds no list of angles; write one number a line")
+    return listed if listed.column is None else replace(in_memory(listed.name, listed.column), attrs=listed.attrs)
+
+
+def _best(name: str, keys: list[str], ranks: Mapping[str, int]) -> str | None:
     ending = "/" + name.strip("/").lower()
     fitting = [key for key in keys if ("/" + key.lower()).endswith(ending)]
-    return min(fitting, key=lambda key: (key.count("/"), not key.endswith(name)), default=None)
+    return min(fitting, key=lambda key: (ranks.get(key, 0), key.count("/"), not key.endswith(name)), default=None)

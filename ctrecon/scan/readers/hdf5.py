@@ -1,7 +1,9 @@
 """HDF5 files, MATLAB v7.3's among them."""
 
 import contextlib
+import functools
 import importlib
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ctrecon.scan.readers import probe
-from ctrecon.scan.readers.contents import Contents, Form, Key, Stored, damaged, reading
+from ctrecon.scan.readers.contents import Contents, Form, Key, Stored, damaged, dense_vector, in_memory, reading
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 
@@ -51,7 +53,10 @@ def _list(group: h5py.Group, prefix: str, path: Path, contents: Contents, parent
         elif isinstance(item, h5py.Dataset):
             _add(item, name, path, contents)
         elif isinstance(item, h5py.Group) and "MATLAB_sparse" in item.attrs:
-            contents.matrices[name] = lambda name=name: _sparse(path, name)  # type: ignore[misc]
+            if 1 in (item.attrs["MATLAB_sparse"], len(item["jc"]) - 1):  # a vector, such as b
+                contents.arrays[name] = in_memory(f"{name} in {path}", dense_vector(_sparse(path, name), name))
+            else:
+                contents.matrices[name] = functools.partial(_sparse, path, name)
         elif isinstance(item, h5py.Group) and item.id not in parents and len(parents) < _DEEPEST and key != "#refs#":
             _list(item, name + "/", path, contents, [*parents, item.id])
 
@@ -78,21 +83,43 @@ def _add(dataset: h5py.Dataset, name: str, path: Path, contents: Contents) -> No
                 values = np.asarray(file[name][key[::order]])
             return values.T if order < 0 else values
 
-        contents.arrays[name] = Stored(f"{name} in {path}", dataset.shape[::order], dataset.dtype, fetch, attrs)
+        place = (dataset.file.filename, h5py.h5o.get_info(dataset.id).addr)
+        shape = dataset.shape[::order]
+        contents.arrays[name] = Stored(f"{name} in {path}", shape, dataset.dtype, fetch, attrs, identity=place)
 
 
-def _obstacle(dataset: h5py.Dataset) -> str | None:
+def _obstacle(dataset: h5py.Dataset, depth: int = 0) -> str | None:
     """Why a dataset cannot be read. HDF5 itself would return zeros for a virtual one whose source is gone."""
     settings = dataset.id.get_create_plist()
     for code, _, _, label in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(code):
             return f"needs the HDF5 compression filter {code} {_text(label)}; run: pip install hdf5plugin"
-    folder = Path(dataset.file.filename).parent
-    for source in dataset.virtual_sources() if dataset.is_virtual else ():
-        linked = Path(source.file_name)
-        if source.file_name != "." and not any(p.exists() for p in (folder / linked, folder / linked.name, linked)):
-            return f"draws on the linked file {linked}, which is missing; put it beside this one"
+    sources = dataset.virtual_sources() if dataset.is_virtual else ()
+    for file_name, name in dict.fromkeys((source.file_name, source.dset_name) for source in sources):
+        if "%b" in file_name + name:  # a pattern, whose extent follows the files that are there
+            continue
+        own = Path(dataset.file.filename)
+        places = [own] if file_name == "." else _places(Path(file_name), own.parent)
+        if not (linked := next((place for place in places if place.is_file()), None)):
+            return f"draws on the linked file {file_name}, which is missing; put it at {places[-2]}"
+        try:
+            with _open(linked) as file:
+                if not isinstance(inner := file.get(name), h5py.Dataset) or depth > _DEEPEST:
+                    target = getattr(file.get(name, getlink=True), "filename", name) if name in file else name
+                    return f"draws on {target} in {linked}, which is missing; put it back"
+                if obstacle := _obstacle(inner, depth + 1):
+                    return obstacle
+        except OSError:
+            return f"draws on the linked file {linked}, which is damaged or cut short; copy it again"
     return None
+
+
+def _places(linked: Path, folder: Path) -> list[Path]:
+    """Where HDF5 looks for the source of a virtual dataset. It drops the folders of an absolute path only."""
+    name = Path(linked.name) if linked.is_absolute() else linked
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(folder)).split(os.pathsep)
+    prefixed = [Path(prefix, name) for prefix in prefixes if prefix]
+    return [*([linked] if linked.is_absolute() else []), *prefixed, folder / name, name]
 
 
 def _sparse(path: Path, name: str) -> sparse.csc_array:

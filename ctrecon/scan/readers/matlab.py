@@ -8,7 +8,7 @@ import numpy as np
 from scipy import io, sparse
 
 from ctrecon.scan.readers import probe
-from ctrecon.scan.readers.contents import Contents, Form, damaged, in_memory, reading
+from ctrecon.scan.readers.contents import Contents, Form, damaged, dense_vector, in_memory, reading
 from ctrecon.support import limits
 
 _BEST_COMPRESSION = 2_100  # deflate's limit, twice over
@@ -28,7 +28,9 @@ def read(path: Path) -> Contents:
 
 
 def _add(name: str, value: Any, path: Path, contents: Contents) -> None:
-    if sparse.issparse(value):
+    if sparse.issparse(value) and min(value.shape) == 1:  # a vector, such as b
+        contents.arrays[name] = in_memory(f"{name} in {path}", dense_vector(value, name))
+    elif sparse.issparse(value):
         contents.matrices[name] = lambda: value
     elif not isinstance(value, np.ndarray) or value.size == 0 or name.startswith("__"):
         return

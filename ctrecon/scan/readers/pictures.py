@@ -1,8 +1,10 @@
 """TIFF, with one page or many, and PNG and the other everyday formats."""
 
 import contextlib
+import html
 import logging
 import math
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -23,26 +25,56 @@ from ctrecon.support.notes import Note
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
-def read_tiff(path: Path) -> Contents:
-    """The pages as one array. Reading colour is an error; grey stored as RGB is not."""
-    with _tiff(path) as file:
+def read_tiff(path: Path, alone: bool = False) -> Contents:
+    """The pages as one array, upright. Reading colour is an error; grey stored as RGB is not.
+
+    An OME-TIFF takes in the planes of its other files, unless it is read `alone`.
+    """
+    with _tiff(path, alone) as file:
         series, page = file.series[0], file.pages.first
-        shape, axes = tuple(series.shape), series.axes
-        if len(file.series) > 1 and series.shape == page.shape:  # pages that were appended one by one
+        shape, axes, others = tuple(series.shape), series.axes, _other_files(file, path)
+        if len(file.series) > 1 and not file.is_ome:  # pages that were appended, one by one or in blocks
             shapes = [other.shape for other in file.pages if not other.is_reduced]
             if len(set(shapes)) > 1:
                 raise Unreadable(f"the pages of {path} differ in size ({sorted(set(shapes))}); save them in one size")
             shape, axes = (len(shapes), *page.shape), "I" + page.axes
         if 0 in shape or series.dtype is None:
             raise ValueError("it has no pixels")
-        if shape == series.shape and series.dataoffset is not None:
+        if shape == series.shape and not others and series.dataoffset is not None:
             stored = on_disk(str(path), path, series.dataoffset, shape, file.byteorder + series.dtype.char)
         else:
-            stored = _paged(path, shape, page.shape, series.dtype)
+            stored = _paged(path, shape, page.shape, series.dtype, bool(others))
         # A stack of three or four frames is often saved as colour planes, and never meant so.
         planes = "S" in axes[:-1] and series.dtype.itemsize > 1 and not _looks_grey(stored, axes.index("S"))
         coloured = "S" in axes and shape[axes.index("S")] <= 4 and not planes
-    return _contents(Form.TIFF, stored, axes.index("S") if coloured else None)
+        orientation = int(page.tags.valueof("Orientation", 1))
+    contents = _contents(Form.TIFF, stored, axes.index("S") if coloured else None)
+    contents.paths += others
+    if 1 < orientation <= 8 and len(stored.shape) > 1:
+        contents.arrays[ONLY] = _upright(contents.arrays[ONLY], orientation)
+        contents.luminance = contents.luminance and _upright(contents.luminance, orientation)
+        contents.notes.append(
+            Note("orientation", f"the TIFF's tag is {orientation}, so its pictures are turned upright")
+        )
+    return contents
+
+
+def _upright(stored: Stored, orientation: int) -> Stored:
+    """The tag says on which side the stored first row and first column belong."""
+    stored = stored.transposed() if orientation >= 5 else stored
+    stored = stored.flipped(-1) if orientation in (2, 3, 6, 7) else stored
+    return stored.flipped(-2) if orientation in (3, 4, 7, 8) else stored
+
+
+def _other_files(file: Any, path: Path) -> list[Path]:
+    """Those that hold the rest of an OME-TIFF. tifffile would fill a missing one with zeros."""
+    named = dict.fromkeys(re.findall(r'FileName="([^"]+)"', file.ome_metadata or "")) if file.is_ome else {}
+    others = [path.parent / html.unescape(name) for name in named] if len(named) > 1 else []
+    if lacking := [other.name for other in others if not other.is_file()]:
+        raise Unreadable(
+            f"{path} is one of several OME-TIFF files, and {lacking[0]} is missing; put it beside this one"
+        )
+    return [other for other in others if other != path]
 
 
 def read_picture(path: Path) -> Contents:
@@ -65,7 +97,7 @@ def read_picture(path: Path) -> Contents:
 
 
 @contextlib.contextmanager
-def _tiff(path: Path) -> Iterator[Any]:
+def _tiff(path: Path, alone: bool) -> Iterator[Any]:
     """tifffile logs a broken chain of pages and goes on with fewer. Here that is an error."""
     complaints, thread = [], threading.get_ident()
 
@@ -79,7 +111,7 @@ def _tiff(path: Path) -> Iterator[Any]:
     logger = logging.getLogger("tifffile")
     logger.addFilter(collect)
     try:
-        with reading(path, "TIFF"), tifffile.TiffFile(path) as file:
+        with reading(path, "TIFF"), tifffile.TiffFile(path, is_ome=False if alone else None) as file:
             yield file
     finally:
         logger.removeFilter(collect)
@@ -87,7 +119,7 @@ def _tiff(path: Path) -> Iterator[Any]:
         raise damaged(path, "TIFF", complaints[0][:200])
 
 
-def _paged(path: Path, shape: tuple[int, ...], page_shape: tuple[int, ...], dtype: Any) -> Stored:
+def _paged(path: Path, shape: tuple[int, ...], page_shape: tuple[int, ...], dtype: Any, spread: bool) -> Stored:
     leading = len(shape)
     while leading and (math.prod(shape[leading:]) < math.prod(page_shape) or shape[leading - 1] == 1):
         leading -= 1
@@ -95,16 +127,15 @@ def _paged(path: Path, shape: tuple[int, ...], page_shape: tuple[int, ...], dtyp
     def fetch(key: Key) -> Array:
         limits.require_memory(2.0 * math.prod(page_shape) * dtype.itemsize, f"a page of {path}", "crop the pages")
         out = np.empty([part.stop - part.start for part in key], dtype)
-        with _tiff(path) as file:
+        with _tiff(path, not spread) as file:
+            pages = file.series[0] if spread else file.pages
             for place in np.ndindex(out.shape[:leading]):
                 index = 0
                 for step, part, length in zip(place, key, shape, strict=False):
                     index = index * length + part.start + step
-                if file.pages[index].shape != page_shape:
-                    raise ValueError(
-                        f"page {index} has the shape {file.pages[index].shape}, and the first {page_shape}"
-                    )
-                out[place] = file.pages[index].asarray(maxworkers=1).reshape(shape[leading:])[key[leading:]]
+                if pages[index].shape != page_shape:
+                    raise ValueError(f"page {index} has the shape {pages[index].shape}, and the first {page_shape}")
+                out[place] = pages[index].asarray(maxworkers=1).reshape(shape[leading:])[key[leading:]]
         return out
 
     return Stored(str(path), shape, dtype, fetch)

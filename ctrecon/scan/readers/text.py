@@ -11,6 +11,7 @@ import numpy as np
 import scipy.io
 from scipy import sparse
 
+from ctrecon.scan.readers import octave
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, damaged, in_memory, reading
 from ctrecon.support import limits, matrices
 from ctrecon.support.checks import Array
@@ -39,6 +40,8 @@ def read(path: Path) -> Contents:
     text = _decode(path)
     if banner := re.search("(?i)%%matrixmarket", text[:200]):
         return _matrix_market(text[banner.start() :], path)
+    if octave.MARK.search(text := text.replace("\r\n", "\n")):
+        return octave.read(text, path)
     numbered = enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1)
     lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"')]
     if not lines:
@@ -82,15 +85,23 @@ def _without_angles(rows: list[Row], comma: bool, path: Path) -> tuple[list[Row]
     for place, (_, cells) in enumerate(rows[:_LONGEST_TITLE]):
         named = [k for k, cell in enumerate(cells) if _ANGLE.match(cell)]
         below = rows[place + 1 :]
-        if len(named) == 1 and _width(cells) == width > 1 and below and all(len(row) >= width for _, row in below):
-            column = named[0]
-            if _value(below[0][1][column], comma) is None:
+        fits = 1 < width <= _width(cells) and below and all(len(row) >= width for _, row in below[1:])
+        if len(named) == 1 and named[0] < width and fits and (_width(cells) == width or len(below[-1][1]) > width):
+            column, heading = named[0], cells[named[0]]
+            if len(below) > 1 and _is_units(below[0][1], comma):
+                heading, below = f"{heading} {''.join(below[0][1][column : column + 1])}".replace("°", "deg"), below[1:]
+            if len(below[0][1]) < width or _value(below[0][1][column], comma) is None:
                 continue
             values = _table([(number, [row[column] or "nan"]) for number, row in below], comma, path)
-            angles = replace(in_memory(str(path), values), attrs={"header": cells[column]})
-            rest = [(number, row[:column] + row[column + 1 :]) for number, row in rows[place:]]
+            angles = replace(in_memory(str(path), values), attrs={"header": heading})
+            rest = [(number, row[:column] + row[column + 1 :]) for number, row in (rows[place], *below)]
             return rest if width > _WIDEST_LOG else [], angles
     return rows, None
+
+
+def _is_units(cells: list[str], comma: bool) -> bool:
+    """A row below the header with no number in it."""
+    return all(cell.lower() in _BLANK or _value(cell, comma) is None for cell in cells)
 
 
 def _as_one_column(rows: list[list[str]]) -> Array | None:
@@ -189,7 +200,7 @@ def _matrix_market(text: str, path: Path) -> Contents:
     # SciPy's reader stops at the first odd character of a number, and would take 1,5 for 1.
     if odd := re.search(r"(?i)\S*[^\s\d.e+\-naif]\S*", "\n".join(body)):
         raise Unreadable(f"{path}: {odd[0][:30]!r} is not a Matrix Market number; use decimal points and spaces")
-    data = "\n".join([banner, *body, ""]).encode()
+    data = "\n".join([banner, *(re.sub(r"(?<!\S)\+", "", line) for line in body), ""]).encode()
     with reading(path, "Matrix Market"):
         rows, columns, entries, layout, _, symmetry = scipy.io.mminfo(io.BytesIO(data))
     matrices.check_shape(rows, columns, 2 * entries)

@@ -1,0 +1,58 @@
+"""Views that are each displaced along the rotation axis, so that one row does not stay on one slice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.scan.scan import Readings, Slab, Source
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+NAME = "heights"
+_FEWEST_SLICES, _BLOCK, _ALIKE = 32, 16, 0.7
+
+
+@dataclass(frozen=True, eq=False)
+class Lifted:
+    """`Readings` in which slice k of each view is its row k + shift. Rows past the ends repeat the last."""
+
+    readings: Readings
+    slices: int
+    shifts: Sequence[float]
+
+    def read(self, part: slice) -> Slab:
+        rows = (np.arange(part.start, part.stop) + np.array(self.shifts, int)[:, None]).clip(0, self.slices - 1)
+        slab = self.readings.read(slice(rows.min(), rows.max() + 1))
+        chosen = (np.arange(len(rows))[:, None], rows - rows.min())
+        return Slab(slab.sinogram[chosen], None if slab.weights is None else slab.weights[chosen])
+
+    def truth(self, index: int) -> Array | None:
+        return self.readings.truth(index)
+
+
+def levelled(source: Source) -> Source:
+    """With --align. In a parallel beam the mass of each slice is the same in every view, and so can be matched."""
+    if not source.options.align or source.slices < _FEWEST_SLICES or source.geometry.distances:
+        return source
+    blocks = (slice(start, min(start + _BLOCK, source.slices)) for start in range(0, source.slices, _BLOCK))
+    masses = np.hstack([np.nansum(source.readings.read(block).sinogram, axis=2, dtype=float) for block in blocks])
+    shifts = _matched(np.diff(masses))
+    if not shifts.any():
+        return source
+    note = Note("corrected", f"each view is shifted along the axis, by up to {np.abs(shifts).max()} rows")
+    decisions = replace(source.decisions, corrections={NAME: shifts.astype(float).tolist()})
+    lifted = Lifted(source.readings, source.slices, decisions.corrections[NAME])
+    return replace(source, readings=lifted, notes=(*source.notes, note), decisions=decisions)
+
+
+def _matched(profiles: Array) -> Array:
+    """The whole shifts that bring the profiles into line; zeros if they are not alike even then."""
+    length, lined_up = profiles.shape[1], profiles[[len(profiles) // 2]]
+    for _ in range(2):
+        typical = lined_up.mean(axis=0)
+        overlaps = np.array([np.correlate(profile, typical, "full") for profile in profiles])
+        shifts = overlaps.argmax(axis=1) - (length - 1)
+        lined_up = np.take_along_axis(profiles, (np.arange(length) + shifts[:, None]).clip(0, length - 1), 1)
+    likeness = overlaps.max(axis=1) / (np.linalg.norm(profiles, axis=1) * np.linalg.norm(typical) + 1e-30)
+    return shifts - round(np.median(shifts)) if np.median(likeness) > _ALIKE else np.zeros_like(shifts)

@@ -1,0 +1,59 @@
+"""The files of particular instruments: the Helsinki structs, Zeiss Xradia scans and MRC tilt series."""
+
+from dataclasses import replace
+
+from ctrecon.scan.beam import Beam
+from ctrecon.scan.conventions.found import Found, millimetres, with_pitch
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored
+
+_DEGREES = {"units": "degrees"}
+_CONE = 1  # Zeiss's code; its zone-plate microscopes have parallel rays
+
+
+def helsinki(contents: Contents, chosen: Stored | None) -> Found | None:
+    """CtData. Its 3-D sinogram is [column, view, row]."""
+    if not (data := chosen or contents.find("sinogram")):
+        return None
+    struct = contents.beside(data)
+    if not (source := struct.number("parameters/distanceSourceOrigin")):
+        return None
+    factor = millimetres(struct.text("parameters/distanceUnit") or "mm") or 1.0
+
+    def length(*names: str) -> float | None:
+        return factor * (struct.number(*(f"parameters/{name}" for name in names)) or 0) or None
+
+    is_cone = sum(length > 1 for length in data.shape) > 2
+    beam = Beam(
+        geometry="fan",
+        source_distance=factor * source,
+        detector_distance=length("distanceSourceDetector"),
+        pitch=length("pixelSizePost", "pixelSize"),
+        pixel=length("effectivePixelSizePost"),
+    )
+    data = replace(data, attrs={"axes": "ray:view:slice"}) if is_cone else data
+    angles = struct.find("parameters/angles")
+    found = Found("Helsinki CtData", data, angles and replace(angles, attrs=_DEGREES), beam=beam, kind="attenuation")
+    return replace(found, millimetres=True, direction_stated=True)
+
+
+def zeiss(contents: Contents, chosen: Stored | None) -> Found | None:
+    """PixelSize is in micrometres at the axis. The distances are in mm from the axis, the source's with a minus."""
+    if contents.form is not Form.TXRM:
+        return None
+    angles = replace(contents.arrays["Angles"], attrs=_DEGREES)
+    found = Found("", contents.arrays[ONLY], angles, contents.find("flat"), kind="counts", one_frame_a_view=True)
+    pixel = max(contents.number("PixelSize") or 0, 0) / 1000
+    source, behind = (abs(contents.number(name) or 0) for name in ("StoRADistance", "DtoRADistance"))
+    if not (pixel and source and contents.number("XrayGeometry") in (None, _CONE)):
+        return with_pitch(found, pixel)
+    beam = Beam(geometry="fan", source_distance=source, detector_distance=source + behind)
+    return with_pitch(replace(found, beam=beam), pixel * (source + behind) / source)
+
+
+def tilt_series(contents: Contents, chosen: Stored | None) -> Found | None:
+    """One section a tilt."""
+    if contents.form is not Form.MRC:
+        return None
+    return with_pitch(
+        Found("", contents.arrays[ONLY], contents.find("angles"), one_frame_a_view=True), contents.number("pitch")
+    )

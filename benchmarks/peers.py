@@ -33,7 +33,12 @@ class Astra:
         return astra.data2d.get(self._image)
 
 
+def run_svmbir(sinogram, angles, cores, cache, **options):
+    """Of one slice or of a stack."""
+    stack, turned = sinogram.reshape(len(angles), -1, sinogram.shape[-1]), -np.radians(angles) - np.pi / 2
+    return svmbir.recon(stack, turned, num_threads=cores, verbose=0, svmbir_lib_path=cache, **options).squeeze()
+
+
 def tuned_svmbir(sinogram, angles, cores, cache, **options):
     """The settings that score best on sparse60.npz."""
-    tuned = {"snr_db": 35, "p": 1.0, "T": 0.1, "num_threads": cores, "verbose": 0, "svmbir_lib_path": cache}
-    return svmbir.recon(sinogram[:, None], -np.radians(angles) - np.pi / 2, **tuned, **options)[0]
+    return run_svmbir(sinogram, angles, cores, cache, snr_db=35, p=1.0, T=0.1, **options)

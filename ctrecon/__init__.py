@@ -11,7 +11,7 @@ from ctrecon.support.version import __version__
 if TYPE_CHECKING:
     from ctrecon import rules, theory
     from ctrecon.api import Result, compare, load_results, load_scan, reconstruct, reconstruct_volume
-    from ctrecon.projection.geometry import FanBeam, ParallelBeam
+    from ctrecon.projection.geometry import ConeBeam, FanBeam, ParallelBeam
     from ctrecon.projection.matrix import projection_matrix
     from ctrecon.projection.operator import projection_operator
     from ctrecon.sbp.potentials import BNorm, CustomPotential, Euclidean, Sparse
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BNorm",
+    "ConeBeam",
     "CustomPotential",
     "Euclidean",
     "FanBeam",

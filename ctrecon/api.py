@@ -150,11 +150,12 @@ def reconstruct_volume(
     resume: bool = False,
     overwrite: bool = False,
     scheduler: str | None = None,
+    report: bool = True,
     **options: object,
 ) -> Result:
-    """A stack of two-dimensional slices, streamed into `folder`/slices as float32 TIFFs."""
+    """A volume, streamed into `folder`/slices as float32 TIFFs. Without `report` no pictures are drawn."""
     request, solver = Request.of(source, options), solver_of(method, rule)
-    output, control = OutputFolder(folder, overwrite or resume), Control(_say, scheduler=scheduler)
+    output, control = OutputFolder(folder, overwrite or resume, report=report), Control(_say, scheduler=scheduler)
     return Result(volumes.reconstruct_volume(request, slices, solver, output, resume, control))
 
 

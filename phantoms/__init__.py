@@ -5,7 +5,16 @@ as in AIR Tools II. One unit of a phantom is therefore (size - 1) / 2 pixels.
 """
 
 from phantoms.catalogue import NAMES, ellipses, make
-from phantoms.shapes import Ellipse, disc, line_integrals, rasterise, shepp_logan, shepp_logan_3d
+from phantoms.shapes import (
+    Ellipse,
+    disc,
+    head_at,
+    head_integrals,
+    line_integrals,
+    rasterise,
+    shepp_logan,
+    shepp_logan_3d,
+)
 from phantoms.textures import grains, smooth, sparse_random, three_phases
 
 __all__ = [
@@ -14,6 +23,8 @@ __all__ = [
     "disc",
     "ellipses",
     "grains",
+    "head_at",
+    "head_integrals",
     "line_integrals",
     "make",
     "rasterise",

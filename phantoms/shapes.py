@@ -104,3 +104,19 @@ def line_integrals(shapes: Sequence[Ellipse], size: int, angles: ArrayLike, offs
 def _reach(middle: float, half: float, size: int) -> slice:
     low, high = ((size - 1) / 2 + (middle + sign * half) * unit(size) for sign in (-1, 1))
     return slice(max(math.floor(low), 0), max(math.ceil(high) + 1, 0))
+
+
+def head_integrals(size: int, point: Sequence[ArrayLike], direction: Sequence[ArrayLike]) -> Image:
+    """The exact integrals, in pixels, of the three-dimensional head along lines through `point`.
+
+    Both are (x, y, z), in pixels, with parts that broadcast.
+    """
+    start, along = np.array(np.broadcast_arrays(*point, *direction), float).reshape(2, 3, -1).transpose(0, 2, 1)
+    along, total = along / np.linalg.norm(along, axis=1, keepdims=True), np.zeros(len(start))
+    for (value, a, b, x, y, angle), depth, height in zip(MODIFIED, _DEPTHS, _HEIGHTS, strict=True):
+        cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
+        to_ball = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) / [a, b, depth]
+        p, d = (start / unit(size) - [x, y, height]) @ to_ball, along @ to_ball
+        dd, pd, pp = (np.einsum("ij,ij->i", *pair) for pair in ((d, d), (p, d), (p, p)))
+        total += 2 * value * np.sqrt(np.maximum(pd**2 - dd * (pp - 1), 0)) / dd
+    return total.reshape(np.broadcast_shapes(*map(np.shape, (*point, *direction)))) * unit(size)

@@ -40,11 +40,11 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
     "Method": {
         "prior": (
             str,
-            "none|sparse|tv",
-            "By default tv for scans, sparse for the reference problem, none for a matrix.",
+            "texture|tv|sparse|none",
+            "By default texture for scans, sparse for the reference problem, none for a matrix.",
         ),
         "lam": (list[str], "L", "The l1 weight, in the image's unit" + _LIST.format("0.1,1,10") + "."),
-        "strength": (list[str], "S", "Times the automatic TV weight" + _LIST.format("0.5,1,2") + "."),
+        "strength": (list[str], "S", "Times the automatic weight" + _LIST.format("0.5,1,2") + "."),
         "nonnegative": (bool | None, None, "Keep x >= 0; the default for measured or noisy scans."),
         "upper": (float, "V", "Keep x <= V, in the image's unit."),
         "step": (str, "exact|inexact", "By default exact, but inexact with slack."),
@@ -72,7 +72,8 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "order_by": (int, "K", "In a folder, the K-th number in the names orders the frames."),
         "angles_by": (int, "K", "In a folder, the K-th number in each name is the frame's angle."),
         "center": (str, "X|auto", "The detector index of the axis, before binning; found from the data by default."),
-        "geometry": (str, "parallel|fan|fan-arc", "The beam, and a flat or an arc detector."),
+        "center_row": (float, "R", "In a cone beam, the row in the plane of the source; by default the middle."),
+        "geometry": (str, "parallel|fan|fan-arc|cone", "The beam; fan-arc has a curved detector."),
         "source_distance": (float, "D", "From the source to the axis."),
         "detector_distance": (float, "D", "From the source to the detector."),
         "pitch": (float, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
@@ -115,6 +116,7 @@ GROUPS: dict[str, dict[str, tuple[Any, str | None, str]]] = {
         "json": (bool, None, "Print the results as JSON on standard output."),
         "quiet": (bool, None, "Print only warnings and errors."),
         "overwrite": (bool, None, "Replace the earlier output."),
+        "report": (bool | None, None, "Draw the pictures and report.html, as by default."),
         "gif": (bool, None, "Also write convergence.gif."),
         "scheduler": (
             str,

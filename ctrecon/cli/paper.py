@@ -7,7 +7,7 @@ import typer
 from ctrecon.cli import flags
 
 
-@flags.with_flags("seed", "threads", "Run", without=("gif",))
+@flags.with_flags("seed", "threads", "Run", without=("gif", "report"))
 def paper(
     options: flags.Options,
     output: flags.Folder = None,

@@ -21,7 +21,7 @@ def reconstruct(
     ] = "sbp",
     slices: Annotated[
         str | None,
-        flags.option("A:B|all", "A volume: slices A to B - 1, each solved in 2-D. This is not cone beam."),
+        flags.option("A:B|all", "A volume: slices A to B - 1."),
     ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", metavar=" ", help="Finish the interrupted volume in the folder given to -o.")

@@ -42,6 +42,9 @@ class Terminal:
         self.json, self.quiet, self.overwrite, self.gif = (
             options.pop(name, False) for name in ("json", "quiet", "overwrite", "gif")
         )
+        self._report = options.pop("report", True)
+        if self.gif and not self._report:
+            raise ValueError("--gif is part of the report; leave out --gif or --no-report")
         self._errors = _console(sys.stderr)
         self._out = self._errors if self.json else _console(sys.stdout)
         columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
@@ -89,7 +92,7 @@ class Terminal:
         """`running`, for a command that writes a result folder."""
         from ctrecon.results.folder import OutputFolder
 
-        with self.running(), OutputFolder(path, self.overwrite or resume, default) as folder:
+        with self.running(), OutputFolder(path, self.overwrite or resume, default, self._report) as folder:
             yield folder
 
     def conclude(self, results: "Results", folder: Path) -> None:
@@ -113,7 +116,7 @@ class Terminal:
             self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
             raise typer.Exit(INTERRUPTED)
         caution = ", but heed the warning above" if record.distrust else ""
-        self.say(f"saved in {folder}{caution}; open {folder / 'report.html'}")
+        self.say(f"saved in {folder}{caution}" + (f"; open {folder / 'report.html'}" if self._report else ""))
 
     def default_file(self, name: str) -> Path:
         """`name`, or a fresh one like it unless --overwrite was given."""

@@ -7,7 +7,7 @@ from ctrecon.diagnosis import corrections
 from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.interpretation import Interpreted, interpreted
 from ctrecon.projection.geometry import coverage, far_off_center
-from ctrecon.scan import loading, sinograms
+from ctrecon.scan import cones, loading, sinograms
 from ctrecon.scan.opening import Input, open_input
 from ctrecon.scan.options import Given, ScanOptions, tried
 from ctrecon.scan.scan import Decisions, Slab, Source
@@ -18,9 +18,11 @@ def examined(opened: Input, options: ScanOptions, slices: str | range | None = N
     """Decided on the slice that the options name; or, for a volume, on a few of `slices`."""
     source = loading.open_source(opened, options)
     source, read = Interpreted(source, {}) if source.simulated else interpreted(source)
+    if (merged := cones.with_rows_binned(source)) is not source:
+        source, read = merged, {}
     source = heights.levelled(source)
     if slices is None:
-        index = loading.chosen_slice(source)
+        index = loading.deciding_row(source)
         slabs = {index: read.get(index) or source.readings.read(slice(index, index + 1))}
     else:
         slabs = loading.sample_slices(source, loading.parse_slices(slices, source.slices))
@@ -31,7 +33,7 @@ def examined(opened: Input, options: ScanOptions, slices: str | range | None = N
 def as_decided(given: Given, options: ScanOptions, decisions: Decisions) -> Source:
     """The same source again, with nothing left to decide: for a worker, or to resume."""
     settled = tried(options, decisions.options, decisions.first_release)
-    source = loading.open_source(open_input(given, settled), settled)
+    source = cones.with_rows_binned(loading.open_source(open_input(given, settled), settled))
     readings = source.readings
     if heights.NAME in decisions.corrections:
         readings = heights.Lifted(readings, source.slices, decisions.corrections[heights.NAME])

@@ -59,7 +59,7 @@ def interpreted(source: Source) -> Interpreted:
     chosen, more = _with_endpoint(source, chosen)
     final, decisions = chosen.source, Decisions(chosen.candidate.changes)
     final = replace(final, options=source.options, notes=(*final.notes, *notes, *more), decisions=decisions)
-    return Interpreted(final, {final.slices // 2: chosen.slab})
+    return Interpreted(final, {final.middle: chosen.slab})
 
 
 def _arrangements(user: Source, misfit: float) -> list[tuple[Candidate, Source]]:
@@ -158,7 +158,7 @@ def _changed(source: Source, candidate: Candidate) -> Source | None:
 def _tried(user: Source, candidate: Candidate, source: Source, same_data: _Trial | None) -> _Trial | None:
     if not fits.can_fit(source.geometry):
         return None
-    middle = source.slices // 2
+    middle = source.middle
     if same_data and not (source.options.align or source.options.views):
         slab, sinogram = same_data.slab, same_data.sinogram
     else:

@@ -46,7 +46,9 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
         job.folder.expect([*images, *folders.POSSIBLE, *([folders.GIF] if job.gif else [])])
     done = running.carry_out(study, job.control)
     beside = baselines.measured(study, max((trial.run.sweeps for trial in done.values()), default=0), job.control)
-    results = gathering.gather(study, done, [*(baselines.pictured(study, job.control) if job.folder else ()), *beside])
+    results = gathering.gather(
+        study, done, [*(baselines.pictured(study, job.control) if job.folder and job.folder.report else ()), *beside]
+    )
     if results.record.trust and results.record.trust != study.trust:
         job.control.say(results.record.trust.note)
     if job.folder:

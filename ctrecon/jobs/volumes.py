@@ -16,6 +16,7 @@ from ctrecon.reconstruction import metrics, volume
 from ctrecon.reconstruction.runs import SliceRun
 from ctrecon.reconstruction.scan_problem import ScanProblem
 from ctrecon.reconstruction.solvers import Solver
+from ctrecon.reconstruction.stacking import Stacking
 from ctrecon.report import folders
 from ctrecon.results import volumes as stored
 from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
@@ -48,17 +49,23 @@ def reconstruct_volume(
     options = signatures.changed(request.options, request.method) | {"slices": f"{slices.start}:{slices.stop}"}
     identity = stored.identity_of(source.paths, options | solver.flags())
     earlier = stored.resumable(folder.path, identity) if resume else None
-    plan, problem, samples = volume.plan_volume(source, slices, request.method, solver)
+    method = request.method
+    if earlier and earlier.settings.get("prior") == "tv":  # which was the default when it began
+        method = replace(method, prior="tv")
+    plan, problem, samples = volume.plan_volume(source, slices, method, solver)
     trust = verdict.of_data(samples, request.method)
     if earlier and not stored.is_same_problem(earlier, problem.summary, bool(source.paths)):
         raise stored.other_input(folder.path)
     if earlier and earlier.plan:  # the same numbers to the last bit, on whatever machine
-        plan = plan._replace(findings=earlier.plan)
+        plan = plan._replace(stacking=replace(plan.stacking, findings=earlier.plan))
     spacing = source.slice_spacing
     summary = VolumeSummary(
-        **vars(problem.summary), slices=(slices.start, slices.stop), tilt=plan.findings.tilt, slice_spacing=spacing
+        **vars(problem.summary),
+        slices=(slices.start, slices.stop),
+        tilt=plan.stacking.findings.tilt,
+        slice_spacing=spacing,
     )
-    chosen = {"method": solver.name, "rule": solver.label(problem), "interleaved": plan.interleaved}
+    chosen = {"method": solver.name, "rule": solver.label(problem), "interleaved": plan.stacking.interleaved}
     record = Record(
         complete=False,
         command="reconstruct",
@@ -68,7 +75,7 @@ def reconstruct_volume(
         assumptions=stored.begun_with(earlier) if earlier else solver.notes(problem),
         files=[JOURNAL],
         identity=identity,
-        plan=plan.findings,
+        plan=plan.stacking.findings,
     )
     results = Results(record)
     results.add_checks(problem.slices.first, trust)
@@ -83,16 +90,22 @@ def reconstruct_volume(
     began = time.perf_counter()
     with workers(request.method.threads, control) as pool:
         solver.prepare(problem)
-        groups = volume.groups(plan, slices, pool.count)
+        groups = plan.stacking.groups(slices, pool.count)
         tasks = [(group, left) for group in groups if (left := set(group) - done.keys())]
-        most = _groups_at_once(plan, problem, source, len(groups[0]))
+        most = _groups_at_once(plan.stacking, problem, source, groups)
         if control.scheduler:
             shared = shared._replace(source=_recipe(source))
         with folder.in_place(record, bool(earlier)):
             for _, runs in pool.run(_task, shared, tasks, control, most):
                 done |= {run.slice: run for run in runs}
                 stored.write_journal(folder.path, runs)
-            _summarise(record, shared, list(done.values()), problem, min(pool.count, len(groups)))
+            _summarise(
+                record,
+                shared,
+                list(done.values()),
+                problem,
+                min(pool.count, len(groups), pool.count if control.scheduler else most),
+            )
             record.wall_seconds = time.perf_counter() - began
             if record.complete:
                 stored.add_cuts(results, summary, folder.path)
@@ -101,7 +114,7 @@ def reconstruct_volume(
                 if final and final != trust:
                     record.trust, record.assumptions = final, [*record.assumptions, final.note]
                     control.say(final.note)
-            folder.finish(record, functools.partial(folders.fill, results))
+            folder.finish(record, functools.partial(folders.fill, results, pictures=folder.report))
     return results
 
 
@@ -125,11 +138,10 @@ def _summarise(record: Record, shared: _Shared, runs: list[SliceRun], problem: S
             record.assumptions.append(Note("left out", f"{left_out:,} rays of the volume, dead, not finite or masked"))
 
 
-def _groups_at_once(plan: volume.VolumePlan, problem: ScanProblem, source: Source, length: int) -> int:
-    needed = problem.memory * (length if plan.interleaved else 1)
-    needed += 40.0 * length * source.geometry.views * source.geometry.rays
-    limits.require_memory(needed, "a group of slices", "use --bin or a smaller --size")
-    return int(limits.free_memory() / needed)
+def _groups_at_once(stacking: Stacking, problem: ScanProblem, source: Source, groups: list[range]) -> int:
+    needed = max(stacking.memory(problem, source, group) for group in groups)
+    limits.require_memory(needed, "a group of slices", "use --bin, a smaller --size, or --prior tv")
+    return int(np.clip(limits.free_memory() / needed, 1, stacking.at_once))
 
 
 def _data_range(source: Source, slices: range) -> float:
@@ -155,7 +167,6 @@ def _task(shared: _Shared, task: tuple[range, set[int]], place: Place) -> list[S
         runs.append(
             metrics.against_truth(replace(run, truth_power=power, is_zero=not image.any()), image, truth, data_range)
         )
-        place.progress(len(runs) / len(wanted))
     return runs
 
 

@@ -19,13 +19,13 @@ def fbp(sinogram: Array, geometry: Geometry, threads: int = 1) -> Array:
     """The image, in float32, of a finite sinogram [view, ray]."""
     limits.require_memory(8.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
     scale = float(np.abs(sinogram).max()) or 1.0
-    weighted = (sinogram / scale * _ray_weights(geometry)).astype(np.float32)
+    weighted = (sinogram / scale * ray_weights(geometry)).astype(np.float32)
     image, beam = np.zeros((geometry.size,) * 2, np.float32), geometry.in_pixels()
     closeness = 1 / beam.source_distance if isinstance(beam, FanBeam) else 0.0
     with ThreadPoolExecutor(threads) as pool:
         for first in range(0, beam.views, _VIEWS_AT_ONCE):
             part = slice(first, first + _VIEWS_AT_ONCE)
-            views = (*_filter(weighted[part], beam), *cos_sin(beam.angles[part]), closeness)
+            views = (*ramp_filtered(weighted[part], beam), *cos_sin(beam.angles[part]), closeness)
             for band in [pool.submit(_smear, image, rank, threads, *views) for rank in range(threads)]:
                 band.result()
     return image * np.float32(scale / geometry.pixel)
@@ -45,7 +45,7 @@ def _view_widths(angles: Array, period: float) -> Array:
     return np.radians((gaps + np.roll(gaps, 1)) / 2 / repeats)[owner]
 
 
-def _ray_weights(geometry: Geometry) -> Array:
+def ray_weights(geometry: Geometry) -> Array:
     """The measure of each ray, shared smoothly with the opposite ray where both were measured."""
     first, span = coverage(geometry.angles)
     lopsided = span == 360 and far_off_center(geometry)
@@ -67,7 +67,7 @@ def _ray_weights(geometry: Geometry) -> Array:
     return _view_widths(geometry.angles, 360.0)[:, None] * np.cos(np.radians(fan)) * own / (own + opposite)
 
 
-def _filter(views: Array, beam: Geometry) -> tuple[Array, float, float]:
+def ramp_filtered(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     """The filtered views on a flat detector through the axis, the index of the axis, and the spacing."""
     rays, spacing = beam.rays, beam.pitch / beam.magnification
     # A truncated view goes on at its edge value and fades out, or its cut would become a bright rim.

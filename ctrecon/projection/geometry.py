@@ -166,7 +166,7 @@ class FanBeam(Geometry):
             )
         if self.size > self.largest_size:
             raise ValueError(
-                f"the source, {self.source_distance:g} from the axis, would pass through an image "
+                f"source_distance is {self.source_distance:g}, so the source would pass through an image "
                 f"{self.size * self.pixel:g} wide; give the distances and the pitch in one unit"
             )
         if np.abs(self.fan_angles).max() >= 80:
@@ -198,10 +198,87 @@ class FanBeam(Geometry):
         return self.detector_distance / self.source_distance
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ConeBeam(FanBeam):
+    """A point source on a circle, and a flat detector with rows. Row 0 is on top.
+
+    The volume has a slice for each row, at the height where that row's central ray crosses the axis.
+
+    Attributes
+    ----------
+    rows, row_pitch
+        The number of the detector's rows, and their spacing on it; None for `pitch`.
+    center_row
+        The row in the plane of the source's orbit; None for the middle, (rows - 1) / 2.
+    """
+
+    rows: int
+    row_pitch: float | None = None
+    center_row: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("a cone beam's detector", self.detector, ("flat",))
+        object.__setattr__(self, "rows", checks.whole("rows", self.rows, most=limits.MAX_SLICES))
+        checks.positive("row_pitch", self.pitch if self.row_pitch is None else self.row_pitch)
+        checks.number("center_row", self.plane, -self.rows, 2 * self.rows)
+
+    @property
+    def kind(self) -> str:
+        return "cone"
+
+    @property
+    def plane(self) -> float:
+        """`center_row`, or the middle of the detector where that is None."""
+        return (self.rows - 1) / 2 if self.center_row is None else self.center_row
+
+    @property
+    def slice_spacing(self) -> float:
+        """The spacing of the rows as seen at the axis."""
+        return (self.row_pitch or self.pitch) / self.magnification
+
+    def heights(self, rows: range) -> Array:
+        """Where each row lies on the detector, measured up from the orbit's plane."""
+        return (self.plane - np.array(rows)) * (self.row_pitch or self.pitch)
+
+    def obliquity(self, rows: range) -> Array:
+        """[row, ray]: one over the cosine of each ray's tilt from the orbit's plane."""
+        return np.hypot(1, self.heights(rows)[:, None] / np.hypot(self.detector_distance, self.positions))
+
+    def rows_through(self, slices: range) -> range:
+        """The rows that see these slices, within the image's circle."""
+        zooms = self._zooms()
+        rows = self._scaled(slices, (1 / zooms[0], 1 / zooms[1]))
+        return range(max(rows.start, 0), min(rows.stop, self.rows))
+
+    def slices_along(self, rows: range) -> range:
+        """The slices that these rows see. They may lie beyond the first row and the last."""
+        return self._scaled(rows, self._zooms())
+
+    def in_pixels(self) -> Self:
+        return replace(super().in_pixels(), row_pitch=(self.row_pitch or self.pitch) / self.pixel)
+
+    def binned(self, factor: int) -> Self:
+        """Rows are merged too."""
+        rows, row_pitch = max(self.rows // factor, 1), (self.row_pitch or self.pitch) * factor
+        plane = float(np.clip((self.plane - (factor - 1) / 2) / factor, -rows, 2 * rows))
+        return replace(super().binned(factor), rows=rows, row_pitch=row_pitch, center_row=plane)
+
+    def _zooms(self) -> tuple[float, float]:
+        """The least and the greatest distance from the source within the image's circle, over that of the axis."""
+        reach = self.size * self.pixel / 2 / self.source_distance
+        return 1 - reach, 1 + reach
+
+    def _scaled(self, indices: range, factors: tuple[float, float]) -> range:
+        ends = self.plane + np.outer([indices.start - self.plane, indices.stop - 1 - self.plane], factors)
+        return range(int(np.floor(ends.min())), int(np.ceil(ends.max())) + 1)
+
+
 GEOMETRIES: dict[str, Callable[..., Geometry]] = {
     "parallel": ParallelBeam,
     "fan": FanBeam,
     "fan-arc": functools.partial(FanBeam, detector="arc"),
+    "cone": ConeBeam,
 }
 
 

@@ -27,6 +27,8 @@ def projection_matrix(geometry: Geometry, *, model: str = "line", keep_empty: bo
     keep_empty
         Keep the rows of rays that hit nothing, so that the rows are those of `sinogram.ravel()`.
     """
+    if geometry.kind == "cone":
+        raise ValueError("a cone beam has no stored matrix; use projection_operator, or --geometry fan for one row")
     limits.require_memory(12.0 * estimate_nonzeros(geometry, model), "the stored matrix")
     rays = Walks(*(part.flatten() for part in walks(geometry, model)))
     starts = np.zeros(len(rays.start) + 1, np.int64)

@@ -1,9 +1,12 @@
 """The matrix-free projector as a SciPy LinearOperator."""
 
+import math
+
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.cone import ConeProjector
+from ctrecon.projection.geometry import ConeBeam, Geometry
 from ctrecon.projection.projector import Projector
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
@@ -12,10 +15,17 @@ from ctrecon.support.checks import Array
 def projection_operator(geometry: Geometry, *, model: str = "line", threads: int | None = None) -> LinearOperator:
     """`projection_matrix(geometry, model=model, keep_empty=True)` without the matrix, in float32.
 
-    The "linear" model is several times as fast as "line". `threads` defaults to all cores.
+    The "linear" model is several times as fast as "line". `threads` defaults to all cores. A `ConeBeam` maps
+    [slice, row, column] to [view, row, ray], always by the linear model.
     """
-    projector, cores = Projector(geometry, model), limits.thread_count(threads)
-    image_shape, sinogram_shape = (geometry.size,) * 2, (geometry.views, geometry.rays)
+    depth, cores = (geometry.rows,) if isinstance(geometry, ConeBeam) else (), limits.thread_count(threads)
+    image_shape, sinogram_shape = (*depth, geometry.size, geometry.size), (geometry.views, *depth, geometry.rays)
+    projector: Projector | ConeProjector
+    if isinstance(geometry, ConeBeam):
+        limits.require_memory(12.0 * math.prod(image_shape), "the volume")
+        projector = ConeProjector(geometry, range(geometry.rows), range(geometry.rows))
+    else:
+        projector = Projector(geometry, model)
 
     def forward(image: Array) -> Array:
         return projector.forward(checks.real_array("the image", image).reshape(image_shape), cores).ravel()
@@ -23,4 +33,4 @@ def projection_operator(geometry: Geometry, *, model: str = "line", threads: int
     def back(sinogram: Array) -> Array:
         return projector.back(checks.real_array("the sinogram", sinogram).reshape(sinogram_shape), cores).ravel()
 
-    return LinearOperator((geometry.views * geometry.rays, geometry.size**2), forward, back, dtype=np.float32)
+    return LinearOperator((math.prod(sinogram_shape), math.prod(image_shape)), forward, back, dtype=np.float32)

@@ -6,7 +6,7 @@ from ctrecon.projection.geometry import MODELS
 from ctrecon.reconstruction.priors import PRIORS
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential
-from ctrecon.sbp.sketches import Sketch, as_sketch
+from ctrecon.sbp.sketches import Sketch, View, as_sketch
 from ctrecon.sbp.stored import STEPS, check_relaxation
 from ctrecon.support import checks, limits
 
@@ -41,12 +41,12 @@ class Method:
         for name, allowed in {"prior": tuple(PRIORS), "step": STEPS, "model": MODELS, "operator": OPERATORS}.items():
             if getattr(self, name) is not None:
                 checks.choice(name, getattr(self, name), allowed)
-        for flag, value, prior in (("lambda", self.lam, "sparse"), ("strength", self.strength, "tv")):
+        for flag, value, owners in (("lambda", self.lam, ["sparse"]), ("strength", self.strength, ["tv", "texture"])):
             if value is not None:
                 checks.number(flag, value, 0, 1e12)
-                if self.implied_prior != prior:
-                    clash = f"--{flag} is the weight of --prior {prior}, but the prior is {self.implied_prior}"
-                    raise ValueError(f"{clash}; leave one out")
+                if self.implied_prior not in owners:
+                    owned = f"--{flag} is the weight of --prior {' or '.join(owners)}"
+                    raise ValueError(f"{owned}, but the prior is {self.implied_prior}; leave one out")
         check_relaxation(self.relaxation)
         if self.upper is not None:
             (checks.number if self.nonnegative is False else checks.positive)("upper", self.upper)
@@ -68,7 +68,12 @@ class Method:
     @property
     def implied_prior(self) -> str | None:
         """The prior that was named, or else the one whose weight was."""
-        return self.prior or ("sparse" if self.lam is not None else "tv" if self.strength is not None else None)
+        return self.prior or ("sparse" if self.lam is not None else "texture" if self.strength is not None else None)
+
+    @property
+    def takes_views(self) -> bool:
+        """Whether nothing that was asked for needs single rays or a stored matrix."""
+        return self.operator != "stored" and self.step != "exact" and isinstance(as_sketch(self.sketch or "view"), View)
 
     @property
     def budget(self) -> Budget | None:

@@ -1,16 +1,22 @@
 """The ways to hold a scan's equations: as views or rays with no matrix, or as stored rows."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ctrecon.projection.matrix import projection_matrix
+from ctrecon.reconstruction.classics import Equations
+from ctrecon.reconstruction.cone_slices import ConeSlices
+from ctrecon.reconstruction.cone_views import ConeSystem
 from ctrecon.reconstruction.interlude import CopiedEasel, Easel
 from ctrecon.reconstruction.rays import RaySystem
+from ctrecon.reconstruction.runs import Scores
 from ctrecon.reconstruction.settings import ScanSettings
+from ctrecon.reconstruction.texture import Depth
 from ctrecon.reconstruction.views import ViewSystem
 from ctrecon.sbp.potentials import Separable, Sparse
 from ctrecon.sbp.sketches import Partition, Row, View
@@ -20,6 +26,7 @@ from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
 
+_Map = Callable[[Array], Array]
 _GRAZING = 1e-9  # a smaller |a|^2 is the rounding of float32
 
 
@@ -48,9 +55,15 @@ class Operator(ABC, Rebuilt):
     def tally(self, picks: Array) -> Array | None:
         """The picks of each sketch as [view, ray], unless a sketch mixes rays."""
 
-    @abstractmethod
-    def residual(self, system: System, threads: int | None) -> float:
-        """As in `Slices.residual`."""
+    def errors(self, system: System, threads: int | None) -> Scores:
+        """Those of the first slice that is kept. With no `threads`, over a sample of the views."""
+        return self.slices.errors(self.slices.grids(system.primal()), self.hits, threads)[0]
+
+    def equations(self, threads: int) -> Equations:
+        """All of them at once, with x as `Slices.grids` takes it."""
+        projector, b = self.slices.projector, self.slices.equations(0.0)[0][..., 0]
+        forward, back = partial(projector.forward, threads=threads), partial(projector.back, threads=threads)
+        return _known_equations(forward, back, b, self.potential.box)
 
     @cached_property
     def kept(self) -> Array:
@@ -63,8 +76,8 @@ class Operator(ABC, Rebuilt):
     @property
     def memory(self) -> float:
         """Roughly the bytes that one run takes, besides a stored matrix."""
-        beam = self.slices.beam
-        return self.slices.lanes * (24.0 * beam.size**2 + 32.0 * beam.views * beam.rays)
+        beam, arrays = self.slices.beam, self.settings.prior.arrays(self.slices.tuning.texture, self.slices.depth)
+        return self.slices.lanes * (4.0 * (4 + arrays) * beam.size**2 + 32.0 * beam.views * beam.rays)
 
 
 class FreeViews(Operator):
@@ -84,8 +97,40 @@ class FreeViews(Operator):
     def tally(self, picks: Array) -> Array:
         return picks[:, None] * self.kept
 
-    def residual(self, system: System, threads: int | None) -> float:
-        return self.slices.residual(self.slices.grids(system.primal())[0], 0, self.hits, threads)
+
+class ConeViews(FreeViews):
+    """Steps onto the views of a cone beam."""
+
+    slices: ConeSlices
+
+    def start(self, threads: int) -> tuple[System, Easel]:
+        slices, size, relaxation = self.slices, self.slices.beam.size, self.settings.method.relaxation
+        limits.require_memory(self.memory, f"solving for {slices.lanes} slices of {size:,} x {size:,} pixels")
+        equations = slices.views(self.settings.mu)
+        system = ConeSystem(slices.cone, slices.projector.gram, equations, self.potential, relaxation, threads)
+        return system, system
+
+    @property
+    def memory(self) -> float:
+        return self.memory_for(self.slices.lanes, len(self.slices.rows.rows))
+
+    def memory_for(self, lanes: int, rows: int) -> float:
+        """The bytes for another slab of the same scan: z, the centre, x and the duals; the data, and their slack."""
+        geometry, arrays = self.slices.first.geometry, self.settings.prior.arrays(self.slices.tuning.texture, Depth(2))
+        return 4.0 * (
+            (3 + arrays) * lanes * (self.slices.beam.size + 5) ** 2 + 4 * rows * geometry.views * geometry.rays
+        )
+
+    def equations(self, threads: int) -> Equations:
+        cone, b = self.slices.cone, self.slices.rows.slab.sinogram[self.slices.used] / self.slices.scale
+
+        def forward(x: Array) -> Array:
+            return cone.forward(np.moveaxis(x, -1, 0), threads)
+
+        def back(sinogram: Array) -> Array:
+            return np.moveaxis(cone.back(sinogram, threads), 0, -1)
+
+        return _known_equations(forward, back, b, self.potential.box)
 
 
 class FreeRays(FreeViews):
@@ -129,8 +174,9 @@ class StoredRows(Operator):
             return None
         return tally * self.kept
 
-    def residual(self, system: System, threads: int | None) -> float:
-        return system.residual()
+    def errors(self, system: System, threads: int | None) -> Scores:
+        held = self.slices.holdout_error(self.slices.grids(system.primal())[0], 0, threads)
+        return Scores(residual=system.residual(), holdout_error=held)
 
     @cached_property
     def _matrix(self) -> sparse.csr_array:
@@ -147,8 +193,19 @@ class StoredRows(Operator):
         return StoredProblem(A, b, sketch, self.potential, settings.step, settings.method.relaxation, slack)
 
 
+def _known_equations(forward: _Map, back: _Map, b: Array, box: tuple[float, float]) -> Equations:
+    """Without the rays that are left out."""
+    known = ~np.isnan(b)
+    columns = back(known)
+    return Equations(
+        lambda x: forward(x) * known, back, np.nan_to_num(b), forward(np.ones(columns.shape)) * known, columns, box
+    )
+
+
 def operator_of(settings: ScanSettings) -> Operator:
     """The one that the settings name."""
+    if isinstance(settings.slices, ConeSlices):
+        return ConeViews(settings)
     if settings.operator == "stored":
         return StoredRows(settings)
     return FreeRays(settings) if isinstance(settings.sketch, Row) else FreeViews(settings)

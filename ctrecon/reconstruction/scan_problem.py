@@ -4,22 +4,28 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ctrecon.projection.geometry import ConeBeam
 from ctrecon.reconstruction.classics import Equations
+from ctrecon.reconstruction.cone_slices import ConeSlices
 from ctrecon.reconstruction.interlude import Recentring
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.operators import operator_of
+from ctrecon.reconstruction.priors import Hold
 from ctrecon.reconstruction.problem import Problem
 from ctrecon.reconstruction.runs import ScanSummary, Scores, fingerprint
 from ctrecon.reconstruction.settings import ScanSettings, for_scan, is_consistent
 from ctrecon.reconstruction.slices import Slices, split_views
+from ctrecon.reconstruction.texture import Depth
 from ctrecon.reconstruction.tuning import Tuning
 from ctrecon.sbp import driver
 from ctrecon.sbp.potentials import Sparse
 from ctrecon.sbp.rules import Quantile, Rule, Shuffle
 from ctrecon.sbp.system import System
+from ctrecon.scan import cones
 from ctrecon.scan.scan import Scan, notes_of
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
@@ -29,18 +35,21 @@ QUANTILE_START = 8  # sweeps of shuffle
 _LEAST_NORM = 0.3  # of a typical slice's
 
 
+class Stack(NamedTuple):
+    """Says that the scans are neighbours, `spacing` apart, and which of them are wanted."""
+
+    spacing: float
+    wanted: range
+
+
 class ScanProblem(Problem):
     """One slice, or several of one geometry that share a `tuning`."""
 
     settings: ScanSettings
 
-    def __init__(self, scans: Sequence[Scan], method: Method, tuning: Tuning) -> None:
-        scan, consistent = scans[0], is_consistent(scans[0], method)
-        if consistent:
-            tuning = replace(tuning, scale=1.0, grid=scan.geometry.size)
-        views = split_views(scan.geometry, method.every, ordered=not consistent)
-        flipped = tuning.sign < 0 and method.nonnegative is None and method.upper is None and not consistent
-        self.slices = Slices(scans, tuning, method.model or scan.model or "linear", *views, flipped)
+    def __init__(self, scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack | None = None) -> None:
+        self.slices = _slices(scans, method, tuning, stack)
+        scan = self.slices.first
         self.settings = for_scan(self.slices, method)
         self.operator = operator_of(self.settings)
         self.truth, self.memory = scan.truth, self.operator.memory
@@ -73,8 +82,9 @@ class ScanProblem(Problem):
         system.refresh = settings.refresh
         if not settings.mu:
             return system, None
-        smoother = settings.prior.smoother(easel, potential.box, settings.alpha / settings.mu)
-        least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(len(self.slices.scans))
+        hold = Hold(potential.box, settings.alpha / settings.mu, self.slices.tuning.texture, self.slices.depth)
+        smoother = settings.prior.smoother(easel, hold)
+        least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(self.slices.count)
         interlude = Recentring(easel, potential, smoother, least_norm)
         if isinstance(rule, Quantile):
             # At x = 0 the largest losses are the thickest rays, and it would never take them.
@@ -84,35 +94,38 @@ class ScanProblem(Problem):
         return system, interlude
 
     def equations(self, threads: int) -> Equations:
-        projector, b = self.slices.projector, self.slices.equations(0.0)[0][..., 0]
-        known = ~np.isnan(b)
-
-        def forward(image: Array) -> Array:
-            return projector.forward(image, threads) * known
-
-        def back(sinogram: Array) -> Array:
-            return projector.back(sinogram, threads)
-
-        rows, columns = forward(np.ones((self.slices.beam.size,) * 2)), back(known)
-        return Equations(forward, back, np.nan_to_num(b), rows, columns, self.operator.potential.box)
+        return self.operator.equations(threads)
 
     def image(self, system: System) -> Array:
-        return self.slices.cropped(self.slices.grids(system.primal())[0])
+        return self.slices.cropped(self.slices.grids(system.primal())[self.slices.kept[0]])
 
     def errors(self, system: System, quick: bool) -> Scores:
-        threads = None if quick else limits.thread_count(self.settings.method.threads)
-        held = self.slices.holdout_error(self.slices.grids(system.primal())[0], 0, threads)
-        return Scores(residual=self.operator.residual(system, threads), holdout_error=held)
+        return self.operator.errors(system, None if quick else limits.thread_count(self.settings.method.threads))
 
-    def errors_of(self, grid: Array, lane: int = 0) -> Scores:
-        """`errors` of any x on the grid, against one of the slices."""
-        threads = limits.thread_count(self.settings.method.threads) if self.slices.lanes == 1 else 1
-        residual = self.slices.residual(grid, lane, self.operator.hits, threads)
-        return Scores(residual=residual, holdout_error=self.slices.holdout_error(grid, lane, threads))
+    def errors_of(self, grids: Array) -> list[Scores]:
+        """`errors` of any x, for each slice that is kept."""
+        return self.slices.errors(grids, self.operator.hits, limits.thread_count(self.settings.method.threads))
 
     def pick_map(self, picks: Array) -> Array:
         tally = self.operator.tally(picks)
         return super().pick_map(picks) if tally is None else tally[np.argsort(self.slices.beam.angles, kind="stable")]
+
+
+def _slices(scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack | None) -> Slices:
+    if not method.takes_views or method.model == "line":
+        scans = [cones.as_fan(scan, "a cone takes inexact steps onto views, by the linear model") for scan in scans]
+    scan, consistent = scans[0], is_consistent(scans[0], method)
+    if consistent:
+        tuning = replace(tuning, scale=1.0, grid=scan.geometry.size)
+    views = split_views(scan.geometry, method.every, ordered=not consistent)
+    flipped = tuning.sign < 0 and method.nonnegative is None and method.upper is None and not consistent
+    common = (scans, tuning, method.model or scan.model or "linear", *views, flipped)
+    if isinstance(scan.geometry, ConeBeam) and (rows := cones.rows_of(scan)):
+        slab = ConeSlices(*common, rows=rows)
+        return replace(slab, depth=Depth.of(slab.lanes, scan.geometry.pixel, scan.geometry.slice_spacing))
+    if stack:
+        return Slices(*common, Depth.of(len(scans), scan.geometry.pixel, stack.spacing), stack.wanted)
+    return Slices(*common)
 
 
 def _grid_notes(slices: Slices) -> list[Note]:
@@ -145,6 +158,8 @@ def _method_notes(settings: ScanSettings) -> list[Note]:
     if settings.prior.weighted:
         noise = tuning.noise * tuning.scale
         origin = f"strength {settings.strength:g} times the automatic one, from noise of {noise:.3g}"
+        if settings.prior.joins:
+            origin += f"; texture {tuning.texture:.2f}, where 0 is flat regions and 1 is fine detail everywhere"
         notes.append(Note("weight", f"alpha {settings.alpha * tuning.scale * scan.geometry.pixel:.4g} ({origin})"))
     elif isinstance(settings.potential, Sparse):
         default = "a typical value of the image" if settings.mu else "the default"

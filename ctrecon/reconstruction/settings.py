@@ -73,6 +73,7 @@ class ScanSettings(Settings):
             "grid": tuning.grid,
             "strength": self.strength,
             "alpha": self.alpha * tuning.scale * pixel if self.prior.weighted else None,
+            **({"texture": tuning.texture} if self.prior.joins else {}),
             "mu": self.mu * pixel**2 or None,
             "noise_level": tuning.noise * tuning.scale if self.mu else None,
             "weighted": bool(self.mu) and scan.weights is not None,
@@ -80,8 +81,8 @@ class ScanSettings(Settings):
 
 
 def prior_of(scan: Scan, method: Method) -> Prior:
-    """The one named, or else TV; but the paper's l1 weight where b = Ax."""
-    return PRIORS[method.implied_prior or ("sparse" if _fits_model(scan, method) else "tv")]
+    """The one named, or else that for real objects; but the paper's l1 weight where b = Ax."""
+    return PRIORS[method.implied_prior or ("sparse" if _fits_model(scan, method) else "texture")]
 
 
 def is_consistent(scan: Scan, method: Method) -> bool:
@@ -93,7 +94,7 @@ def for_system(method: Method) -> Settings:
     """For a matrix: by default the Euclidean potential, and exact steps onto rows."""
     prior, sketch = PRIORS[method.implied_prior or "none"], as_sketch(method.sketch or "row")
     if prior.weighted or method.every or method.model or method.operator:
-        raise ValueError("--prior tv, --strength, --every, --model and --operator need a scan, not a matrix")
+        raise ValueError("--prior tv or texture, --strength, --every, --model and --operator need a scan, not a matrix")
     potential, step = method.potential or _potential(method, prior, False, 1.0), method.step or "exact"
     budget = method.budget or _plain_budget(sketch, 1)
     settings = Settings(method=method, prior=prior, potential=potential, step=step, sketch=sketch, budget=budget)
@@ -106,7 +107,7 @@ def for_scan(slices: Slices, method: Method) -> ScanSettings:
         raise ValueError("a scan takes prior, lam and nonnegative; for another potential pass (A, b)")
     prior, consistent = prior_of(slices.first, method), is_consistent(slices.first, method)
     strength = (1.0 if method.strength is None else method.strength) if prior.weighted else None
-    alpha = (strength or 0.0) * slices.tuning.alpha
+    alpha = (strength or 0.0) * slices.tuning.alpha * prior.gain(slices.tuning, slices.depth)
     potential = _potential(method, prior, not consistent and slices.one_sign, 1.0 if consistent else abs(slices.unit))
     sketch, operator = _operator(method, slices, potential, consistent)
     with_slack = ScanSettings(

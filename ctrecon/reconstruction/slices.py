@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ctrecon.projection.canvas import LANES
+from ctrecon.projection.fbp import fbp
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.projector import Projector
-from ctrecon.reconstruction.tuning import Tuning, tune
+from ctrecon.reconstruction.runs import Scores
+from ctrecon.reconstruction.texture import Depth
+from ctrecon.reconstruction.tuning import Tuning, examine
+from ctrecon.reconstruction.weight import Evidence
 from ctrecon.sbp.system import relative_norm
+from ctrecon.scan import sinograms
 from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
@@ -34,6 +39,8 @@ class Slices(Rebuilt):
     used: Array
     held: Array
     flipped: bool = False
+    depth: Depth = field(default_factory=Depth)
+    wanted: range | None = None  # of the scans, if not all
 
     @property
     def one_sign(self) -> bool:
@@ -54,6 +61,16 @@ class Slices(Rebuilt):
     def lanes(self) -> int:
         """How many slices a canvas holds."""
         return 1 if len(self.scans) == 1 else LANES
+
+    @property
+    def count(self) -> int:
+        """How many slices are solved for."""
+        return len(self.scans)
+
+    @property
+    def kept(self) -> range:
+        """Those of them that are wanted."""
+        return self.wanted or range(len(self.scans))
 
     @property
     def unit(self) -> float:
@@ -87,12 +104,30 @@ class Slices(Rebuilt):
 
     def grids(self, x: Array) -> Array:
         """A system's x as [slice, row, column], on the whole grid and in the solver's unit."""
-        return np.moveaxis(x.reshape(self.beam.size, self.beam.size, -1), -1, 0)[: len(self.scans)]
+        return np.moveaxis(x.reshape(self.beam.size, self.beam.size, -1), -1, 0)[: self.count]
 
     def cropped(self, grid: Array) -> Array:
         """The image in one of `grids`."""
         margin = (len(grid) - self.first.geometry.size) // 2
         return grid[margin : len(grid) - margin, margin : len(grid) - margin] * np.float64(self.unit) + 0.0
+
+    def filtered(self, threads: int) -> Array:
+        """`grids` by filtered back projection."""
+        return fbp(sinograms.filled(self.first.sinogram[self.used]) / self.scale, self.beam, threads)[None]
+
+    def measured(self, lane: int) -> Array:
+        """The sinogram of a slice's own row, in the data's unit."""
+        return self.scans[lane].sinogram
+
+    def errors(self, grids: Array, hits: Array, threads: int | None) -> list[Scores]:
+        """For each slice that is kept."""
+        return [
+            Scores(
+                residual=self.residual(grids[lane], lane, hits, threads),
+                holdout_error=self.holdout_error(grids[lane], lane, threads),
+            )
+            for lane in self.kept
+        ]
 
     def residual(self, grid: Array, lane: int, hits: Array, threads: int | None) -> float:
         """Over the used rays that hit the grid. With no `threads`, over a sample of the views."""
@@ -129,6 +164,12 @@ def split_views(geometry: Geometry, every: int | None, ordered: bool = True) -> 
 
 def tune_scan(scan: Scan, every: int | None, weigh: bool) -> Tuning:
     """The tuning that a slice's own used views give."""
+    return examine_scan(scan, every, weigh)[0]
+
+
+def examine_scan(scan: Scan, every: int | None, weigh: bool) -> tuple[Tuning, Evidence]:
+    """`tune_scan`, with what the weight was judged by."""
     used, _ = split_views(scan.geometry, every)
     geometry = replace(scan.geometry, angles=scan.geometry.angles[used])
-    return tune(scan.sinogram[used], None if scan.weights is None else scan.weights[used], geometry, scan.truth, weigh)
+    weights = None if scan.weights is None else scan.weights[used]
+    return examine(scan.sinogram[used], weights, geometry, scan.truth, weigh)

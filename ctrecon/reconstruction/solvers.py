@@ -18,7 +18,6 @@ from ctrecon.reconstruction.trial import Started, Trial, run_trial
 from ctrecon.sbp import driver
 from ctrecon.sbp.rules import BlindRule, Cyclic, Rule, RuleLike, as_rule
 from ctrecon.sbp.sketches import View
-from ctrecon.scan import sinograms
 from ctrecon.support import checks, signatures
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -42,8 +41,9 @@ class Solver(ABC):
     def trial(self, problem: Problem, seed: int, place: Place) -> Trial:
         """Solve one slice, and score it."""
         assert isinstance(problem, ScanProblem)
-        (grid, *_), effort = self.solve(problem, place)
-        image, run = problem.slices.cropped(grid), Run(rule=self.name, **vars(effort) | vars(problem.errors_of(grid)))
+        grids, effort = self.solve(problem, place)
+        image = problem.slices.cropped(grids[problem.slices.kept[0]])
+        run = Run(rule=self.name, **vars(effort) | vars(problem.errors_of(grids)[0]))
         return Trial(metrics.against_truth(run, image, problem.truth), image)
 
     def prepare(self, problem: Problem) -> None:
@@ -52,6 +52,10 @@ class Solver(ABC):
 
     def interleaves(self, problem: ScanProblem) -> bool:
         """Whether it can solve several slices in one pass."""
+        return False
+
+    def joins(self, problem: ScanProblem) -> bool:
+        """Whether it ties the slices of a volume to each other."""
         return False
 
     def label(self, problem: Problem) -> str:
@@ -81,7 +85,11 @@ class Bregman(Solver):
         return self.rule or as_rule(problem.settings.rule)
 
     def solve(self, problem: ScanProblem, place: Place) -> tuple[Array, Effort]:
-        rule, settings, watch = self.rule_for(problem), problem.settings, driver.Watch(cancel=place.cancel)
+        rule, settings, watch = (
+            self.rule_for(problem),
+            problem.settings,
+            driver.Watch(progress=place.progress, cancel=place.cancel),
+        )
         system, interlude = problem.start(place.threads, rule)
         ended = driver.run(system, rule, settings.budget, settings.method.seed, watch, interlude)
         effort = Effort(steps=ended.steps, sweeps=ended.sweeps, seconds=ended.seconds, stop=ended.stop)
@@ -99,6 +107,9 @@ class Bregman(Solver):
         is_by_views = problem.settings.operator == "matrix-free" and isinstance(problem.settings.sketch, View)
         return is_by_views and (self.rule is None or isinstance(self.rule, BlindRule))
 
+    def joins(self, problem: ScanProblem) -> bool:
+        return problem.settings.prior.joins and problem.settings.method.takes_views and bool(problem.settings.alpha)
+
     def label(self, problem: Problem) -> str:
         return str(self.rule_for(problem))
 
@@ -112,10 +123,8 @@ class FilteredBackProjection(Solver):
     name = "fbp"
 
     def solve(self, problem: ScanProblem, place: Place) -> tuple[Array, Effort]:
-        slices = problem.slices
-        sinogram = sinograms.filled(slices.first.sinogram[slices.used]) / slices.scale
-        began, grid = time.perf_counter(), fbp.fbp(sinogram, slices.beam, place.threads)
-        return grid[None], Effort(steps=0, sweeps=0, seconds=time.perf_counter() - began, stop="direct")
+        began, grids = time.perf_counter(), problem.slices.filtered(place.threads)
+        return grids, Effort(steps=0, sweeps=0, seconds=time.perf_counter() - began, stop="direct")
 
     def notes(self, problem: Problem) -> list[Note]:
         return _with_method(problem, problem.settings.method, "filtered back projection with the ramp filter")
@@ -142,7 +151,7 @@ class Classic(Solver):
     def solve(self, problem: ScanProblem, place: Place) -> tuple[Array, Effort]:
         system = self.system(problem.equations(place.threads))
         ended = driver.run(system, Cyclic(), self.budget_for(problem), 0, driver.Watch(cancel=place.cancel))
-        return system.primal()[None], Effort(
+        return problem.slices.grids(system.primal()), Effort(
             steps=ended.steps, sweeps=ended.sweeps, seconds=ended.seconds, stop=ended.stop
         )
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.reconstruction.weight import automatic_alpha, column_norm
+from ctrecon.reconstruction.pilot import column_norm
+from ctrecon.reconstruction.weight import Evidence, evidence
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
@@ -18,7 +19,9 @@ class Tuning:
     The solver works with a pixel of 1 on line integrals divided by `scale`, in which a typical value of the
     image is near 1. `noise` and `alpha` are in those units, for a ray of `typical_weight`. `grid` is the side
     of the image that is solved for, `norm` roughly its |x|, and `column` the norm of a column of A.
-    `sign` is that of the data, or zero if they have both.
+    `sign` is that of the data, or zero if they have both. `alpha` is the weight of the total variation, and
+    `texture` runs from 0 for an object of flat regions to 1 for one with fine detail everywhere. The prior
+    for that texture wants `gain` times the weight, and across slices `stack_gain` times that.
     """
 
     scale: float
@@ -30,10 +33,20 @@ class Tuning:
     norm: float
     truncated: bool
     sign: int = 1
+    texture: float = 0.0
+    gain: float = 1.0
+    stack_gain: float = 1.0
 
 
 def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool) -> Tuning:
     """The tuning of one slice. Finding alpha takes a short run, so it is zero unless `weigh` is set."""
+    return examine(sinogram, weights, geometry, truth, weigh)[0]
+
+
+def examine(
+    sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool
+) -> tuple[Tuning, Evidence]:
+    """`tune`, with what the weight was judged by."""
     beam, shadow = geometry.in_pixels(), sinograms.extent(sinogram, geometry)
     radius = max(shadow.radius / geometry.pixel, 1.0) if shadow.radius else float(np.abs(beam.offsets).max()) or 1.0
     inside = np.abs(beam.offsets) <= max(radius + 3, np.abs(beam.offsets).min())
@@ -46,17 +59,23 @@ def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Arra
     fits = truth is not None and _holds_all(truth, views, geometry, shadow.truncated)
     grid = beam.size if fits else _grid(beam, radius if shadow.radius else 0.0, shadow.cut)
     b, relative = (sign or 1) * sinogram / scale, None if weights is None else weights / typical
-    return Tuning(
+    lower = 0.0 if sign else None
+    found = evidence(b, relative, replace(beam, size=grid), inside, lower) if weigh else Evidence(0.0, {})
+    tuning = Tuning(
         scale=scale,
         grid=grid,
         noise=sinograms.noise_level(b, relative),
-        alpha=automatic_alpha(b, relative, replace(beam, size=grid), inside, 0.0 if sign else None) if weigh else 0.0,
+        alpha=found.alpha,
         column=column_norm(beam),
         typical_weight=typical,
         norm=math.sqrt(math.pi) * radius,
         truncated=shadow.truncated,
         sign=sign,
+        texture=found.texture,
+        gain=found.gain,
+        stack_gain=found.stack_gain,
     )
+    return tuning, found
 
 
 def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) -> bool:

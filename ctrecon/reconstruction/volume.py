@@ -1,42 +1,31 @@
-"""A stack of two-dimensional slices with one tuning and a centre that may tilt: its plan, and its groups."""
+"""A stack of slices with one tuning and a centre that may tilt: its plan, and its groups."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.canvas import LANES
+from ctrecon.projection.geometry import ConeBeam
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.runs import SliceRun
-from ctrecon.reconstruction.scan_problem import ScanProblem
+from ctrecon.reconstruction.scan_problem import ScanProblem, Stack
 from ctrecon.reconstruction.settings import prior_of
 from ctrecon.reconstruction.slices import tune_scan
 from ctrecon.reconstruction.solvers import Solver
-from ctrecon.reconstruction.tuning import Tuning
-from ctrecon.scan import loading
-from ctrecon.scan.scan import Axis, Scan, Slab, Source
+from ctrecon.reconstruction.stacking import CENTER_SLIP, Apart, ConeSlabs, Findings, Interleaved, Slabs, Stacking
+from ctrecon.scan import cones, loading
+from ctrecon.scan.scan import Axis, Scan, Source
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Place
 
-# Interleaved slices share a centre, which may be this far from each one's own.
-_CENTER_SLIP = 0.1
 # A larger interleaved canvas leaves the caches, and gains nothing over parallel slices one by one.
 _LARGEST_PARALLEL, _LARGEST_FAN = 640, 1280
-_FEWEST_INTERLEAVED = 10
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a few slices decided for all. A resumed run takes it over. The centre of slice i is `center + tilt i`."""
-
-    tuning: Tuning
-    center: float
-    tilt: float
 
 
 class VolumePlan(NamedTuple):
@@ -44,8 +33,7 @@ class VolumePlan(NamedTuple):
 
     method: Method
     solver: Solver
-    findings: Findings
-    interleaved: bool
+    stacking: Stacking
 
 
 class Solved(NamedTuple):
@@ -69,8 +57,7 @@ def plan_volume(
         axes = dict(zip(slabs, pool.map(axis_of, slabs), strict=True))
     center, tilt, reason = _fit_axis(axes, slices)
     doubts = [axis.doubt for axis in axes.values() if axis.doubt]
-    extent = f"slices {slices.start} to {slices.stop - 1}, each solved as a 2-D slice; this is not cone beam"
-    notes = [Note("volume", extent), Note("centre", reason)]
+    notes = [Note("centre", reason), *cones.fan_warnings(source, slices)]
     if 2 * len(doubts) > len(axes):
         notes.append(doubts[len(doubts) // 2])
     scans = [loading.assemble(source, slab, k, Axis(center + tilt * k), notes) for k, slab in slabs.items()]
@@ -78,45 +65,52 @@ def plan_volume(
     typical = scans[np.argsort([tuning.scale * tuning.norm**2 for tuning in tunings])[len(tunings) // 2]]  # by mass
     tuning = tune_scan(typical, method.every, solver.uses_prior and prior_of(typical, method).weighted)
     tuning = replace(tuning, grid=max(other.grid for other in tunings))
+    if isinstance(typical.geometry, ConeBeam):
+        if not method.takes_views or method.model == "line":
+            raise ValueError(
+                "a cone takes inexact steps onto views; leave out --sketch, --step, --operator and --model"
+            )
+        typical = cones.with_rows(typical, source, range(source.middle, source.middle + 1))
     problem = ScanProblem([typical], method, tuning)
-    small = tuning.grid <= (_LARGEST_FAN if source.geometry.distances else _LARGEST_PARALLEL)
-    upright = abs(tilt) * LANES / 2 <= _CENTER_SLIP * source.options.bin
-    interleaved = solver.interleaves(problem) and small and upright
-    return VolumePlan(method, solver, Findings(tuning, center, tilt), interleaved), problem, scans
+    stacking = _stacking(source, slices, solver, problem, Findings(tuning, center, tilt))
+    if isinstance(stacking, Slabs):  # for the weight that the slabs will have
+        problem = ScanProblem([typical] * 2, method, tuning, Stack(source.slice_spacing, range(1)))
+    slabs_said = f", in {len(edges) + 1} overlapping slabs" if (edges := stacking.findings.edges) else ""
+    problem.notes.append(Note("volume", f"slices {slices.start} to {slices.stop - 1}, {stacking.words}{slabs_said}"))
+    return VolumePlan(method, solver, stacking), problem, scans
 
 
-def groups(plan: VolumePlan, slices: range, workers: int) -> list[range]:
-    """The runs of slices that are read together. Those that are solved together never depend on `workers`."""
-    length = LANES if plan.interleaved else int(np.clip(len(slices) // (2 * workers), 1, LANES // 2))
-    return [slices[first : first + length] for first in range(0, len(slices), length)]
+def _stacking(source: Source, slices: range, solver: Solver, problem: ScanProblem, findings: Findings) -> Stacking:
+    if isinstance(source.geometry, ConeBeam):
+        return ConeSlabs.fitted(findings, problem, slices)
+    if solver.joins(problem) and source.slices > 1:
+        return Slabs(findings, source.slices)
+    small = findings.tuning.grid <= (_LARGEST_FAN if source.geometry.distances else _LARGEST_PARALLEL)
+    upright = abs(findings.tilt) * LANES / 2 <= CENTER_SLIP * source.options.bin
+    return Interleaved(findings) if solver.interleaves(problem) and small and upright else Apart(findings)
 
 
 def solve_group(plan: VolumePlan, source: Source, group: range, wanted: set[int], place: Place) -> Iterator[Solved]:
     """Yield each wanted slice of a group, until cancelled."""
-    slab, findings = source.readings.read(slice(group.start, group.stop)), plan.findings
-    together = plan.interleaved and len(group) >= _FEWEST_INTERLEAVED
-    for part in [group] if together else [range(index, index + 1) for index in group if index in wanted]:
-        center = findings.center + findings.tilt * (part.start + part.stop - 1) / 2
-        scans = [_scan(source, slab, index - group.start, index, center) for index in part]
-        problem = ScanProblem(scans, replace(plan.method, threads=place.threads), findings.tuning)
-        grids, effort = plan.solver.solve(problem, place)
-        for lane, index in enumerate(part):
-            if place.cancel.is_set():
-                return
-            if index in wanted:
-                own = replace(effort, seconds=effort.seconds / len(part), **vars(problem.errors_of(grids[lane], lane)))
-                left_out = int(np.isnan(slab.sinogram[:, index - group.start]).sum())
-                energy = float(np.nansum(scans[lane].sinogram ** 2))
+    for problem, part, lost in plan.stacking.problems(
+        source, replace(plan.method, threads=place.threads), group, wanted
+    ):
+
+        def progress(fraction: float, part: range = part) -> None:
+            place.progress((part.start - group.start + fraction * len(part)) / len(group))
+
+        grids, effort = plan.solver.solve(problem, place._replace(progress=progress))
+        if place.cancel.is_set():
+            return
+        for index, lane, errors, left_out in zip(
+            part, problem.slices.kept, problem.errors_of(grids), lost, strict=True
+        ):
+            if index in wanted and not place.cancel.is_set():
+                own = replace(effort, seconds=effort.seconds / len(part), **vars(errors))
+                energy = float(np.nansum(problem.slices.measured(lane) ** 2, dtype=float))
                 run = SliceRun(slice=index, left_out=left_out, energy=energy, **vars(own))
-                yield Solved(problem.slices.cropped(grids[lane]), scans[lane].truth, run)
-
-
-def _scan(source: Source, slab: Slab, place: int, index: int, center: float) -> Scan:
-    sinogram = slab.sinogram[:, place : place + 1]
-    if np.isnan(sinogram).all():  # a dead row of the detector must not stop the volume; it is counted
-        sinogram = np.zeros_like(sinogram)
-    weights = None if slab.weights is None else slab.weights[:, place : place + 1]
-    return loading.assemble(source, Slab(sinogram, weights), index, Axis(center), [])
+                image = problem.slices.cropped(grids[lane])
+                yield Solved(image, loading.truth_of(source, index, len(image)), run)
 
 
 def _fit_axis(axes: dict[int, Axis], slices: range) -> tuple[float, float, str]:
@@ -135,7 +129,7 @@ def _fit_axis(axes: dict[int, Axis], slices: range) -> tuple[float, float, str]:
         start = float(np.median(values - tilt * places))
         error = np.median([center.error for center in found.values()])
         scatter = np.median(np.abs(values - start - tilt * places)) + error
-        if abs(tilt) * np.ptp(places) > max(2 * _CENTER_SLIP, 4 * scatter):
+        if abs(tilt) * np.ptp(places) > max(2 * CENTER_SLIP, 4 * scatter):
             ends = [f"{start + tilt * index:.2f} at slice {index}" for index in (slices[0], slices[-1])]
             return start, tilt, f"{' to '.join(ends)}, a tilt found from {len(found)} slices"
     return level.center, 0.0, level.reason + "; the same for every slice"

@@ -1,82 +1,102 @@
-"""The automatic weight of the total variation.
+"""The automatic weight, and how textured the object is.
 
-It starts from alpha = 1.7 sigma k, with sigma the noise and k the norm of a column of A. That is too weak
-where the pixel model cannot fit the data, or the object is smooth beside the noise, and too strong where it
-is finely textured. A short pilot run measures those, and `_FITTED` turns its ratios into a factor; see
-docs/method.md. Everything here is in the solver's units, so the scale of the data drops out.
+The weight starts from alpha = sigma k, with sigma the noise and k the norm of a column of A. That is too weak
+where the pixel model cannot fit the data, and too strong where the object is finely textured. A pilot run
+measures such signs, and FITTED weighs them; see docs/method.md. Everything here is in the solver's units, so
+the scale of the data drops out.
 """
 
+import json
 import math
+from dataclasses import replace
+from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.projection.projector import Projector
-from ctrecon.reconstruction.interlude import Recentring
-from ctrecon.reconstruction.tv import DualSteps
-from ctrecon.reconstruction.views import ViewSystem
-from ctrecon.sbp import driver
-from ctrecon.sbp.potentials import Euclidean
-from ctrecon.sbp.rules import Shuffle
+from ctrecon.reconstruction.pilot import column_norm, leaning, pilot
+from ctrecon.sbp.rules import Cyclic
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
-_BASE = 1.7
-_FITTED = {
-    "constant": 2.22,
-    "misfit": 1.25,
-    "misfit squared": -0.2,
-    "model error": 0.65,
-    "roughness": -1.21,
-    "texture": -0.61,
-    "detail": -1.41,
-}
+# Written by fitting/fit.py.
+FITTED: dict[str, dict[str, float]] = json.loads(resources.files(__package__).joinpath("fitted.json").read_bytes())
 _CLEANEST = 0.05  # no level counts as lower than this
 _SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
-_LARGEST_PILOT = 1e9  # pixels times views: about five seconds
+_PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
+_USUAL = 1.7  # times sigma k: the weight where there is no other sign
+_FLAT = 0.05  # a texture below this is none, which saves the Hessian's steps
 
 
-def column_norm(beam: Geometry) -> float:
-    """k, for a pixel of 1 under the linear model."""
-    return math.sqrt(beam.views * 2 / 3 * beam.magnification / beam.pitch)
+class Evidence(NamedTuple):
+    """`base` is sigma k, and `signs` are the terms of the fit, by name. Without a pilot run there are none."""
+
+    base: float
+    signs: dict[str, float]
+    image: Array | None = None
+
+    @property
+    def alpha(self) -> float:
+        """The weight of the total variation."""
+        return self.base * math.exp(self._weighed("weight"))
+
+    @property
+    def texture(self) -> float:
+        """From 0 to 1."""
+        texture = self._weighed("texture")
+        return round(min(texture, 1.0), 2) if texture > _FLAT else 0.0
+
+    @property
+    def gain(self) -> float:
+        """The best weight with the Hessian's share, over `alpha`."""
+        return math.exp(min(2 * self.texture, 1) * self._weighed("gain"))
+
+    @property
+    def stack_gain(self) -> float:
+        """The same for slices a pixel apart that are solved together, over that for one."""
+        return math.exp(self._weighed("stack"))
+
+    def _weighed(self, what: str) -> float:
+        return sum(factor * self.signs.get(name, 0.0) for name, factor in FITTED[what].items())
 
 
-def automatic_alpha(b: Array, weights: Array | None, beam: Geometry, inside: Array, lower: float | None) -> float:
-    """For line integrals [view, ray], weights near 1, and the rays `inside` the object's shadow."""
-    seeming, per_noise = sinograms.noise_level(b, weights), _BASE * column_norm(beam)
+def evidence(b: Array, weights: Array | None, beam: Geometry, inside: Array, lower: float | None) -> Evidence:
+    """For line integrals [view, ray], weights near 1, and the rays `inside` the object's shadow.
+
+    The pilot takes the first views, which must be spread over all directions.
+    """
+    seeming, column = sinograms.noise_level(b, weights), column_norm(beam)
     views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
     finest = np.abs(_band(views, trust, 0, 6)[:, inside])
     if np.count_nonzero(finest > 0) < 8 * len(views):
-        return per_noise * seeming
-    if beam.size**2 * beam.views > _LARGEST_PILOT:  # spikes at the edges stand in for the pilot's misfit
-        typical = sinograms.MEDIAN_TO_SIGMA * np.median(finest[finest > 0])
-        return per_noise * _level(seeming) * (_level(_rms(finest)) / _level(typical)) ** 0.75
+        return Evidence(_USUAL * column * seeming, {})
     # Fine texture passes for noise, except in the quietest rays, which are air if there is any.
     quiet = _quietest(_band(views, trust, 0, 2))
     if quiet < _SILENT * seeming:  # masked air, or emission: only noise is as strong in the finest band
         fine = sinograms.MEDIAN_TO_SIGMA * float(np.median(finest[finest > 0]))
         quiet = seeming if _WHITE[0] < fine / seeming < _WHITE[1] and _is_even(views, seeming) else quiet
-    noise = min(seeming, math.hypot(1.1 * quiet, 0.3))
-    image, residual = pilot(b, weights, beam, per_noise * noise / 2, lower)
+    noise = _level(min(seeming, math.hypot(1.1 * quiet, 0.3)))
+    some = slice(_PILOT_VIEWS)
+    few, few_weights = replace(beam, angles=beam.angles[some]), None if weights is None else weights[some]
+    alpha = _PILOT_STRENGTH * column_norm(few) * noise
+    image, residual = pilot(b[some], few_weights, few, alpha, lower, rule=Cyclic())
 
-    def ratio(level: float, low: float, high: float) -> float:
-        """Its logarithm, kept within what the fit has seen."""
-        return float(np.clip(math.log(_level(level) / _level(noise)), low, high))
+    def against_noise(values: Array) -> float:
+        """The logarithm of their size, kept within what the fit has seen."""
+        return float(np.clip(math.log(_level(_rms(values[:, inside])) / noise), -1, 3))
 
-    misfit = ratio(_rms(_band(residual, weights, 0, 2)[:, inside]), -1, 3)
-    detail = ratio(_rms(_band(views, trust, 2, 4)[:, inside]), 0, 5)
-    terms = {
+    signs = {
         "constant": 1.0,
-        "misfit": misfit,
-        "misfit squared": misfit**2,
-        # What exceeds the noise repeats from view to view, so more views do not average it away.
-        "model error": math.log1p(min(beam.views, 1000) / 10 * max(math.expm1(2 * misfit), 0)) / 2,
+        "residual": against_noise(residual),
+        "fine residual": against_noise(_band(residual, few_weights, 0, 2)),
         "roughness": min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4),
-        "texture": ratio(seeming, 0, 4),
-        "detail": 1 - math.exp(-2 * detail),
+        "air": math.log(math.hypot(quiet, 0.03) / noise),
     }
-    return per_noise * _level(noise) * math.exp(sum(_FITTED[name] * value for name, value in terms.items()))
+    strength = _USUAL * noise * math.exp(2 * signs["residual"])
+    signs["leaning"] = float(np.clip(leaning(b, weights, beam, _PILOT_VIEWS, strength, lower), -0.5, 1.5))
+    return Evidence(column * noise, signs, image)
 
 
 def _band(views: Array, weights: Array | None, smoothing: float, order: int) -> Array:
@@ -101,19 +121,6 @@ def _quietest(band: Array) -> float:
     known = ~np.isnan(band)
     columns = np.sqrt(np.nanmean(band[:, known.any(axis=0)] ** 2, axis=0))
     return float(np.percentile(ndimage.uniform_filter1d(columns, 5), 3))
-
-
-def pilot(
-    b: Array, weights: Array | None, beam: Geometry, alpha: float, lower: float | None, sweeps: int = 8
-) -> tuple[Array, Array]:
-    """The image of a short run with a weak prior, and what that leaves: the noise, and the pixel model's error."""
-    mu, potential = 0.3 * column_norm(beam) ** 2, Euclidean(lower=lower)
-    slack = np.array(mu) if weights is None else mu / weights[..., None]
-    system = ViewSystem(Projector(beam, "linear"), b[..., None], slack, potential, 1.0, 1)
-    smooth = DualSteps(system.canvas, system.team, potential.box, alpha / mu) if alpha else None
-    interlude = Recentring(system, potential, smooth, 0)
-    driver.run(system, Shuffle(), driver.Budget(sweeps=sweeps), 0, driver.Watch(), interlude)
-    return system.primal()[..., 0], system.predict()[..., 0] - b
 
 
 def _slope(image: Array) -> float:

@@ -15,7 +15,7 @@ POSSIBLE = (EXTRAS, "extras/truth.tif", "extras/truth.npy", "extras/fbp.tif", *_
 
 def save(results: Results, folder: OutputFolder, gif: bool = False) -> None:
     """All the files, in place of any earlier results."""
-    folder.publish(results.record, functools.partial(fill, results, gif=gif))
+    folder.publish(results.record, functools.partial(fill, results, gif=gif, pictures=folder.report))
 
 
 def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = True) -> None:

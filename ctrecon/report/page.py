@@ -10,7 +10,7 @@ from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
 from ctrecon.report.style import Layout
 from ctrecon.report.tiles import tiles, window
 from ctrecon.report.words import short, stops
-from ctrecon.results.record import Results
+from ctrecon.results.record import SMALL_VOLUME, Results, VolumeSummary
 from ctrecon.support.checks import Array
 
 # Pixels for all the images of each kind together, which keeps the page to a few megabytes.
@@ -40,6 +40,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         verdict=verdict and _shown(tables.verdict_table(verdict.rules)),
         verdict_lines=verdict and sentences.verdict_lines(verdict),
         removed=record.removed and _removed(results.arrays[record.removed]),
+        volume=_volume(results, limits, layout.cmap),
         iterates=iterates,
         places=count,
         images=[
@@ -53,6 +54,19 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
 def snippet(results: Results, gallery: bytes) -> str:
     """The gallery and the table."""
     return _template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
+
+
+def _volume(results: Results, limits: tuple[float, float], cmap: str) -> dict[str, object] | None:
+    """Its small slices one below the other, from which the page cuts in any direction."""
+    small, problem = results.arrays.get(SMALL_VOLUME), results.record.problem
+    if small is None or len(small) < 2 or not isinstance(problem, VolumeSummary):
+        return None
+    (first, stop), strip = problem.slices, small.reshape(-1, small.shape[2])
+    height = float(np.clip((stop - first) * problem.slice_spacing / (problem.size * problem.pixel), 0.05, 4))
+    cuts = [{"name": "slice", "first": first, "count": stop - first, "steps": len(small), "height": 1}]
+    for name in ("row", "column"):
+        cuts.append({"name": name, "first": 0, "count": problem.size, "steps": small.shape[1], "height": height})
+    return {"source": bitmap(strip, limits, cmap, len(strip)), "cuts": cuts}
 
 
 def _removed(difference: Array) -> dict[str, str]:

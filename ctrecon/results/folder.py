@@ -20,9 +20,15 @@ _USUAL = ("metrics.csv", "gallery.png", "convergence.png", "report.html")
 
 
 class OutputFolder:
-    """Checks, before any work, that results may and can go to `path`; by default a fresh folder."""
+    """Checks, before any work, that results may and can go to `path`; by default a fresh folder.
 
-    def __init__(self, path: Path | str | None, overwrite: bool, default: str = "ctrecon-results") -> None:
+    Without `report` it gets no pictures and no page.
+    """
+
+    def __init__(
+        self, path: Path | str | None, overwrite: bool, default: str = "ctrecon-results", report: bool = True
+    ) -> None:
+        self.report = report
         self._overwrite, self._claimed = overwrite, False
         self._inputs: set[Path] = set()
         self.path = Path(default if path is None else path)

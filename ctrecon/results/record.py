@@ -8,7 +8,7 @@ from msgspec import UNSET, UnsetType
 
 from ctrecon.diagnosis.verdict import Trust
 from ctrecon.reconstruction.runs import Run, ScanSummary, Scores, Summary
-from ctrecon.reconstruction.volume import Findings
+from ctrecon.reconstruction.stacking import Findings
 from ctrecon.scan.scan import Decisions, Scan
 from ctrecon.study.verdict import MARK, Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
@@ -18,6 +18,7 @@ from ctrecon.support.version import __version__
 
 FORMAT = 1
 CONVERGED = "extras/default.tif"
+SMALL_VOLUME = "volume"  # the array that a volume keeps for its page
 SINOGRAM = "sinogram"  # the array that an inspection keeps
 
 

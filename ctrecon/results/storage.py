@@ -35,9 +35,11 @@ def write_arrays(results: Results, folder: Path) -> None:
 
 
 def write_image(path: Path, image: Array, problem: Summary) -> None:
-    """A float32 TIFF, with the pixel's width in ImageJ's way where it is known."""
-    if isinstance(problem, ScanSummary) and problem.unit == "1/mm" and 1e-6 < problem.pixel < 1e6:
-        tifffile.imwrite(path, image, imagej=True, resolution=(1 / problem.pixel,) * 2, metadata={"unit": "mm"})
+    """A float32 TIFF, with the pixel's width and the slices' spacing in ImageJ's way where they are known."""
+    spacing = {"spacing": problem.slice_spacing} if isinstance(problem, VolumeSummary) else {}
+    if isinstance(problem, ScanSummary) and (problem.unit == "1/mm" or spacing) and 1e-7 < problem.pixel < 1e6:
+        scale = {"unit": "mm" if problem.unit == "1/mm" else "pixel", **spacing}
+        tifffile.imwrite(path, image, imagej=True, resolution=(1 / problem.pixel,) * 2, metadata=scale)
     else:
         tifffile.imwrite(path, image, photometric="minisblack")
 

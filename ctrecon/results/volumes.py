@@ -11,7 +11,7 @@ import numpy as np
 from ctrecon.reconstruction import metrics
 from ctrecon.reconstruction.runs import Run, ScanSummary, SliceRun, fingerprint
 from ctrecon.results.folder import JOURNAL, slice_name
-from ctrecon.results.record import Identity, Panel, Record, Results, VolumeSummary
+from ctrecon.results.record import SMALL_VOLUME, Identity, Panel, Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record
 from ctrecon.scan.options import SIDES
 from ctrecon.scan.readers import open_file
@@ -23,6 +23,7 @@ from ctrecon.support.signatures import Setting
 from ctrecon.support.thumbnails import thumbnail
 
 _CUT_SLICES, _CUT_SIDE = 256, 640  # the cuts in the gallery are never larger
+_SMALL_SLICES, _SMALL_SIDE = 96, 128
 _CURE = "use the same as before, or start again with --overwrite in place of --resume"
 
 
@@ -131,7 +132,7 @@ def pooled(runs: list[SliceRun], rule: str, data_range: float, side_by_side: int
 
 
 def add_cuts(results: Results, problem: VolumeSummary, path: Path) -> None:
-    """Three cuts through the middle, from the saved slices."""
+    """Three cuts through the middle, and a small copy of the whole, from the saved slices."""
     slices, half = range(*problem.slices), slice(problem.size // 2, problem.size // 2 + 1)
     middle, stride = slices[len(slices) // 2], -(-len(slices) // _CUT_SLICES)
     stored = [open_file(path / slice_name(index)).arrays[ONLY] for index in slices[::stride]]
@@ -141,6 +142,8 @@ def add_cuts(results: Results, problem: VolumeSummary, path: Path) -> None:
         ("row", half.start, np.array([one.read((half, slice(None)))[0] for one in stored]), depth),
         ("column", half.start, np.array([one.read((slice(None), half))[:, 0].copy() for one in stored]), depth),
     ]
+    some = stored[:: -(-len(stored) // _SMALL_SLICES)]
+    results.arrays[SMALL_VOLUME] = np.array([thumbnail(one.read(), _SMALL_SIDE) for one in some])
     for axis, index, image, height in cuts:
         name, label, rule = f"cut_{axis}", f"{axis} {index}", results.record.runs[0].rule
         results.arrays[name] = thumbnail(image, _CUT_SIDE)

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 from numpy.lib import format as npy
 
+from ctrecon.projection.geometry import ConeBeam
 from ctrecon.scan.conventions.plain import OWN_GROUP, SCAN_FORMAT
 from ctrecon.scan.simulated import Simulation
 from ctrecon.support import files, limits
@@ -22,6 +23,8 @@ def write_scan(source: Simulation, slices: range, path: Path) -> None:
     beam = source.geometry
     fields = {"geometry": beam.kind, "pitch": beam.pitch, "pixel": beam.pixel, "center": beam.axis, **beam.distances}
     fields |= {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "pixel"}
+    if isinstance(beam, ConeBeam):
+        fields |= {"row_pitch": beam.row_pitch or beam.pitch, "center_row": beam.plane - slices.start}
     with files.atomic(path) as partial:
         (_write_npz if path.suffix.lower() == ".npz" else _write_hdf5)(source, slices, fields, partial)
 

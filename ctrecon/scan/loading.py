@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ctrecon.scan import sinograms
+from ctrecon.projection.geometry import ConeBeam
+from ctrecon.scan import cones, sinograms
 from ctrecon.scan.center import find_center
 from ctrecon.scan.measured import measured
 from ctrecon.scan.opening import Input
@@ -32,7 +33,7 @@ def open_source(opened: Input, options: ScanOptions) -> Source:
 
 def chosen_slice(source: Source) -> int:
     """The slice that the options name, by default the middle one."""
-    index = source.slices // 2 if source.options.slice is None else source.options.slice
+    index = source.middle if source.options.slice is None else source.options.slice
     if index >= source.slices:
         held = f"{source.slices} slice(s), from 0 to {source.slices - 1}"
         raise ValueError(f"--slice is {index}, but {source.input.name} has {held}")
@@ -40,7 +41,12 @@ def chosen_slice(source: Source) -> int:
 
 
 def sample_slices(source: Source, slices: range) -> dict[int, Slab]:
-    """A few slices that stand for all, the nearest to the middle first. Those that are nearly empty are dropped."""
+    """A few slices that stand for all, the nearest to the middle first. Those that are nearly empty are dropped.
+
+    Of a cone beam there is just the central row, since only that is a fan beam.
+    """
+    if isinstance(source.geometry, ConeBeam):
+        return {source.middle: source.readings.read(slice(source.middle, source.middle + 1))}
     picks = np.unique((slices.start + (np.arange(_SAMPLES) + 0.5) * len(slices) / _SAMPLES).astype(int)).tolist()
     picks.sort(key=lambda index: abs(index - slices[len(slices) // 2]))
     slabs = {index: source.readings.read(slice(index, index + 1)) for index in picks}
@@ -54,13 +60,26 @@ def sample_slices(source: Source, slices: range) -> dict[int, Slab]:
 def load(source: Source) -> Scan:
     """The chosen slice."""
     index = chosen_slice(source)
-    slab = source.readings.read(slice(index, index + 1))
-    axis = source.axes.get(index) or settle_axis(source, slab.sinogram[:, 0])
+    row = deciding_row(source)
+    slab = source.readings.read(slice(row, row + 1))
+    axis = source.axes.get(row) or settle_axis(source, slab.sinogram[:, 0])
     notes = [Note("slice", f"{index} of 0 to {source.slices - 1}")] if source.slices > 1 else []
     if count := int(np.isnan(slab.sinogram).sum()):
         notes.append(Note("left out", f"{count:,} of {slab.sinogram.size:,} rays, dead, not finite or masked"))
     notes += filter(None, (Note("centre", axis.reason), axis.doubt))
-    return assemble(source, slab, index, axis, notes)
+    scan = assemble(source, slab, index, axis, notes + cones.fan_warnings(source, range(index, index + 1)))
+    return cones.with_rows(scan, source, range(index, index + 1)) if isinstance(scan.geometry, ConeBeam) else scan
+
+
+def deciding_row(source: Source) -> int:
+    """The detector row on which one slice's scan is checked."""
+    return source.middle if isinstance(source.geometry, ConeBeam) else chosen_slice(source)
+
+
+def truth_of(source: Source, index: int, size: int) -> Array | None:
+    """That of one slice, binned, on an image of this size."""
+    truth = source.readings.truth(index)
+    return None if truth is None else sinograms.resized(truth, size, source.options.bin)
 
 
 def parse_slices(slices: str | range, count: int) -> range:
@@ -100,7 +119,7 @@ def settle_axis(source: Source, sinogram: Array) -> Axis:
 def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Note]) -> Scan:
     """The first slice of `slab`, which is slice `index` of the source, binned."""
     factor, geometry = source.options.bin, source.geometry.about(axis.center)
-    notes, truth = [*source.notes, *notes], source.readings.truth(index)
+    notes = [*source.notes, *notes]
     if factor > 1:
         geometry = geometry.binned(factor)
         notes.append(Note("binning", f"each {factor} rays merged, leaving {geometry.rays}"))
@@ -108,7 +127,7 @@ def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Not
         sinogram=sinograms.binned(slab.sinogram[:, 0], factor),
         geometry=geometry,
         weights=None if slab.weights is None else sinograms.binned(slab.weights[:, 0], factor),
-        truth=None if truth is None else sinograms.resized(truth, geometry.size, factor),
+        truth=truth_of(source, index, geometry.size),
         unit=source.unit,
         model=source.model,
         name=source.input.name,

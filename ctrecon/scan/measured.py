@@ -103,7 +103,10 @@ def _placed(raw: RawStack, settled: beam.Beam, truth: Stored | None, options: Sc
                 f"or [slice, row, column] with {slices} slices"
             )
         size = lengths[-1]
-    if options.size:
-        return settled.build(options.size * options.bin, raw.degrees, rays)
+    if settled.geometry == "cone" and slices == 1:
+        options.refuse(("geometry",), "cone needs a detector with rows, and this scan has one")
+        settled = replace(settled, geometry="fan")
+    if options.size or settled.geometry == "cone":
+        return settled.build(options.size * options.bin if options.size else size, raw.degrees, rays, slices)
     largest = settled.build(1, raw.degrees, rays).largest_size  # the corners may not reach a near source
     return settled.build(min(size, largest), raw.degrees, rays)

@@ -30,6 +30,7 @@ class ScanOptions:
     angle_unit: str | None = None
     clockwise: bool | None = field(default=None, metadata=signatures.SHOWN_AS_FALSE)
     center: float | str | None = None
+    center_row: float | None = None
     geometry: str | None = None
     source_distance: float | None = None
     detector_distance: float | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.geometry import ConeBeam, Geometry
 from ctrecon.scan.center import Center
 from ctrecon.scan.opening import Input
 from ctrecon.scan.options import Given, ScanOptions
@@ -82,9 +82,25 @@ class Source:
     removed: Array | None = None
 
     @property
+    def middle(self) -> int:
+        """The middle slice; in a cone beam the row that is level with the source, and so is a fan beam."""
+        if not isinstance(self.geometry, ConeBeam):
+            return self.slices // 2
+        return int(np.clip((self.geometry.plane + 0.5) / (self.geometry.rows // self.slices), 0, self.slices - 1))
+
+    @property
     def slice_spacing(self) -> float:
         """At the axis, in the geometry's unit."""
         return (self.row_pitch or self.geometry.pitch) / self.geometry.magnification
+
+
+class Rows(NamedTuple):
+    """The `rows` of a cone beam that the `wanted` slices need. The scan's own sinogram is `central`."""
+
+    slab: Slab
+    rows: range
+    wanted: range
+    central: Array
 
 
 class Origin(NamedTuple):
@@ -99,6 +115,7 @@ class Origin(NamedTuple):
     decisions: Decisions | None = None
     removed: Array | None = None  # [view, ray] in order of angle, and small
     further_binning: int = 1
+    rows: Rows | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -110,7 +127,8 @@ class Scan:
     sinogram
         Line integrals [view, ray]. NaN marks a ray that is left out.
     geometry
-        A `ParallelBeam` or a `FanBeam`. Its `size` is that of the image.
+        A `ParallelBeam` or a `FanBeam`. Its `size` is that of the image. With a `ConeBeam` the sinogram is the
+        central row, and the scan also holds the other rows that its slice needs.
     weights
         For each ray, a number in proportion to the inverse of its variance; None if all are equal.
     truth

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 import phantoms
-from ctrecon.projection.geometry import Geometry
+from ctrecon.projection.geometry import ConeBeam, Geometry, cos_sin
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.projection.projector import Projector
 from ctrecon.scan import angles, beam, exposure, sinograms
@@ -56,6 +56,9 @@ class Simulation:
         size = self.geometry.size
         if self.by_matrix:
             return self._image(index, size)
+        if isinstance(self.geometry, ConeBeam):
+            cuts = [phantoms.head_at(self._height(index + part)) for part in (-1 / 3, 0, 1 / 3)]
+            return np.mean([phantoms.rasterise(cut, size, samples=3) for cut in cuts], axis=0)
         if (ellipses := self.ellipses(index)) is not None:
             return phantoms.rasterise(ellipses, size, samples=_SAMPLES)
         return sinograms.resized(self._fine(index), size, 2)
@@ -69,7 +72,9 @@ class Simulation:
         """With photon noise, the attenuation per pixel that a value of 1 stands for."""
         return _DEEPEST / (float(self._integrals(self.slices // 2).max()) or 1.0)
 
-    def _height(self, index: int) -> float:
+    def _height(self, index: float) -> float:
+        if isinstance(self.geometry, ConeBeam):
+            return 2 * (index - self.geometry.plane) * self.geometry.slice_spacing / (self.geometry.size - 1)
         return 2 * index / (self.slices - 1) - 1 if self.slices > 1 else 0.0
 
     def _image(self, index: int, size: int) -> Array:
@@ -89,6 +94,8 @@ class Simulation:
         geometry = self.geometry
         if self.by_matrix:
             return (self._matrix @ self.truth(index).ravel()).reshape(geometry.views, geometry.rays)
+        if isinstance(geometry, ConeBeam):
+            return _cone_integrals(geometry, index)
         if (ellipses := self.ellipses(index)) is not None:
             normals = geometry.angles[:, None] - (geometry.fan_angles if geometry.fan_angles.any() else 0)
             return phantoms.line_integrals(ellipses, geometry.size, normals, geometry.offsets)
@@ -98,6 +105,16 @@ class Simulation:
     @cached_property
     def _matrix(self) -> sparse.csr_array:
         return projection_matrix(self.geometry, model=self.options.model or "line", keep_empty=True)
+
+
+def _cone_integrals(beam: ConeBeam, row: int) -> Array:
+    """The phantom's z grows with the index of the slice, and so downward."""
+    cos, sin = (part[:, None] for part in cos_sin(beam.angles))
+    source = (beam.source_distance * sin, -beam.source_distance * cos, 0.0)
+    depth, sideways, down = beam.detector_distance, beam.positions, -beam.heights(range(row, row + 1))
+    return phantoms.head_integrals(
+        beam.size, source, (sideways * cos - depth * sin, sideways * sin + depth * cos, down)
+    )
 
 
 def simulated(opened: Input, options: ScanOptions) -> Source:
@@ -113,9 +130,14 @@ def simulated(opened: Input, options: ScanOptions) -> Source:
         options.refuse(("views",), "is set by --angles")
         listed, contents = open_side(options.angles, "angles")
         notes, paths = notes + contents.notes, paths + contents.paths
+    if is_cone := options.geometry == "cone":
+        if slices == 1:
+            raise ValueError("a cone beam needs a phantom with depth; use shepp-logan-3d, or --geometry fan")
+        if options.integrals == "matrix":
+            raise ValueError("a cone beam has no stored matrix; leave out --model and --integrals")
     geometry, said = _placed(size, listed, options)
     clean = not (options.noise or options.photons) and options.bin == 1
-    plain = clean and size <= _LARGEST_CONSISTENT and not options.rings
+    plain = clean and size <= _LARGEST_CONSISTENT and not (options.rings or is_cone)
     by_matrix = options.integrals == "matrix" if options.integrals else plain
     simulation = Simulation(opened.name, picture, geometry, slices, options, by_matrix)
     return Source(
@@ -126,6 +148,7 @@ def simulated(opened: Input, options: ScanOptions) -> Source:
         slices=slices,
         notes=(_described(simulation), *notes, *said, beam.describe(geometry, False, f", {geometry.rays} rays")),
         paths=tuple(paths),
+        row_pitch=options.row_pitch if is_cone else None,
         model=(options.model or "line") if by_matrix and clean else None,
         simulated=True,
     )
@@ -173,4 +196,4 @@ def _placed(size: int, listed: Stored | None, options: ScanOptions) -> tuple[Geo
         views = options.views or max(round(size * _REFERENCE_VIEWS / _REFERENCE_SIZE), 2)
         degrees, said, *_ = angles.evenly(views, 360 if fan else 180, options, "evenly spaced")
     rays = options.rays or max(round(math.sqrt(2) * size * settled.magnification / pitch), 1)
-    return replace(settled, pitch=pitch).build(size, degrees, rays), said
+    return replace(settled, pitch=pitch).build(size, degrees, rays, size), said

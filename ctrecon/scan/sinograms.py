@@ -36,6 +36,15 @@ def filled(sinogram: Array) -> Array:
     return result
 
 
+def shifted(sinogram: Array, rays: float | Array) -> Array:
+    """Each view moved toward higher indices, by a spline. A ray that was left out stays so."""
+    places, moved = np.arange(sinogram.shape[1]), np.empty_like(sinogram)
+    for view, (values, shift) in enumerate(zip(filled(sinogram), np.broadcast_to(rays, len(sinogram)), strict=True)):
+        moved[view] = ndimage.shift(values, shift, order=3, mode="nearest")
+        moved[view, np.isnan(sinogram[view, (places - round(shift)).clip(0, places[-1])])] = np.nan
+    return moved
+
+
 def edge_width(sinogram: Array) -> int:
     """The number of rays at each end that stand for the edge."""
     return max(sinogram.shape[1] // 50, min(2, sinogram.shape[1]))

@@ -16,7 +16,7 @@ from ctrecon.reconstruction.settings import prior_of
 from ctrecon.reconstruction.slices import tune_scan
 from ctrecon.reconstruction.solvers import METHODS, Bregman, Solver
 from ctrecon.sbp.rules import PAPER_RULES, GreedyRule, Quantile, Rule, RuleLike, as_rule
-from ctrecon.scan import loading
+from ctrecon.scan import cones, loading
 from ctrecon.scan.opening import open_input
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
@@ -88,6 +88,8 @@ def comparison(
     ]
     if "fbp" in beside and not isinstance(subject, Scan):
         raise ValueError("--baseline fbp needs a scan, and this input is a matrix; use sirt or cgls")
+    if isinstance(subject, Scan):
+        subject = cones.as_fan(subject, "compare works on one slice")
     named = named_rules(PAPER_RULES if rules is None else rules)
     trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
     parameter, cases = _cases(subject, method, vary)

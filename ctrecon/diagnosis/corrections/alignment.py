@@ -1,7 +1,6 @@
 """Views that are each displaced along the detector, as by a stage that wobbles."""
 
 import numpy as np
-from scipy import ndimage
 
 from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
 from ctrecon.projection.geometry import Geometry, coverage
@@ -29,12 +28,8 @@ def find(samples: Samples) -> Finding | None:
 
 
 def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
-    """Shift each view back, by a spline. A ray that was left out stays so."""
-    rays, moved = np.arange(sinogram.shape[1]), np.empty_like(sinogram)
-    for view, (filled, shift) in enumerate(zip(sinograms.filled(sinogram), values, strict=True)):
-        moved[view] = ndimage.shift(filled, -shift, order=3, mode="nearest")
-        moved[view, np.isnan(sinogram[view, (rays + round(shift)).clip(0, rays[-1])])] = np.nan
-    return moved
+    """Shift each view back."""
+    return sinograms.shifted(sinogram, -values)
 
 
 ALIGNMENT = Correction("alignment", find, mend, automatic=False, moves=True)

@@ -20,6 +20,29 @@ function showWipe() {
   byId("divider").style.left = split + "%";
 }
 
+// The strip has the slices one below the other, so each line of a cut is a row or a column of it.
+function showVolume() {
+  const strip = byId("strip"), side = strip.naturalWidth, slices = strip.naturalHeight / side;
+  document.querySelectorAll("#volume figure").forEach((figure, axis) => {
+    const slider = figure.querySelector("input"), canvas = figure.querySelector("canvas"), at = Number(slider.value);
+    [canvas.width, canvas.height] = [side, axis ? slices : side];
+    const pen = canvas.getContext("2d");
+    if (axis === 0) pen.drawImage(strip, 0, -at * side);
+    if (axis === 2) pen.setTransform(0, 1, 1, 0, 0, 0);
+    for (let k = 0; axis && k < slices; k++) {
+      if (axis === 1) pen.drawImage(strip, 0, k * side + at, side, 1, 0, k, side, 1);
+      else pen.drawImage(strip, at, k * side, 1, side, k, 0, 1, side);
+    }
+    const {first, count} = slider.dataset;
+    figure.querySelector("span").textContent = Number(first) + Math.floor(at * count / (Number(slider.max) + 1));
+  });
+}
+
+if (byId("volume")) {
+  byId("volume").addEventListener("input", showVolume);
+  window.addEventListener("load", showVolume);
+}
+
 // A cell with no number goes last, in either direction.
 function sortBy(heading) {
   const body = heading.closest("table").tBodies[0];

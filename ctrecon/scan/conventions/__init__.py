@@ -19,6 +19,8 @@ class Convention(NamedTuple):
 
 CONVENTIONS = (
     Convention(instruments.zeiss),
+    Convention(instruments.nikon),
+    Convention(instruments.bruker),
     Convention(instruments.tilt_series),
     Convention(nxtomo.locate, nxtomo.refine),
     Convention(exchange.locate, exchange.refine),

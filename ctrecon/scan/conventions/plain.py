@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import replace
 
+from ctrecon.scan.beam import cone
 from ctrecon.scan.conventions.found import ANGLES, DARKS, FLATS, Found, summary
 from ctrecon.scan.readers.contents import Contents, Stored
 from ctrecon.support import checks
@@ -11,7 +12,7 @@ from ctrecon.support.notes import Note
 
 SCAN_FORMAT = 1
 OWN_GROUP = "ctrecon"
-_NUMBERS = ("source_distance", "detector_distance", "pitch", "row_pitch", "pixel", "center")
+_NUMBERS = ("source_distance", "detector_distance", "pitch", "row_pitch", "pixel", "center", "center_row")
 _DATA = ("sinogram", "sino", "sinograms", "projections", "projection", "proj", "data", "counts")
 _ANGLE_WORDS = re.compile(r"(?i)angle|theta|tilt|omega|rotation|(?<![a-z])(rot|phi)(?![a-z])")
 
@@ -35,7 +36,11 @@ def locate(contents: Contents, chosen: Stored | None) -> Found:
 
 
 def refine(found: Found, entry: Contents) -> Found:
-    """Angles under another name."""
+    """The short names of a cone beam's lengths, and angles under another name."""
+    source = next((name for name in ("sid", "sod") if entry.number(name) is not None), None)
+    if source and (detector := entry.number("sdd")) is not None:
+        beam = cone((source, entry.number(source) or 0.0), ("sdd", detector), entry.number("du"), entry.number("dv"))
+        found = replace(found, beam=beam)
     if found.angles:
         return found
     angles, notes = angles_of(entry, found.data.shape)

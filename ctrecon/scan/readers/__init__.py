@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from ctrecon.scan.readers import folder, hdf5, matlab, mrc, numpy_files, pictures, text, txrm, unread
+from ctrecon.scan.readers import folder, hdf5, matlab, mrc, numpy_files, pictures, sheets, text, txrm, unread
 from ctrecon.scan.readers.contents import MATLAB, Contents, Form, Unreadable
 from ctrecon.support.notes import Note
 
@@ -28,9 +28,11 @@ _FORMS = {
 
 def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True) -> Contents:
     """List a file or a folder. `skip` hides files of a folder, and `nearby` lets it draw on the folders around it."""
-    if path.is_dir():
-        return folder.read(path, functools.partial(_open, alone=True), skip, nearby)
-    return _open(path, alone=False)
+    frames = functools.partial(folder.read, read_file=functools.partial(_open, alone=True), nearby=nearby)
+    sheet = sheets.within(path) if nearby and path.is_dir() else path if sheets.scanner_of(path) else None
+    if sheet:
+        return sheets.read(sheet, functools.partial(frames, skip=[*skip, sheet.resolve()]))
+    return frames(path, skip=skip) if path.is_dir() else _open(path, alone=False)
 
 
 def _open(path: Path, alone: bool) -> Contents:

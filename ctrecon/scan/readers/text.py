@@ -37,7 +37,7 @@ Row = tuple[int, list[str]]
 def read(path: Path) -> Contents:
     """A table, with the text above it in the attribute "header"; or a Matrix Market file."""
     limits.require_memory(30.0 * path.stat().st_size, f"reading {path}", "save it as .npy")
-    text = _decode(path)
+    text = decoded(path)
     if banner := re.search("(?i)%%matrixmarket", text[:200]):
         return _matrix_market(text[banner.start() :], path)
     if octave.MARK.search(text := text.replace("\r\n", "\n")):
@@ -113,7 +113,8 @@ def _as_one_column(rows: list[list[str]]) -> Array | None:
     return None if numbered else np.array([float(word.replace(",", ".")) for word in words])
 
 
-def _decode(path: Path) -> str:
+def decoded(path: Path) -> str:
+    """A file's text, in whichever encoding it has."""
     data = path.read_bytes()
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
     for zeros, name in ((data[1:400:2], "utf-16-le"), (data[0:400:2], "utf-16-be")):

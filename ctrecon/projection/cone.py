@@ -1,0 +1,168 @@
+"""The matrix-free operator of a cone beam, on a canvas whose lanes are slices.
+
+The rays of one detector column lie in one upright plane, so they share the fan beam's walk. At each step of it two
+neighbouring z-lines are blended into one, which is read at the heights of the rows. Those are evenly spaced, `zoom`
+slices apart: the distance from the source over that of the axis. The back projection is the exact transpose.
+
+A view is [ray, row] here, and each ray counts by its length as seen from above. `obliquity` is the rest.
+"""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctrecon.projection.canvas import LANES, Canvas, Shape, blank
+from ctrecon.projection.geometry import ConeBeam, cos_sin
+from ctrecon.projection.lines import MARGIN, add_samples, spread
+from ctrecon.projection.walks import walks
+from ctrecon.support import vectors as v
+from ctrecon.support.checks import Array
+from ctrecon.support.jit import allocating, inlined
+from ctrecon.support.team import Member, Team, meet, share
+from ctrecon.support.vectors import WIDTH
+
+_BAND = 16  # lines, whose z-lines stay in the first cache from one column to the next
+UNBOUNDED = Shape(-np.inf, np.inf, 0.0)
+
+
+class Columns(NamedTuple):
+    """The walks [view, ray] in the plane, with the zoom on line 0 and its rise a line.
+
+    The orbit's plane is at row `row` of a view, and at lane `lane` of the canvas.
+    """
+
+    start: Array
+    slope: Array
+    length: Array
+    sideways: Array
+    zoom: Array
+    rise: Array
+    row: float
+    lane: float
+
+
+def in_lanes(count: int) -> int:
+    """Rounded up to whole vectors."""
+    return -(-count // LANES) * LANES
+
+
+class ConeProjector:
+    """Between some `slices` and some `rows` of a geometry. The slices may lie beyond the first row and the last."""
+
+    def __init__(self, geometry: ConeBeam, slices: range, rows: range) -> None:
+        self.geometry, self.slices, self.rows = geometry, slices, rows
+        self.view_shape = (geometry.rays, in_lanes(len(rows)))
+        traced, middle = walks(geometry, "linear"), (geometry.size - 1) / 2
+        cos, sin = (part[:, None] * geometry.pixel / geometry.source_distance for part in cos_sin(geometry.angles))
+        along, across = np.where(traced.sideways, -cos, -sin), np.where(traced.sideways, -sin, -cos)
+        zoom, rise = 1 + along * (traced.start - middle) - across * middle, along * traced.slope + across
+        parts = (traced.start, traced.slope, traced.length, zoom, rise)
+        start, slope, length, zooms, rises = (np.array(part, np.float32, order="C") for part in parts)
+        plane = float(geometry.plane - rows.start), float(geometry.plane - slices.start)
+        self._columns = Columns(start, slope, length, np.array(traced.sideways, order="C"), zooms, rises, *plane)
+
+    def canvas(self) -> Canvas:
+        """A blank one for the slices."""
+        return blank(self.geometry.size, in_lanes(len(self.slices)))
+
+    @cached_property
+    def obliquity(self) -> Array:
+        """[ray, row]: each ray's length over that of its shadow on the orbit's plane."""
+        return self.geometry.obliquity(self.rows).T.astype(np.float32)
+
+    def forward_view(self, canvas: Canvas, view: int, shape: Shape, team: Team) -> Array:
+        """One view of the x that `shape` makes of the canvas, with spare rows up to `view_shape`."""
+        out = np.zeros(self.view_shape, np.float32)
+        team.run(_forward, canvas, self._columns, int(view), shape, out)
+        return out
+
+    def back_view(self, canvas: Canvas, view: int, values: Array, team: Team) -> None:
+        """Add the adjoint of `forward_view` to the canvas."""
+        padded = np.zeros((self.view_shape[0], self.view_shape[1] + 2 * MARGIN), np.float32)
+        np.multiply(values, self._columns.length[view, :, None], out=padded[:, MARGIN:-MARGIN])
+        team.run(_back, canvas, self._columns, int(view), padded)
+
+    def forward(self, volume: Array, threads: int = 1, views: Array | None = None) -> Array:
+        """The line integrals [view, row, ray] of a volume [slice, row, column], for all views or those listed."""
+        canvas, team, count = self.canvas(), Team(threads), len(self.rows)
+        canvas.pixels[..., : len(volume)] = np.moveaxis(volume, 0, -1)
+        chosen = range(self.geometry.views) if views is None else views
+        out = np.empty((len(chosen), count, self.geometry.rays), np.float32)
+        for place, view in enumerate(chosen):
+            out[place] = (self.forward_view(canvas, view, UNBOUNDED, team)[:, :count] * self.obliquity).T
+        return out
+
+    def back(self, sinogram: Array, threads: int = 1) -> Array:
+        """The adjoint of `forward`."""
+        canvas, team, values = self.canvas(), Team(threads), np.zeros(self.view_shape, np.float32)
+        for view, frame in enumerate(sinogram):
+            values[:, : len(self.rows)] = frame.T * self.obliquity
+            self.back_view(canvas, view, values, team)
+        return np.moveaxis(canvas.pixels[..., : len(self.slices)], -1, 0)
+
+
+@inlined
+def _crossing(canvas: Canvas, columns: Columns, view: int, ray: int, line: int) -> tuple[int, int, Any, Any]:
+    """The offsets of the two z-lines about a column's crossing of a line, and their shares. Outside, those are zero."""
+    _, size, stride, origin, lanes = canvas
+    position = columns.start[view, ray] + np.float32(line) * columns.slope[view, ray]
+    if not -1 < position < size:
+        return 0, 0, np.float32(0), np.float32(0)
+    pixel = int(position + np.float32(1)) - 1
+    part, along, across = position - np.float32(pixel), 1, stride
+    if columns.sideways[view, ray]:
+        along, across = stride, 1
+    first = (origin + line * across + max(pixel, 0) * along) * lanes
+    second = (origin + line * across + min(pixel + 1, size - 1) * along) * lanes
+    return first, second, (np.float32(1) - part) * np.float32(pixel >= 0), part * np.float32(pixel + 1 < size)
+
+
+@allocating
+def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Array, member: Member) -> None:
+    """Each member takes some columns."""
+    data, size, lanes, rows = canvas.data, canvas.size, canvas.lanes, out.shape[1]
+    low, high, above, below = (
+        v.splat(shape.floor),
+        v.splat(shape.ceiling),
+        v.splat(shape.shrink),
+        v.splat(-shape.shrink),
+    )
+    blend, rays = np.zeros(lanes + 2 * MARGIN, np.float32), share(len(out), member)
+    for band in range(0, size, _BAND):
+        for ray in range(rays[0], rays[1]):
+            for line in range(band, min(band + _BAND, size)):
+                first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                if own + other == 0:
+                    continue
+                for k in range(0, lanes, WIDTH):
+                    left, right = v.load(data, first + k), v.load(data, second + k)
+                    if shape.shrink:
+                        left, right = left - v.clip(left, below, above), right - v.clip(right, below, above)
+                    both = v.splat(own) * v.clip(left, low, high) + v.splat(other) * v.clip(right, low, high)
+                    v.store(blend, MARGIN + k, both)
+                zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
+                top = np.float32(columns.lane - columns.row * zoom)
+                add_samples(blend, lanes, top, zoom, columns.length[view, ray], out, ray * rows, rows)
+
+
+@allocating
+def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Member) -> None:
+    """Each member takes some lines: first the rows of the image, and then its columns."""
+    data, lanes, pitch = canvas.data, canvas.lanes, values.shape[1]
+    blend, lines = np.zeros(lanes, np.float32), share(canvas.size, member)
+    for sideways in range(2):
+        for band in range(lines[0], lines[1], _BAND):
+            for ray in range(len(values)):
+                for line in range(band, min(band + _BAND, lines[1]) if columns.sideways[view, ray] == sideways else 0):
+                    first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                    if own + other == 0:
+                        continue
+                    zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
+                    top = np.float32(columns.lane - columns.row * zoom)
+                    spread(values, ray * pitch, pitch - 2 * MARGIN, top, zoom, blend, lanes)
+                    for k in range(0, lanes, WIDTH):
+                        value = v.load(blend, k)
+                        v.store(data, first + k, v.load(data, first + k) + v.splat(own) * value)
+                        v.store(data, second + k, v.load(data, second + k) + v.splat(other) * value)
+        meet(member)

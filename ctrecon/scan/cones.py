@@ -1,0 +1,96 @@
+"""The rows of a cone beam: merged by --bin, and read for the slices that they pass through."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctrecon.projection.geometry import ConeBeam, FanBeam
+from ctrecon.scan import sinograms
+from ctrecon.scan.scan import Readings, Rows, Scan, Slab, Source
+from ctrecon.support import limits, signatures
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+
+_OVERLAP = 6  # slices on each side of those wanted that get all their rays too
+_BLOCK = 8  # rows that are prepared at once
+
+
+@dataclass(frozen=True, eq=False)
+class MergedRows:
+    """`Readings` in which each row is the mean of `factor`."""
+
+    readings: Readings
+    factor: int
+
+    def read(self, part: slice) -> Slab:
+        slab = self.readings.read(slice(part.start * self.factor, part.stop * self.factor))
+        return Slab(self._merged(slab.sinogram), None if slab.weights is None else self._merged(slab.weights))
+
+    def truth(self, index: int) -> Array | None:
+        truths = [self.readings.truth(index * self.factor + k) for k in range(self.factor)]
+        return None if truths[0] is None else np.mean(np.array(truths), axis=0)
+
+    def _merged(self, values: Array) -> Array:
+        return sinograms.binned(values.swapaxes(1, 2), self.factor).swapaxes(1, 2)
+
+
+def with_rows_binned(source: Source) -> Source:
+    """In a cone beam --bin merges rows too, and the slices are counted after that."""
+    geometry, factor = source.geometry, source.options.bin
+    if not isinstance(geometry, ConeBeam) or factor == 1:
+        return source
+    if factor > source.slices:
+        raise ValueError(f"--bin {factor} leaves nothing of {source.slices} rows; use a smaller one")
+    readings, row_pitch = MergedRows(source.readings, factor), factor * (geometry.row_pitch or geometry.pitch)
+    return replace(source, readings=readings, slices=source.slices // factor, row_pitch=row_pitch)
+
+
+def rows_needed(geometry: ConeBeam, wanted: range) -> range:
+    """For these slices, and for a few beside them."""
+    return geometry.rows_through(range(wanted.start - _OVERLAP, wanted.stop + _OVERLAP))
+
+
+def with_rows(scan: Scan, source: Source, wanted: range) -> Scan:
+    """The scan of the central row, with the rows that some slices need."""
+    geometry, factor = scan.geometry, source.options.bin
+    assert isinstance(geometry, ConeBeam)
+    rows = rows_needed(geometry, wanted)
+    shape = (geometry.views, len(rows), geometry.rays)
+    limits.require_memory(16.0 * np.prod(shape, dtype=float), f"{len(rows)} rows of {scan.name}", "use --bin")
+    whole = Slab(np.empty(shape, np.float32), None if scan.weights is None else np.ones(shape, np.float32))
+    for first in range(0, len(rows), _BLOCK):
+        part = rows[first : first + _BLOCK]
+        for out, values in zip(whole, source.readings.read(slice(part.start, part.stop)), strict=True):
+            if out is not None and values is not None:
+                out[:, first : first + _BLOCK] = sinograms.binned(values, factor)
+    return replace(scan, _origin=scan._origin._replace(rows=Rows(whole, rows, wanted, scan.sinogram)))
+
+
+def rows_of(scan: Scan) -> Rows | None:
+    """None unless it is a cone beam's, with the sinogram that it was loaded with."""
+    rows = scan._origin.rows
+    is_same = rows and isinstance(scan.geometry, ConeBeam) and np.array_equal(rows.central, scan.sinogram, True)
+    return rows if is_same else None
+
+
+def as_fan(scan: Scan, reason: str) -> Scan:
+    """The central row alone, for what cannot be done in a cone. Any other scan is left as it is."""
+    geometry, rows = scan.geometry, scan._origin.rows
+    if not isinstance(geometry, ConeBeam):
+        return scan
+    if rows and abs(rows.wanted.start - geometry.plane) > 1:
+        raise ValueError(f"{reason}, so only a cone's central slice will do; use --slice {round(geometry.plane)}")
+    fields = {name: getattr(geometry, name) for name in signatures.names(FanBeam)}
+    notes = (*scan.notes, str(Note("cone", f"{reason}, so the central row is taken as a fan beam")))
+    return replace(scan, geometry=FanBeam(**fields), notes=notes, _origin=scan._origin._replace(rows=None))
+
+
+def fan_warnings(source: Source, slices: range) -> list[Note]:
+    """For the rows of a stack that are taken as fans, if their rays really cross several slices."""
+    geometry = source.geometry
+    if source.simulated or isinstance(geometry, ConeBeam) or not geometry.distances:
+        return []
+    height = max(abs(index - (source.slices - 1) / 2) for index in (slices[0], slices[-1]))
+    crossed = height * geometry.size * geometry.pixel / geometry.distances["source_distance"]
+    text = f"each row is taken as a fan, but from one source its rays would cross up to {crossed:.0f} slices"
+    return [Note("geometry", f"{text}; for a cone beam use --geometry cone", "warning")] if crossed > 2 else []

@@ -1,6 +1,7 @@
 """Sweeps of the default method, TV included, against those of ASTRA's SART."""
 
 import numpy as np
+from algotom.rec.reconstruction import fbp_reconstruction
 from peers import Astra
 from timing import faster, race, stopwatch
 
@@ -30,10 +31,27 @@ def rows(setting):
 
     def volume(sweeps):
         options = {"angles": scan.geometry.angles, "sweeps": sweeps, "threads": cores, "overwrite": True}
-        options |= {"prior": "tv"}
+        options |= {"prior": "tv", "report": False}
         return lambda: ctrecon.reconstruct_volume(stack, setting.scratch / "volume", **options).record["wall_seconds"]
 
     # The difference of two wall times leaves out reading and writing, as ASTRA's figure does.
     short, long, theirs = race(volume(SWEEPS), volume(5 * SWEEPS), stopwatch(lambda: sart.run(60)), repeats=3)
     ours = (long - short) / (4 * SWEEPS * 64)
     yield faster("slice and sweep, 64 x 256 x 256, 60 views; SART, linear", ours, theirs, 30, (cores, 1))
+    yield from _filtered(cores)
+
+
+def _filtered(cores):
+    scan = ctrecon.load_scan("shepp-logan", size=1024, views=1000, rays=1024, noise=0.01)
+    astra, radians = Astra("FBP", scan.geometry, scan.sinogram, "linear"), np.radians(scan.geometry.angles)
+    plain = {"angles": radians, "apply_log": False, "filter_name": None, "gpu": False, "ncore": cores}
+    fbp_reconstruction(scan.sinogram[:, :32], 15.5, **plain)  # compiles
+    ours, theirs, algotom = race(
+        lambda: ctrecon.reconstruct(scan, method="fbp", threads=cores).runs[0]["seconds"],
+        stopwatch(lambda: astra.run(1)),
+        stopwatch(lambda: fbp_reconstruction(scan.sinogram, 511.5, **plain)),
+        repeats=3,
+        warm_up=0,
+    )
+    yield faster("FBP, 1024 x 1024, 1,000 views; ASTRA's", ours, theirs, 10, (cores, 1))
+    yield faster("the same; Algotom's", ours, algotom, None, (cores, cores))

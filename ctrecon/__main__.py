@@ -1,6 +1,6 @@
 """`python -m ctrecon`."""
 
-from ctrecon.cli.main import main
+from ctrecon.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

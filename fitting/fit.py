@@ -22,11 +22,11 @@ from ctrecon.reconstruction.slices import examine_scan
 
 DEPTH = 12
 TERMS = {
-    "weight": ("constant", "fine residual", "residual", "leaning"),
-    "texture": ("constant", "leaning"),
-    "gain": ("constant", "air", "roughness", "leaning"),
+    "weight": ("constant", "fine residual", "residual", "curved", "weak", "soft"),
+    "texture": ("constant", "curved", "soft"),
+    "gain": ("constant", "air", "roughness", "weak", "soft"),
 }
-STACK_TERMS = ("constant", "air", "leaning")
+STACK_TERMS = ("constant", "air", "curved")
 REAL = 3  # times that a slice of a real volume counts
 RIDGE = 0.002
 

@@ -1,6 +1,8 @@
 """The command line: its commands, and the one place where an error becomes a message and an exit status."""
 
+import atexit
 import errno
+import gc
 import io
 import logging
 import os
@@ -13,6 +15,7 @@ from ctrecon.cli import compare, gallery, inspect, matrix, paper, reconstruct, s
 from ctrecon.support.version import __version__
 
 _BAD_INPUT = (ValueError, FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError, PermissionError)
+_COLLECT_AFTER = 200_000  # new objects
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -58,8 +61,18 @@ def explain(error: Exception) -> tuple[int, str]:
     return 1, f"{type(error).__name__}: {error}. This is a fault in ctrecon; CTRECON_DEBUG=1 shows where"
 
 
+def run() -> None:
+    """The entry point of a process of its own.
+
+    Its many modules live to the end, so looking through them for cycles, as they load and again at the exit, is waste.
+    """
+    gc.set_threshold(_COLLECT_AFTER)
+    atexit.register(gc.freeze)
+    main()
+
+
 def main() -> None:
-    """The entry point."""
+    """Run the command in sys.argv."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

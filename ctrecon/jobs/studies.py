@@ -26,7 +26,9 @@ class Job(NamedTuple):
 
 def reconstruct(job: Job, solver: Solver) -> tuple[Results, Study]:
     """One image."""
-    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
+    scan = job.request.scan()
+    folders.load_drawing(job.folder)
+    return _run(job, design.single("reconstruct", scan, job.request.method, solver, job.vary))
 
 
 def solve(job: Job, solver: Solver) -> tuple[Results, Study]:

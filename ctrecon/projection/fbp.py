@@ -6,9 +6,12 @@ import numpy as np
 from scipy import fft
 
 from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage, far_off_center
+from ctrecon.projection.lines import MARGIN, add_samples
 from ctrecon.support import limits
+from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import allocating
+from ctrecon.support.jit import allocating, kernel
+from ctrecon.support.vectors import WIDTH
 
 _VIEWS_AT_ONCE = 64
 _BAND = 16
@@ -20,15 +23,21 @@ def fbp(sinogram: Array, geometry: Geometry, threads: int = 1) -> Array:
     limits.require_memory(8.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
     scale = float(np.abs(sinogram).max()) or 1.0
     weighted = (sinogram / scale * ray_weights(geometry)).astype(np.float32)
-    image, beam = np.zeros((geometry.size,) * 2, np.float32), geometry.in_pixels()
+    beam, size = geometry.in_pixels(), geometry.size
+    image = np.zeros((size, -(-size // WIDTH) * WIDTH), np.float32)
     closeness = 1 / beam.source_distance if isinstance(beam, FanBeam) else 0.0
+
+    def filtered(part: slice) -> tuple[object, ...]:
+        views, axis, spacing = ramp_filtered(weighted[part], beam)
+        return np.pad(views, ((0, 0), (MARGIN, MARGIN))), axis, spacing, *cos_sin(beam.angles[part]), closeness
+
+    parts = [slice(first, first + _VIEWS_AT_ONCE) for first in range(0, beam.views, _VIEWS_AT_ONCE)]
     with ThreadPoolExecutor(threads) as pool:
-        for first in range(0, beam.views, _VIEWS_AT_ONCE):
-            part = slice(first, first + _VIEWS_AT_ONCE)
-            views = (*ramp_filtered(weighted[part], beam), *cos_sin(beam.angles[part]), closeness)
-            for band in [pool.submit(_smear, image, rank, threads, *views) for rank in range(threads)]:
-                band.result()
-    return image * np.float32(scale / geometry.pixel)
+        for first in range(0, len(parts), threads):
+            for views in list(pool.map(filtered, parts[first : first + threads])):
+                for band in [pool.submit(_smear, image, rank, threads, *views) for rank in range(threads)]:
+                    band.result()
+    return image[:, :size] * np.float32(scale / geometry.pixel)
 
 
 def warm_up() -> None:
@@ -104,20 +113,29 @@ def _smear(
     closeness: float,
 ) -> None:
     """image += view(s / U) / U^2 on this rank's bands, with U the distance from the source over that of the axis."""
-    size, last, one = len(image), np.float32(views.shape[1] - 2), np.float32(1)
-    x = (np.arange(size) - (size - 1) / 2).astype(np.float32)
-    index, part, weight = np.empty(size, np.uint32), np.empty(size, np.float32), np.empty(size, np.float32)
+    size, width = image.shape
+    middle, count = (size - 1) / 2, views.shape[1] - 2 * MARGIN
     for band in range(rank * _BAND, size, ranks * _BAND):
         for k in range(len(views)):
-            view, along, deeper = views[k], np.float32(cos[k] / spacing), np.float32(-sin[k] * closeness)
+            view, along, deeper = views[k], cos[k] / spacing, -sin[k] * closeness
             for row in range(band, min(band + _BAND, size)):
-                side, depth = (np.float32(-x[row] * sin[k] / spacing), np.float32(1 - x[row] * cos[k] * closeness))
-                for j in range(size):
-                    nearness = one / (depth + x[j] * deeper)
-                    position = min(max((side + x[j] * along) * nearness + np.float32(axis), np.float32(0)), last)
-                    whole = np.int32(position)
-                    index[j], part[j], weight[j] = whole, position - np.float32(whole), nearness * nearness
-                out = image[row]
-                for j in range(size):
-                    left = view[index[j]]
-                    out[j] += weight[j] * (left + part[j] * (view[index[j] + np.uint32(1)] - left))
+                side = (middle - row) * sin[k] / spacing - middle * along
+                depth = 1 + (middle - row) * cos[k] * closeness - middle * deeper
+                if closeness:
+                    _add_fan(image, row * width, view, count + MARGIN, axis + MARGIN, (side, along, depth, deeper))
+                else:
+                    add_samples(view, count, np.float32(axis + side), np.float32(along), 1, image, row * width, width)
+
+
+@kernel
+def _add_fan(image: Array, at: int, view: Array, last: int, axis: float, line: tuple[float, ...]) -> None:
+    """To the row at image.flat[at], whose pixel j is seen at axis + (side + j along) / (depth + j deeper)."""
+    side, along, depth, deeper = line
+    low, high, one = v.splat(MARGIN - 1), v.splat(last), v.splat(1)
+    for j in range(0, image.shape[1], WIDTH):
+        nearness = one / v.maximum(v.splat(depth + j * deeper) + v.ramp(deeper), v.splat(1e-3))
+        positions = v.clip(v.splat(axis) + (v.splat(side + j * along) + v.ramp(along)) * nearness, low, high)
+        index = v.truncate(positions)
+        left, right = v.gather(view, 0, index), v.gather(view, 1, index)
+        value = left + (positions - v.to_float(index)) * (right - left)
+        v.store(image, at + j, v.load(image, at + j) + nearness * nearness * value)

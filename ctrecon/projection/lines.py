@@ -17,20 +17,21 @@ _WIDEST = (2 * WIDTH - 2) / (WIDTH - 1)  # the step at which a vector of samples
 @inlined
 def add_samples(line: Array, count: int, first: float, step: float, gain: float, out: Array, at: int, n: int) -> None:
     """out.flat[at + k] += gain line(first + k step) for k < n, in whole vectors. The line has `count` values."""
-    ramp, gains, last = v.ramp(step), v.splat(gain), np.float32(count + MARGIN)
-    lowest = np.float32(MARGIN - 1) - np.float32(WIDTH) * step
-    for k in range(0, n if step < _WIDEST else 0, WIDTH):
-        start = min(max(first + np.float32(k) * step + np.float32(MARGIN), lowest), last)
+    ramp, gains, last, is_even = v.ramp(step), v.splat(gain), np.float32(count + MARGIN), abs(step) < _WIDEST
+    lowest, back = np.float32(MARGIN - 1 - WIDTH * abs(step)), np.float32((WIDTH - 1) * min(step, 0))
+    ramp, least = v.maximum(ramp - v.splat(back), v.splat(0)), first + back + np.float32(MARGIN)
+    for k in range(0, n if is_even else 0, WIDTH):
+        start = min(max(least + np.float32(k) * step, lowest), last)
         base = np.int32(start)
         positions = v.splat(start - np.float32(base)) + ramp
         index = v.truncate(positions)
-        if step < 1:
+        if abs(step) < 1:
             left, right = v.pick_near(line, base, index), v.pick_near(line, base + 1, index)
         else:
             left, right = v.pick(line, base, index), v.pick(line, base + 1, index)
         value = left + (positions - v.to_float(index)) * (right - left)
         v.store(out, at + k, v.load(out, at + k) + gains * value)
-    for k in range(0 if step < _WIDEST else n):
+    for k in range(0 if is_even else n):
         position = min(max(first + np.float32(k) * step + np.float32(MARGIN), np.float32(MARGIN - 1)), last)
         whole = np.int32(position)
         part = position - np.float32(whole)

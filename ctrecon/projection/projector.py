@@ -36,11 +36,11 @@ class Rays(NamedTuple):
 
 
 class Projector:
-    """A geometry, ready to project. It holds no image, so threads may share it."""
+    """A geometry, ready to project. It holds no image, so threads may share it. `threads` work out `gram`."""
 
-    def __init__(self, geometry: Geometry, model: str) -> None:
+    def __init__(self, geometry: Geometry, model: str, threads: int = 1) -> None:
         limits.require_memory(12.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
-        self.geometry = geometry
+        self.geometry, self._threads = geometry, threads
         self.rays = _tabulate(geometry, model)
 
     def team(self, threads: int) -> Team:
@@ -95,8 +95,9 @@ class Projector:
         return self.rays.bundles["sideways"][self.rays.cuts[:-1]]
 
     def _overlaps(self, distance: int) -> Array:
-        length = self.rays.length
-        return _all_overlaps(self.geometry.size, self.rays, distance) * length * np.roll(length, -distance, 1)
+        length, sums = self.rays.length, np.zeros(self.rays.start.shape, np.float32)
+        self.team(self._threads).run(_all_overlaps, self.geometry.size, self.rays, distance, sums)
+        return sums[:, : length.shape[1]] * length * np.roll(length, -distance, 1)
 
 
 def _tabulate(geometry: Geometry, model: str) -> Rays:
@@ -234,9 +235,7 @@ def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: 
 
 
 @allocating
-def _all_overlaps(size: int, rays: Rays, distance: int) -> Array:
-    sums = np.zeros(rays.start.shape, np.float32)
-    for view in range(len(sums)):
+def _all_overlaps(size: int, rays: Rays, distance: int, sums: Array, member: Member) -> None:
+    for view in range(member.rank, len(sums), member.size):
         for index in range(rays.cuts[view], rays.cuts[view + 1]):
             passes.overlaps(size, _bundle(rays, view, index), distance, sums[view, rays.bundles[index]["first"] :])
-    return sums[:, : rays.length.shape[1]]

@@ -77,6 +77,12 @@ class Recentring:
         with self._easel.editing():
             self._center[:] = self._easel.canvas.data[:] = other._center
 
+    def begin_with(self, image: Array) -> None:
+        """Start from an image of the grid, with that as the centre."""
+        with self._easel.editing():
+            self._easel.canvas.pixels[..., 0] = image
+            self._center[:] = self._easel.canvas.data
+
     def next_due(self, step: int) -> int:
         count, calls = self._easel.count, _CALLS_A_SWEEP if self._smooth else 1
         return -(-(step * calls // count + 1) * count // calls)

@@ -1,7 +1,9 @@
 """A short run with a weak prior, from which the weight is judged and the scan is checked."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,10 +16,21 @@ from ctrecon.reconstruction.views import ViewSystem
 from ctrecon.sbp import driver
 from ctrecon.sbp.potentials import Euclidean
 from ctrecon.sbp.rules import Cyclic, Rule, Shuffle
+from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
-_HELD, _SWEEPS = 6, 12
-_RIVALS = ((1.0, 0.0), (0.43, 0.17))  # the weights of the gradient and of the Hessian
+_HELD, _SWEEPS, _LARGEST = 6, 12, 288
+
+
+class _Prior(NamedTuple):
+    """The weights of the gradient and of the Hessian, and the softness of their norms."""
+
+    slope: float
+    bend: float = 0.0
+    softness: float = 0.0
+
+
+_RIVALS = (_Prior(1.0), _Prior(0.43, 0.17), _Prior(0.143, 0.057), _Prior(0.43, 0.17, 0.3))
 
 
 def column_norm(beam: Geometry) -> float:
@@ -33,47 +46,81 @@ def pilot(
     lower: float | None,
     sweeps: int = 8,
     rule: Rule | None = None,
+    threads: int = 1,
 ) -> tuple[Array, Array]:
     """The image of a short run with a weak prior, and what that leaves: the noise, and the pixel model's error."""
-    system = _run(b, weights, Projector(beam, "linear"), (alpha, 0.0), lower, rule or Shuffle(), sweeps)
+    system = _run(
+        b, weights, Projector(beam, "linear", threads), _Prior(alpha), lower, rule or Shuffle(), sweeps, threads
+    )
     return system.primal()[..., 0], system.predict()[..., 0] - b
 
 
-def leaning(b: Array, weights: Array | None, beam: Geometry, most: int, strength: float, lower: float | None) -> float:
-    """Where views that are held out put the truth: 0 at the total variation's image, 1 at that with the Hessian.
+def coarsening(size: int) -> int:
+    """The binning of the rival runs. On a larger image they would be slow, and far from settled when they end."""
+    return math.ceil(size / _LARGEST)
 
-    At `most` the first views are used, and they must be spread over all directions. alpha is `strength` times k.
-    """
+
+class Leanings(NamedTuple):
+    """Where views that are held out put the truth between two images: 0 at the first, 1 at the second."""
+
+    curved: float = 0.0  # from the total variation to a prior with the Hessian
+    weak: float = 0.0  # from that to the same with a third of the weight
+    soft: float = 0.0  # and to the same with softened norms
+
+
+def leanings(
+    b: Array, weights: Array | None, beam: Geometry, most: int, strength: float, lower: float | None, threads: int
+) -> Leanings:
+    """At `most` the first views are used, and they must be spread over all directions. alpha is `strength` times k."""
+    if (factor := coarsening(beam.size)) > 1:
+        b, beam, strength = (
+            sinograms.binned(b, factor) / factor,
+            beam.binned(factor).in_pixels(),
+            strength / factor**1.5,
+        )
+        weights = None if weights is None else sinograms.binned(weights, factor)
     count = min(beam.views - beam.views // _HELD, most)
     used, held = slice(count), slice(count, 2 * count)
     if count == beam.views:
-        return 0.0
+        return Leanings()
     few, others = (Projector(replace(beam, angles=beam.angles[part]), "linear") for part in (used, held))
     alpha, trust = strength * column_norm(few.geometry), None if weights is None else weights[used]
-    flat, curved = (
-        others.forward(
-            _run(b[used], trust, few, (alpha * slope, alpha * bend), lower, Cyclic(), _SWEEPS).primal()[..., 0]
-        )
-        for slope, bend in _RIVALS
-    )
-    change = (curved - flat).astype(float) * ~np.isnan(b[held])
-    return float(np.nansum((b[held] - flat) * change) / (np.sum(change**2) + 1e-30))
+
+    def missed(rival: _Prior) -> Array:
+        prior = rival._replace(slope=alpha * rival.slope, bend=alpha * rival.bend)
+        system = _run(b[used], trust, few, prior, lower, Cyclic(), _SWEEPS)
+        return np.nan_to_num(b[held] - others.forward(system.primal()[..., 0])).astype(float)
+
+    with ThreadPoolExecutor(threads) as pool:
+        flat, curved, weak, soft = pool.map(missed, _RIVALS)
+    return Leanings(_between(flat, curved), _between(curved, weak), _between(curved, soft))
+
+
+def _between(first: Array, second: Array) -> float:
+    """The blend of two errors that is least."""
+    return float(np.sum(first * (first - second)) / (np.sum((first - second) ** 2) + 1e-30))
 
 
 def _run(
     b: Array,
     weights: Array | None,
     projector: Projector,
-    alphas: tuple[float, float],
+    prior: _Prior,
     lower: float | None,
     rule: Rule,
     sweeps: int,
+    threads: int = 1,
 ) -> ViewSystem:
-    """`alphas` weigh the gradient and the Hessian."""
     mu, potential = 0.3 * column_norm(projector.geometry) ** 2, Euclidean(lower=lower)
     slack = np.array(mu) if weights is None else mu / weights[..., None]
-    system = ViewSystem(projector, b[..., None], slack, potential, 1.0, 1)
-    held, (slope, bend) = (system.canvas, system.team, potential.box), (alpha / mu for alpha in alphas)
-    smooth = TextureSteps(*held, (slope, bend), 0.0, Depth()) if bend else DualSteps(*held, slope) if slope else None
+    system = ViewSystem(projector, b[..., None], slack, potential, 1.0, threads)
+    held, (slope, bend) = (system.canvas, system.team, potential.box), (prior.slope / mu, prior.bend / mu)
+    smooth = (
+        TextureSteps(*held, (slope, bend), prior.softness, Depth())
+        if bend
+        else DualSteps(*held, slope)
+        if slope
+        else None
+    )
     driver.run(system, rule, driver.Budget(sweeps=sweeps), 0, driver.Watch(), Recentring(system, potential, smooth, 0))
     return system

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.reconstruction.interlude import Easel
+from ctrecon.reconstruction.pilot import coarsening
 from ctrecon.reconstruction.texture import Depth, TextureSteps, arrays_needed
 from ctrecon.reconstruction.tuning import Tuning
 from ctrecon.reconstruction.tv import DualSteps
@@ -106,7 +107,8 @@ class Texture(TotalVariation):
         if not (radius and (texture or depth.slices > 1)):
             return super().smoother(easel, hold)
         radii = radius * (1 - self._share(texture)), radius * self._share(texture)
-        return TextureSteps(easel.canvas, easel.team, box, radii, self._softness(texture), depth)
+        softness = self._softness(texture) / coarsening(easel.canvas.size)  # it was judged on wider pixels
+        return TextureSteps(easel.canvas, easel.team, box, radii, softness, depth)
 
 
 PRIORS = {prior.name: prior for prior in (Prior(), Sparsity(), TotalVariation(), Texture())}

@@ -32,6 +32,8 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 QUANTILE_START = 8  # sweeps of shuffle
+# From the pilot's image a large slice has stopped improving by this change a sweep; the rest is the order's own noise.
+_LARGE, _LARGE_TOLERANCE = 512, 4e-3
 _LEAST_NORM = 0.3  # of a typical slice's
 
 
@@ -46,14 +48,24 @@ class ScanProblem(Problem):
     """One slice, or several of one geometry that share a `tuning`."""
 
     settings: ScanSettings
+    _first_guess: Array | None
 
     def __init__(self, scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack | None = None) -> None:
         self.slices = _slices(scans, method, tuning, stack)
-        scan = self.slices.first
+        scan, self._first_guess = self.slices.first, None
         self.settings = for_scan(self.slices, method)
         self.operator = operator_of(self.settings)
         self.truth, self.memory = scan.truth, self.operator.memory
         self.notes = [*notes_of(scan), *_grid_notes(self.slices), *_method_notes(self.settings)]
+
+    def offer(self, pilot: Array | None) -> None:
+        """Start from the pilot run's image, if this is one large slice that runs to the automatic stop."""
+        slices, is_free = self.slices, self.settings.method.budget is None and self.settings.method.upper is None
+        is_large = slices.count == 1 and slices.beam.size >= _LARGE
+        if pilot is not None and is_free and is_large and (slices.one_sign or not slices.tuning.sign):
+            self._first_guess = pilot
+            self.settings = replace(self.settings, budget=replace(self.settings.budget, tol=_LARGE_TOLERANCE))
+            self.notes.append(Note("start", "from the image of the pilot run"))
 
     @cached_property
     def summary(self) -> ScanSummary:
@@ -86,7 +98,9 @@ class ScanProblem(Problem):
         smoother = settings.prior.smoother(easel, hold)
         least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(self.slices.count)
         interlude = Recentring(easel, potential, smoother, least_norm)
-        if isinstance(rule, Quantile):
+        if self._first_guess is not None:
+            interlude.begin_with(self._first_guess)
+        elif isinstance(rule, Quantile):
             # At x = 0 the largest losses are the thickest rays, and it would never take them.
             first, reached = self.start(threads)
             driver.run(first, Shuffle(), driver.Budget(sweeps=QUANTILE_START), 0, driver.Watch(), reached)
@@ -120,12 +134,13 @@ def _slices(scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack 
     views = split_views(scan.geometry, method.every, ordered=not consistent)
     flipped = tuning.sign < 0 and method.nonnegative is None and method.upper is None and not consistent
     common = (scans, tuning, method.model or scan.model or "linear", *views, flipped)
+    threads = limits.thread_count(method.threads)
     if isinstance(scan.geometry, ConeBeam) and (rows := cones.rows_of(scan)):
-        slab = ConeSlices(*common, rows=rows)
+        slab = ConeSlices(*common, rows=rows, threads=threads)
         return replace(slab, depth=Depth.of(slab.lanes, scan.geometry.pixel, scan.geometry.slice_spacing))
     if stack:
-        return Slices(*common, Depth.of(len(scans), scan.geometry.pixel, stack.spacing), stack.wanted)
-    return Slices(*common)
+        return Slices(*common, Depth.of(len(scans), scan.geometry.pixel, stack.spacing), stack.wanted, threads=threads)
+    return Slices(*common, threads=threads)
 
 
 def _grid_notes(slices: Slices) -> list[Note]:

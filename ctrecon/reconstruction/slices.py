@@ -22,7 +22,7 @@ from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
 
-_QUICK_PIXELS = 3e7  # times views, for an error along the way
+_QUICK_PIXELS = 1.5e7  # times views, for an error along the way
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -40,6 +40,7 @@ class Slices(Rebuilt):
     held: Array
     flipped: bool = False
     depth: Depth = field(default_factory=Depth)
+    threads: int = field(default=1, kw_only=True)
     wanted: range | None = None  # of the scans, if not all
 
     @property
@@ -86,7 +87,7 @@ class Slices(Rebuilt):
     @cached_property
     def projector(self) -> Projector:
         """Of `beam`."""
-        return Projector(self.beam, self.model)
+        return Projector(self.beam, self.model, self.threads)
 
     @cached_property
     def _held_projector(self) -> Projector:
@@ -139,7 +140,7 @@ class Slices(Rebuilt):
         return self._error(self._held_projector, grid, b, np.ones(b.shape, bool), threads) if len(b) else None
 
     def _error(self, projector: Projector, grid: Array, sinogram: Array, hits: Array, threads: int | None) -> float:
-        stride = 1 if threads else math.ceil(len(sinogram) / max(_QUICK_PIXELS / grid.size, 16))
+        stride = 1 if threads else math.ceil(len(sinogram) / max(_QUICK_PIXELS / grid.size, 12))
         some = np.arange(0, len(sinogram), stride)
         b = sinogram[some] / self.scale
         known = ~np.isnan(b) & hits[some]
@@ -162,14 +163,14 @@ def split_views(geometry: Geometry, every: int | None, ordered: bool = True) -> 
     return used, np.setdiff1d(views, used)
 
 
-def tune_scan(scan: Scan, every: int | None, weigh: bool) -> Tuning:
+def tune_scan(scan: Scan, every: int | None, weigh: bool, threads: int = 1) -> Tuning:
     """The tuning that a slice's own used views give."""
-    return examine_scan(scan, every, weigh)[0]
+    return examine_scan(scan, every, weigh, threads)[0]
 
 
-def examine_scan(scan: Scan, every: int | None, weigh: bool) -> tuple[Tuning, Evidence]:
+def examine_scan(scan: Scan, every: int | None, weigh: bool, threads: int = 1) -> tuple[Tuning, Evidence]:
     """`tune_scan`, with what the weight was judged by."""
     used, _ = split_views(scan.geometry, every)
     geometry = replace(scan.geometry, angles=scan.geometry.angles[used])
     weights = None if scan.weights is None else scan.weights[used]
-    return examine(scan.sinogram[used], weights, geometry, scan.truth, weigh)
+    return examine(scan.sinogram[used], weights, geometry, scan.truth, weigh, threads)

@@ -44,7 +44,7 @@ def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Arra
 
 
 def examine(
-    sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool
+    sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool, threads: int = 1
 ) -> tuple[Tuning, Evidence]:
     """`tune`, with what the weight was judged by."""
     beam, shadow = geometry.in_pixels(), sinograms.extent(sinogram, geometry)
@@ -60,7 +60,7 @@ def examine(
     grid = beam.size if fits else _grid(beam, radius if shadow.radius else 0.0, shadow.cut)
     b, relative = (sign or 1) * sinogram / scale, None if weights is None else weights / typical
     lower = 0.0 if sign else None
-    found = evidence(b, relative, replace(beam, size=grid), inside, lower) if weigh else Evidence(0.0, {})
+    found = evidence(b, relative, replace(beam, size=grid), inside, lower, threads) if weigh else Evidence(0.0, {})
     tuning = Tuning(
         scale=scale,
         grid=grid,

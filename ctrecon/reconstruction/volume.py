@@ -63,7 +63,12 @@ def plan_volume(
     scans = [loading.assemble(source, slab, k, Axis(center + tilt * k), notes) for k, slab in slabs.items()]
     tunings = [tune_scan(scan, method.every, False) for scan in scans]
     typical = scans[np.argsort([tuning.scale * tuning.norm**2 for tuning in tunings])[len(tunings) // 2]]  # by mass
-    tuning = tune_scan(typical, method.every, solver.uses_prior and prior_of(typical, method).weighted)
+    tuning = tune_scan(
+        typical,
+        method.every,
+        solver.uses_prior and prior_of(typical, method).weighted,
+        limits.thread_count(method.threads),
+    )
     tuning = replace(tuning, grid=max(other.grid for other in tunings))
     if isinstance(typical.geometry, ConeBeam):
         if not method.takes_views or method.model == "line":

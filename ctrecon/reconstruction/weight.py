@@ -16,7 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.reconstruction.pilot import column_norm, leaning, pilot
+from ctrecon.reconstruction.pilot import column_norm, leanings, pilot
 from ctrecon.sbp.rules import Cyclic
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
@@ -62,7 +62,9 @@ class Evidence(NamedTuple):
         return sum(factor * self.signs.get(name, 0.0) for name, factor in FITTED[what].items())
 
 
-def evidence(b: Array, weights: Array | None, beam: Geometry, inside: Array, lower: float | None) -> Evidence:
+def evidence(
+    b: Array, weights: Array | None, beam: Geometry, inside: Array, lower: float | None, threads: int
+) -> Evidence:
     """For line integrals [view, ray], weights near 1, and the rays `inside` the object's shadow.
 
     The pilot takes the first views, which must be spread over all directions.
@@ -81,7 +83,7 @@ def evidence(b: Array, weights: Array | None, beam: Geometry, inside: Array, low
     some = slice(_PILOT_VIEWS)
     few, few_weights = replace(beam, angles=beam.angles[some]), None if weights is None else weights[some]
     alpha = _PILOT_STRENGTH * column_norm(few) * noise
-    image, residual = pilot(b[some], few_weights, few, alpha, lower, rule=Cyclic())
+    image, residual = pilot(b[some], few_weights, few, alpha, lower, rule=Cyclic(), threads=threads)
 
     def against_noise(values: Array) -> float:
         """The logarithm of their size, kept within what the fit has seen."""
@@ -95,7 +97,9 @@ def evidence(b: Array, weights: Array | None, beam: Geometry, inside: Array, low
         "air": math.log(math.hypot(quiet, 0.03) / noise),
     }
     strength = _USUAL * noise * math.exp(2 * signs["residual"])
-    signs["leaning"] = float(np.clip(leaning(b, weights, beam, _PILOT_VIEWS, strength, lower), -0.5, 1.5))
+    curved, weak, soft = leanings(b, weights, beam, _PILOT_VIEWS, strength, lower, threads)
+    signs |= {"curved": float(np.clip(curved, -0.5, 1.5)), "weak": float(np.clip(weak, -1, 3))}
+    signs["soft"] = float(np.clip(soft, -1, 1.5))
     return Evidence(column * noise, signs, image)
 
 

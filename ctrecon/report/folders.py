@@ -1,6 +1,8 @@
 """What a result folder holds besides its arrays and its record. Matplotlib is loaded only to draw."""
 
 import functools
+import importlib
+import threading
 from pathlib import Path
 
 from ctrecon.report import tables
@@ -11,6 +13,12 @@ from ctrecon.results.storage import EXTRAS, write_arrays
 _TABLES = [f"tables/{name}{suffix}" for name in ("scores", "verdict") for suffix in tables.FORMS]
 GIF = "convergence.gif"
 POSSIBLE = (EXTRAS, "extras/truth.tif", "extras/truth.npy", "extras/fbp.tif", *_TABLES)
+
+
+def load_drawing(folder: OutputFolder | None) -> None:
+    """Load Matplotlib in the background, while compiled code leaves the interpreter free."""
+    if folder and folder.report:
+        threading.Thread(target=importlib.import_module, args=["ctrecon.report.writing"], daemon=True).start()
 
 
 def save(results: Results, folder: OutputFolder, gif: bool = False) -> None:

@@ -110,7 +110,7 @@ def undrawable(texts: Iterable[str]) -> str:
 
 def save(figure: Figure, target: Path | IO[bytes], form: str, dpi: float) -> None:
     """As "png", "pdf" or "svg"."""
-    extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 4}} if form == "png" else {}
+    extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if form == "png" else {}
     figure.savefig(target, format=form, dpi=dpi, facecolor="white", **extra)
 
 

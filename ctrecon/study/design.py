@@ -13,7 +13,7 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem, SystemProblem
 from ctrecon.reconstruction.scan_problem import QUANTILE_START, ScanProblem
 from ctrecon.reconstruction.settings import prior_of
-from ctrecon.reconstruction.slices import tune_scan
+from ctrecon.reconstruction.slices import examine_scan
 from ctrecon.reconstruction.solvers import METHODS, Bregman, Solver
 from ctrecon.sbp.rules import PAPER_RULES, GreedyRule, Quantile, Rule, RuleLike, as_rule
 from ctrecon.scan import cones, loading
@@ -67,7 +67,7 @@ class _Case(NamedTuple):
 def single(command: str, subject: Subject, method: Method, solver: Solver, vary: Vary | None = None) -> Study:
     """One run, or one for each value of a parameter."""
     parameter, cases = _cases(subject, method, vary)
-    problems = _problems(cases, solver.uses_prior)
+    problems = _problems(cases, solver.uses_prior, warm=True)
     notes = solver.notes(problems[0])
     study = Study(command, [], 1, *_provenance(command, subject, method, solver.flags(), vary), notes, parameter)
     return _filled(_judged(study, subject, method), {solver.label(problems[0]): solver}, cases, problems)
@@ -146,14 +146,19 @@ def _filled(study: Study, solvers: Mapping[str, Solver], cases: list[_Case], pro
     return replace(study, entries=entries, notes=notes)
 
 
-def _problems(cases: list[_Case], weigh: bool) -> list[Problem]:
-    """Cases of one scan share its tuning, and so its pilot run."""
-    tuned = functools.cache(tune_scan)
+def _problems(cases: list[_Case], weigh: bool, warm: bool = False) -> list[Problem]:
+    """Cases of one scan share its tuning, and so its pilot run. If `warm`, they may start from that."""
+    tuned = functools.cache(examine_scan)
+
+    def problem_of(scan: Scan, method: Method) -> Problem:
+        threads = limits.thread_count(method.threads)
+        tuning, evidence = tuned(scan, method.every, weigh and prior_of(scan, method).weighted, threads)
+        problem = ScanProblem([scan], method, tuning)
+        problem.offer(evidence.image if warm else None)
+        return problem
+
     return [
-        ScanProblem([one], method, tuned(one, method.every, weigh and prior_of(one, method).weighted))
-        if isinstance(one, Scan)
-        else SystemProblem(one, method)
-        for one, method, _ in cases
+        problem_of(one, method) if isinstance(one, Scan) else SystemProblem(one, method) for one, method, _ in cases
     ]
 
 

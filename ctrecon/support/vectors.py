@@ -98,14 +98,17 @@ def _call(builder: Any, name: str, *arguments: Any, **flags: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, **flags)
 
 
+def _gather(builder: Any, data: Any, offset: Any, index: Any) -> Any:
+    window, result = builder.gep(data, [offset]), ir.Constant(_FLOATS, None)
+    for lane in map(_I32, range(WIDTH)):
+        value = builder.load(builder.gep(window, [builder.extract_element(index, lane)]))
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
 def _pick(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any:
     if "+avx2" not in _FEATURES:
-        index = builder.and_(index, ir.Constant(_INTS, [vectors * WIDTH - 1] * WIDTH))
-        window, result = builder.gep(data, [offset]), ir.Constant(_FLOATS, None)
-        for lane in map(_I32, range(WIDTH)):
-            value = builder.load(builder.gep(window, [builder.extract_element(index, lane)]))
-            result = builder.insert_element(result, value, lane)
-        return result
+        return _gather(builder, data, offset, builder.and_(index, ir.Constant(_INTS, [vectors * WIDTH - 1] * WIDTH)))
     permute = "llvm.x86.avx512.permvar.sf.512" if WIDTH == 16 else "llvm.x86.avx2.permps"
     low = _load(builder, data, offset)
     if vectors == 1:
@@ -193,6 +196,12 @@ def truncate(builder: Any, value: Any) -> Any:
 def to_float(builder: Any, value: Any) -> Any:
     """Integers as floats."""
     return builder.sitofp(value, _FLOATS)
+
+
+@_operation(floats, types.Array, types.int64, ints)
+def gather(builder: Any, data: Any, offset: Any, index: Any) -> Any:
+    """array[offset + index], by one load a lane."""
+    return _gather(builder, data, offset, index)
 
 
 @_operation(floats, types.Array, types.int64, ints)

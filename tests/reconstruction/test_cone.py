@@ -60,7 +60,7 @@ def test_a_ball_comes_back_in_place(here, size, method):
     volume, truth, places = solved(arrays, "ball", method=method)[1], arrays["truth"], np.indices((size,) * 3)
     middle = [np.average(place, weights=truth) for place in places]
     distance = np.sqrt(sum((place - at) ** 2 for place, at in zip(places, middle, strict=True)))
-    assert volume[distance < 0.12 * size].mean() == pytest.approx(1, abs=0.01)
+    assert volume[distance < 0.14 * size].mean() == pytest.approx(1, abs=0.01)
     np.testing.assert_allclose(
         [np.average(place, weights=volume * (distance < 0.3 * size)) for place in places], middle, atol=0.1
     )

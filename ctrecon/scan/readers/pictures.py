@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any
 
 import imagecodecs
-import imageio.v3 as imageio
 import numpy as np
 import tifffile
 
@@ -79,6 +78,8 @@ def _other_files(file: Any, path: Path) -> list[Path]:
 
 def read_picture(path: Path) -> Contents:
     """A PNG, JPEG, BMP or GIF, with its values as stored."""
+    import imageio.v3 as imageio  # slow to import
+
     with reading(path, "a picture"), warnings.catch_warnings(action="ignore"):
         header = imageio.improps(path, plugin="pillow", index=0)
     with path.open("rb") as file:

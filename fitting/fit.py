@@ -22,9 +22,9 @@ from ctrecon.reconstruction.slices import examine_scan
 
 DEPTH = 12
 TERMS = {
-    "weight": ("constant", "fine residual", "residual", "curved", "weak", "soft"),
-    "texture": ("constant", "curved", "soft"),
-    "gain": ("constant", "air", "roughness", "weak", "soft"),
+    "weight": ("constant", "fine residual", "residual", "curved", "weak"),
+    "texture": ("constant", "curved"),
+    "gain": ("constant", "air", "roughness", "weak"),
 }
 STACK_TERMS = ("constant", "air", "curved")
 REAL = 3  # times that a slice of a real volume counts
@@ -78,7 +78,7 @@ def fit(cases, counts, names):
     start = np.hstack(
         [np.linalg.lstsq(one[counts > 0], goal[counts > 0])[0] for one, goal in zip(terms, goals, strict=True)]
     )
-    weights = np.array([[1], [0.5]]) * counts / counts.sum()
+    weights = np.ones((2, 1)) * counts / counts.sum()
 
     def loss(numbers):
         def at(more, nudge):

@@ -19,18 +19,18 @@ from ctrecon.sbp.rules import Cyclic, Rule, Shuffle
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
+_FEWEST_RAYS = 300  # held out; fewer would tell nothing but their noise
 _HELD, _SWEEPS, _LARGEST = 6, 12, 288
 
 
 class _Prior(NamedTuple):
-    """The weights of the gradient and of the Hessian, and the softness of their norms."""
+    """The weights of the gradient and of the Hessian."""
 
     slope: float
     bend: float = 0.0
-    softness: float = 0.0
 
 
-_RIVALS = (_Prior(1.0), _Prior(0.43, 0.17), _Prior(0.143, 0.057), _Prior(0.43, 0.17, 0.3))
+_RIVALS = (_Prior(1.0), _Prior(0.43, 0.17), _Prior(0.143, 0.057))
 
 
 def column_norm(beam: Geometry) -> float:
@@ -65,7 +65,6 @@ class Leanings(NamedTuple):
 
     curved: float = 0.0  # from the total variation to a prior with the Hessian
     weak: float = 0.0  # from that to the same with a third of the weight
-    soft: float = 0.0  # and to the same with softened norms
 
 
 def leanings(
@@ -81,7 +80,7 @@ def leanings(
         weights = None if weights is None else sinograms.binned(weights, factor)
     count = min(beam.views - beam.views // _HELD, most)
     used, held = slice(count), slice(count, 2 * count)
-    if count == beam.views:
+    if b[held].size < _FEWEST_RAYS:
         return Leanings()
     few, others = (Projector(replace(beam, angles=beam.angles[part]), "linear") for part in (used, held))
     alpha, trust = strength * column_norm(few.geometry), None if weights is None else weights[used]
@@ -89,11 +88,12 @@ def leanings(
     def missed(rival: _Prior) -> Array:
         prior = rival._replace(slope=alpha * rival.slope, bend=alpha * rival.bend)
         system = _run(b[used], trust, few, prior, lower, Cyclic(), _SWEEPS)
-        return np.nan_to_num(b[held] - others.forward(system.primal()[..., 0])).astype(float)
+        error = np.nan_to_num(b[held] - others.forward(system.primal()[..., 0])).astype(float)
+        return error if weights is None else error * np.sqrt(weights[held])
 
     with ThreadPoolExecutor(threads) as pool:
-        flat, curved, weak, soft = pool.map(missed, _RIVALS)
-    return Leanings(_between(flat, curved), _between(curved, weak), _between(curved, soft))
+        flat, curved, weak = pool.map(missed, _RIVALS)
+    return Leanings(_between(flat, curved), _between(curved, weak))
 
 
 def _between(first: Array, second: Array) -> float:
@@ -115,12 +115,6 @@ def _run(
     slack = np.array(mu) if weights is None else mu / weights[..., None]
     system = ViewSystem(projector, b[..., None], slack, potential, 1.0, threads)
     held, (slope, bend) = (system.canvas, system.team, potential.box), (prior.slope / mu, prior.bend / mu)
-    smooth = (
-        TextureSteps(*held, (slope, bend), prior.softness, Depth())
-        if bend
-        else DualSteps(*held, slope)
-        if slope
-        else None
-    )
+    smooth = TextureSteps(*held, (slope, bend), 0.0, Depth()) if bend else DualSteps(*held, slope) if slope else None
     driver.run(system, rule, driver.Budget(sweeps=sweeps), 0, driver.Watch(), Recentring(system, potential, smooth, 0))
     return system

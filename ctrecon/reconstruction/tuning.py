@@ -37,6 +37,10 @@ class Tuning:
     gain: float = 1.0
     stack_gain: float = 1.0
 
+    def weighed(self, found: Evidence) -> "Tuning":
+        """With the weights and the texture that `found` gives."""
+        return replace(self, alpha=found.alpha, texture=found.texture, gain=found.gain, stack_gain=found.stack_gain)
+
 
 def tune(sinogram: Array, weights: Array | None, geometry: Geometry, truth: Array | None, weigh: bool) -> Tuning:
     """The tuning of one slice. Finding alpha takes a short run, so it is zero unless `weigh` is set."""
@@ -65,17 +69,14 @@ def examine(
         scale=scale,
         grid=grid,
         noise=sinograms.noise_level(b, relative),
-        alpha=found.alpha,
+        alpha=0.0,
         column=column_norm(beam),
         typical_weight=typical,
         norm=math.sqrt(math.pi) * radius,
         truncated=shadow.truncated,
         sign=sign,
-        texture=found.texture,
-        gain=found.gain,
-        stack_gain=found.stack_gain,
     )
-    return tuning, found
+    return tuning.weighed(found), found
 
 
 def _holds_all(truth: Array, views: Array, geometry: Geometry, truncated: bool) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,10 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.runs import SliceRun
 from ctrecon.reconstruction.scan_problem import ScanProblem, Stack
 from ctrecon.reconstruction.settings import prior_of
-from ctrecon.reconstruction.slices import tune_scan
+from ctrecon.reconstruction.slices import examine_scan, tune_scan
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.reconstruction.stacking import CENTER_SLIP, Apart, ConeSlabs, Findings, Interleaved, Slabs, Stacking
+from ctrecon.reconstruction.tuning import Tuning
 from ctrecon.scan import cones, loading
 from ctrecon.scan.scan import Axis, Scan, Source
 from ctrecon.support import limits
@@ -63,12 +65,7 @@ def plan_volume(
     scans = [loading.assemble(source, slab, k, Axis(center + tilt * k), notes) for k, slab in slabs.items()]
     tunings = [tune_scan(scan, method.every, False) for scan in scans]
     typical = scans[np.argsort([tuning.scale * tuning.norm**2 for tuning in tunings])[len(tunings) // 2]]  # by mass
-    tuning = tune_scan(
-        typical,
-        method.every,
-        solver.uses_prior and prior_of(typical, method).weighted,
-        limits.thread_count(method.threads),
-    )
+    tuning = _tuning(typical, scans, method, solver.uses_prior and prior_of(typical, method).weighted)
     tuning = replace(tuning, grid=max(other.grid for other in tunings))
     if isinstance(typical.geometry, ConeBeam):
         if not method.takes_views or method.model == "line":
@@ -83,6 +80,15 @@ def plan_volume(
     slabs_said = f", in {len(edges) + 1} overlapping slabs" if (edges := stacking.findings.edges) else ""
     problem.notes.append(Note("volume", f"slices {slices.start} to {slices.stop - 1}, {stacking.words}{slabs_said}"))
     return VolumePlan(method, solver, stacking), problem, scans
+
+
+def _tuning(typical: Scan, samples: list[Scan], method: Method, weigh: bool) -> Tuning:
+    """The typical slice's, but weighed by the mean signs of all the samples, as those of one are noisy."""
+    with threadpool_limits(1), ThreadPoolExecutor(limits.thread_count(method.threads)) as pool:
+        examined = list(pool.map(lambda scan: examine_scan(scan, method.every, weigh), samples))
+    tuning, own = examined[samples.index(typical)]
+    others = [evidence.signs for _, evidence in examined if evidence.signs]
+    return tuning.weighed(own._replace(signs={name: fmean(one[name] for one in others) for name in own.signs}))
 
 
 def _stacking(source: Source, slices: range, solver: Solver, problem: ScanProblem, findings: Findings) -> Stacking:

@@ -27,7 +27,7 @@ _CLEANEST = 0.05  # no level counts as lower than this
 _SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
 _PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
 _USUAL = 1.7  # times sigma k: the weight where there is no other sign
-_FLAT = 0.05  # a texture below this is none, which saves the Hessian's steps
+_FLAT = 0.15  # a texture below this is none, which saves the Hessian's steps
 
 
 class Evidence(NamedTuple):
@@ -97,9 +97,8 @@ def evidence(
         "air": math.log(math.hypot(quiet, 0.03) / noise),
     }
     strength = _USUAL * noise * math.exp(2 * signs["residual"])
-    curved, weak, soft = leanings(b, weights, beam, _PILOT_VIEWS, strength, lower, threads)
+    curved, weak = leanings(b, weights, beam, _PILOT_VIEWS, strength, lower, threads)
     signs |= {"curved": float(np.clip(curved, -0.5, 1.5)), "weak": float(np.clip(weak, -1, 3))}
-    signs["soft"] = float(np.clip(soft, -1, 1.5))
     return Evidence(column * noise, signs, image)
 
 

@@ -57,10 +57,10 @@ def cluster():
 
 @pytest.mark.parametrize("options", [{}, {"geometry": "fan"}, {"prior": "sparse"}, {"model": "line"}], ids=str)
 def test_interleaved_slices_equal_slices_solved_alone(here, monkeypatch, options):
-    options = {"size": 28, "noise": 0.02, "sweeps": 6, **options}
+    options = {"size": 28, "noise": 0.02, "sweeps": 6, "prior": "tv", **options}
     monkeypatch.setattr("ctrecon.reconstruction.interlude._GROWTH", np.inf)  # a group slows down as one
     together = ctrecon.reconstruct_volume("shepp-logan-3d", "together", **options)
-    monkeypatch.setattr("ctrecon.reconstruction.volume._FEWEST_INTERLEAVED", 99)
+    monkeypatch.setattr("ctrecon.reconstruction.stacking._FEWEST_INTERLEAVED", 99)
     ctrecon.reconstruct_volume("shepp-logan-3d", "alone", **options)
     assert together.record["settings"]["interleaved"]
     np.testing.assert_allclose(stack("together"), stack("alone"), atol=1e-4)
@@ -97,7 +97,9 @@ def test_a_tilted_axis_is_followed_and_a_dead_row_survived(here):
     problem = ctrecon.reconstruct_volume(sinograms, "out").record["problem"]
     assert (problem["tilt"], problem["left_out"]) == (pytest.approx(4 / 19, abs=0.01), 4800)
     assert np.abs(stack("out")[0] - stack("out")[-1]).mean() < 0.01
-    assert not stack("out")[3].any()
+    assert np.abs(stack("out")[3] - stack("out")[2]).mean() < 0.05
+    ctrecon.reconstruct_volume(sinograms, "apart", prior="tv")
+    assert not stack("apart")[3].any()
 
 
 def test_threads_make_no_difference(cli, expected):

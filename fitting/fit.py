@@ -26,7 +26,7 @@ TERMS = {
     "texture": ("constant", "curved"),
     "gain": ("constant", "air", "roughness", "weak"),
 }
-STACK_TERMS = ("constant", "air", "curved")
+STACK_TERMS = ("constant", "air")
 REAL = 3  # times that a slice of a real volume counts
 RIDGE = 0.002
 
@@ -65,6 +65,11 @@ def scores(cases, numbers, terms, more=0.0, nudge=0.0):
     return np.array([cases.score(log_alpha + more + np.minimum(2 * texture, 1) * gain, texture), plain])
 
 
+def blend(numbers, terms):
+    """How much of its share the Hessian has in each case."""
+    return (2 * terms[1] @ numbers[len(terms[0].T) : -len(terms[2].T)]).clip(0, 1)
+
+
 def tempered(score):
     """The same near zero. A few very clean cases can lose many dB, and would otherwise decide the fit."""
     return -2 * np.log1p(-score.clip(max=0) / 2)
@@ -85,8 +90,8 @@ def fit(cases, counts, names):
             return weights * tempered(scores(cases, numbers, terms, more, nudge))
 
         by_alpha, by_texture = (at(0.1, 0) - at(-0.1, 0)) / 0.2, (at(0, 0.05) - at(0, -0.05)) / 0.1
-        blend = (2 * terms[1] @ numbers[len(names[0]) : -len(names[2])]).clip(0, 1)
-        slope = np.hstack([by_alpha.sum(0) @ terms[0], by_texture[0] @ terms[1], blend * by_alpha[0] @ terms[2]])
+        by_gain = blend(numbers, terms) * by_alpha[0]
+        slope = np.hstack([by_alpha.sum(0) @ terms[0], by_texture[0] @ terms[1], by_gain @ terms[2]])
         return RIDGE * numbers @ numbers - at(0, 0).sum(), 2 * RIDGE * numbers - slope
 
     return optimize.minimize(loss, start, jac=True, method="BFGS", options={"maxiter": 80}).x
@@ -112,7 +117,7 @@ def main():
     numbers, terms = fit(slices, counts, names), [stacks.terms(part) for part in names]
 
     def stack_loss(own):
-        more = stacks.terms(STACK_TERMS) @ own
+        more = blend(numbers, terms) * (stacks.terms(STACK_TERMS) @ own)
         return 10 * RIDGE * own @ own - tempered(scores(stacks, numbers, terms, more)[0]).mean()
 
     joined = optimize.minimize(stack_loss, np.full(len(STACK_TERMS), -0.2), method="Powell").x

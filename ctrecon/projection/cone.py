@@ -118,6 +118,14 @@ def _crossing(canvas: Canvas, columns: Columns, view: int, ray: int, line: int) 
     return first, second, (np.float32(1) - part) * np.float32(pixel >= 0), part * np.float32(pixel + 1 < size)
 
 
+@inlined
+def _heights(columns: Columns, view: int, ray: int, line: int, rows: int, lanes: int) -> tuple[Any, Any, int, int]:
+    """The lane at which row 0 crosses a line, the zoom, and the run of whole vectors that the rows touch."""
+    zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
+    top = np.float32(columns.lane - columns.row * zoom)
+    return top, zoom, max(int(top), 0) // WIDTH * WIDTH, min(int(top + np.float32(rows - 1) * zoom) + 2, lanes)
+
+
 @allocating
 def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Array, member: Member) -> None:
     """Each member takes some columns."""
@@ -135,14 +143,13 @@ def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Arr
                 first, second, own, other = _crossing(canvas, columns, view, ray, line)
                 if own + other == 0:
                     continue
-                for k in range(0, lanes, WIDTH):
+                top, zoom, begin, end = _heights(columns, view, ray, line, rows, lanes)
+                for k in range(begin, end, WIDTH):
                     left, right = v.load(data, first + k), v.load(data, second + k)
                     if shape.shrink:
                         left, right = left - v.clip(left, below, above), right - v.clip(right, below, above)
                     both = v.splat(own) * v.clip(left, low, high) + v.splat(other) * v.clip(right, low, high)
                     v.store(blend, MARGIN + k, both)
-                zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
-                top = np.float32(columns.lane - columns.row * zoom)
                 add_samples(blend, lanes, top, zoom, columns.length[view, ray], out, ray * rows, rows)
 
 
@@ -150,7 +157,7 @@ def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Arr
 def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Member) -> None:
     """Each member takes some lines: first the rows of the image, and then its columns."""
     data, lanes, pitch = canvas.data, canvas.lanes, values.shape[1]
-    blend, lines = np.zeros(lanes, np.float32), share(canvas.size, member)
+    blend, lines, rows = np.zeros(lanes, np.float32), share(canvas.size, member), pitch - 2 * MARGIN
     for sideways in range(2):
         for band in range(lines[0], lines[1], _BAND):
             for ray in range(len(values)):
@@ -158,11 +165,10 @@ def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Me
                     first, second, own, other = _crossing(canvas, columns, view, ray, line)
                     if own + other == 0:
                         continue
-                    zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
-                    top = np.float32(columns.lane - columns.row * zoom)
-                    spread(values, ray * pitch, pitch - 2 * MARGIN, top, zoom, blend, lanes)
-                    for k in range(0, lanes, WIDTH):
-                        value = v.load(blend, k)
+                    top, zoom, begin, end = _heights(columns, view, ray, line, rows, lanes)
+                    spread(values, ray * pitch, rows, top - np.float32(begin), zoom, blend, end - begin)
+                    for k in range(begin, end, WIDTH):
+                        value = v.load(blend, k - begin)
                         v.store(data, first + k, v.load(data, first + k) + v.splat(own) * value)
                         v.store(data, second + k, v.load(data, second + k) + v.splat(other) * value)
         meet(member)

@@ -44,19 +44,24 @@ def spread(values: Array, at: int, n: int, first: float, step: float, line: Arra
 
     Each place sums the samples that are less than 1 from it, which are 2 / step at most.
     """
-    reach, zero, one, steps = np.float32(1) / step, v.splat(0), v.splat(1), v.splat(step)
+    reach, zero, two, steps = np.float32(1) / step, v.splat(0), v.splat(2), v.splat(step)
     ramp, taps, last = v.ramp(reach), int(2 * reach) + 1, np.float32(n + MARGIN)
     lowest = np.float32(MARGIN - 2) - np.float32(WIDTH + 2) * reach
+    origin, stride = (-1 - first) * reach + np.float32(MARGIN + 1), np.float32(WIDTH) * reach
     for k in range(0, count if reach < _WIDEST else 0, WIDTH):
-        start = min(max((np.float32(k - 1) - first) * reach + np.float32(MARGIN + 1), lowest), last)
-        base = np.int32(start)
+        start = min(max(np.float32(origin), lowest), last)
+        base, origin = np.int32(start), origin + stride
         positions = v.splat(start - np.float32(base)) + ramp
         index = v.truncate(positions)
-        rising, total = (one - (positions - v.to_float(index))) * steps, zero
-        for tap in range(at + base, at + base + taps):
-            sample = v.pick_near(values, tap, index) if step > 1 else v.pick(values, tap, index)
-            total = total + sample * v.maximum(v.minimum(rising, one + one - rising), zero)
-            rising = rising + steps
+        rising, tap = steps - (positions - v.to_float(index)) * steps, at + base
+        if step > 1:  # two samples, the first of which may be past the place already
+            total = v.pick_near(values, tap, index) * v.minimum(rising, two - rising)
+            total = total + v.pick_near(values, tap + 1, index) * v.maximum(two - steps - rising, zero)
+        else:
+            total = v.pick(values, tap, index) * rising
+            for more in range(1, taps):
+                rising = rising + steps
+                total = total + v.pick(values, tap + more, index) * v.maximum(v.minimum(rising, two - rising), zero)
         v.store(line, k, total)
     for k in range(0 if reach < _WIDEST else count):
         line[k] = 0

@@ -55,8 +55,11 @@ class Evidence(NamedTuple):
 
     @property
     def stack_gain(self) -> float:
-        """The same for slices a pixel apart that are solved together, over that for one."""
-        return math.exp(self._weighed("stack"))
+        """The same for slices a pixel apart that are solved together, over that for one.
+
+        In flat regions the differences across slices are zero too, so there it is 1.
+        """
+        return math.exp(min(2 * self.texture, 1) * self._weighed("stack"))
 
     def _weighed(self, what: str) -> float:
         return sum(factor * self.signs.get(name, 0.0) for name, factor in FITTED[what].items())

@@ -64,7 +64,7 @@ class Leanings(NamedTuple):
     """Where views that are held out put the truth between two images: 0 at the first, 1 at the second."""
 
     curved: float = 0.0  # from the total variation to a prior with the Hessian
-    weak: float = 0.0  # from that to the same with a third of the weight
+    weak: float = 1.0  # from that to the same with a third of the weight, which held-out views usually prefer
 
 
 def leanings(

@@ -27,6 +27,8 @@ _CLEANEST = 0.05  # no level counts as lower than this
 _SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
 _PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
 _USUAL = 1.7  # times sigma k: the weight where there is no other sign
+# On very few pixels the model errs by a good part of the signal, and a weight to match would wipe the object out.
+_MOST_OF_NOISE, _MOST_OF_SIGNAL = 4, 0.1
 _FLAT = 0.15  # a texture below this is none, which saves the Hessian's steps
 
 
@@ -36,11 +38,12 @@ class Evidence(NamedTuple):
     base: float
     signs: dict[str, float]
     image: Array | None = None
+    ceiling: float = math.inf
 
     @property
     def alpha(self) -> float:
         """The weight of the total variation."""
-        return self.base * math.exp(self._weighed("weight"))
+        return min(self.base * math.exp(self._weighed("weight")), self.ceiling)
 
     @property
     def texture(self) -> float:
@@ -102,7 +105,8 @@ def evidence(
     strength = _USUAL * noise * math.exp(2 * signs["residual"])
     curved, weak = leanings(b, weights, beam, _PILOT_VIEWS, strength, lower, threads)
     signs |= {"curved": float(np.clip(curved, -0.5, 1.5)), "weak": float(np.clip(weak, -1, 3))}
-    return Evidence(column * noise, signs, image)
+    ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(views[:, inside]))
+    return Evidence(column * noise, signs, image, ceiling)
 
 
 def _band(views: Array, weights: Array | None, smoothing: float, order: int) -> Array:

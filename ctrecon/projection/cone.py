@@ -121,9 +121,10 @@ def _crossing(canvas: Canvas, columns: Columns, view: int, ray: int, line: int) 
 @inlined
 def _heights(columns: Columns, view: int, ray: int, line: int, rows: int, lanes: int) -> tuple[Any, Any, int, int]:
     """The lane at which row 0 crosses a line, the zoom, and the run of whole vectors that the rows touch."""
-    zoom = columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray]
+    zoom = max(columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray], np.float32(1e-3))
     top = np.float32(columns.lane - columns.row * zoom)
-    return top, zoom, max(int(top), 0) // WIDTH * WIDTH, min(int(top + np.float32(rows - 1) * zoom) + 2, lanes)
+    end = (int(top + np.float32(rows - 1) * zoom) + 1 + WIDTH) // WIDTH * WIDTH
+    return top, zoom, max(int(top), 0) // WIDTH * WIDTH, min(end, lanes)
 
 
 @allocating

@@ -55,7 +55,7 @@ def spread(values: Array, at: int, n: int, first: float, step: float, line: Arra
         index = v.truncate(positions)
         rising, tap = steps - (positions - v.to_float(index)) * steps, at + base
         if step > 1:  # two samples, the first of which may be past the place already
-            total = v.pick_near(values, tap, index) * v.minimum(rising, two - rising)
+            total = v.pick_near(values, tap, index) * v.maximum(v.minimum(rising, two - rising), zero)
             total = total + v.pick_near(values, tap + 1, index) * v.maximum(two - steps - rising, zero)
         else:
             total = v.pick(values, tap, index) * rising

@@ -113,10 +113,13 @@ def test_a_cold_cache_twice_at_once_then_none_at_all(here):
     generic |= {"NUMBA_CACHE_DIR": str(here / "cache"), "NUMBA_CPU_NAME": "generic"}
     twins = [start(f"{lines['rows']} -o twin{k}", env=generic) for k in range(2)]
     assert all(status == 0 and "compiling" in printed for status, printed in map(finish, twins))
+    said = {}
     for name, line in lines.items():
+        cached = set((here / "cache").rglob("*.nbc"))
         status, printed = finish(start(f"{line} -o generic-{name}", env=generic))
-        assert status == 0
-        assert ("compiling" in printed) == (name == "fan")
+        said[name] = "compiling" in printed
+        assert (status, said[name]) == (0, set((here / "cache").rglob("*.nbc")) != cached)
+    assert (said["fan"], said["rows"]) == (True, False)
     pairs = {
         "generic-rows/image.tif": ctrecon.reconstruct(size=12, steps=50),
         "generic-fan/image.tif": ctrecon.reconstruct("grains", size=40, noise=0.02, geometry="fan", sweeps=5),

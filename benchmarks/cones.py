@@ -1,4 +1,8 @@
-"""Cone beam beside RTK: 128 x 128 x 128 voxels from 60 views, at a half-angle of 10 degrees."""
+"""Cone beam beside RTK, at a half-angle of 10 degrees. Our sweep includes the prior."""
+
+import runpy
+from functools import partial
+from pathlib import Path
 
 import itk
 import numpy as np
@@ -6,9 +10,8 @@ from itk import RTK
 from timing import faster, race, stopwatch
 
 import ctrecon
-import phantoms
 
-SIZE, VIEWS, SWEEPS = 128, 60, 4
+SIZE, VIEWS = 128, 60
 SOURCE = SIZE / 2 / np.tan(np.radians(10))
 
 
@@ -33,26 +36,25 @@ def rtk(kind, frames, threads):
 
 
 def rows(setting):
-    beam = {"geometry": "cone", "source_distance": SOURCE, "detector_distance": 2 * SOURCE, "size": SIZE, "rays": SIZE}
-    geometry = ctrecon.load_scan("shepp-logan-3d", views=VIEWS, noise=0.01, **beam).geometry
-    frames = (ctrecon.projection_operator(geometry) @ phantoms.shepp_logan_3d(SIZE).ravel()).reshape(VIEWS, SIZE, SIZE)
+    arrays = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "cone.py"))["scan"](SIZE, VIEWS)
+    np.savez(path := setting.scratch / "cone.npz", **arrays)
 
     def ours(**options):
-        folder = setting.scratch / "cone"
-        options |= {"views": VIEWS, "noise": 0.01, "overwrite": True, "report": False}
-        return ctrecon.reconstruct_volume("shepp-logan-3d", folder, **beam, **options).runs[0]["seconds"]
+        run = ctrecon.reconstruct_volume(path, setting.scratch / "cone", overwrite=True, report=False, **options).runs[
+            0
+        ]
+        return run["seconds"] / (run["sweeps"] or 1)
 
     ours(sweeps=1), ours(method="fbp")  # compiles
     for threads in sorted({1, setting.cores}):
         sweep, sart, fdk, theirs = race(
-            lambda threads=threads: ours(sweeps=SWEEPS, threads=threads) / SWEEPS,
-            lambda threads=threads: rtk("SART", frames, threads),
-            lambda threads=threads: ours(method="fbp", threads=threads),
-            lambda threads=threads: rtk("FDK", frames, threads),
+            partial(ours, threads=threads),
+            partial(rtk, "SART", arrays["sinogram"], threads),
+            partial(ours, method="fbp", threads=threads),
+            partial(rtk, "FDK", arrays["sinogram"], threads),
             repeats=3,
             warm_up=0,
         )
-        yield faster(
-            "cone sweep, prior included; RTK's SART", sweep, sart, 15 if threads == 1 else None, (threads,) * 2
-        )
-        yield faster("FDK; RTK's", fdk, theirs, None, (threads,) * 2)
+        goal = 15 if threads == 1 else None
+        yield faster("cone sweep, 128 x 128 x 128, 60 views; RTK's SART", sweep, sart, goal, (threads, threads))
+        yield faster("FDK of the same; RTK's", fdk, theirs, None, (threads, threads))

@@ -1,8 +1,9 @@
 """The matrix-free operator of a cone beam, on a canvas whose lanes are slices.
 
 The rays of one detector column lie in one upright plane, so they share the fan beam's walk. At each step of it two
-neighbouring z-lines are blended into one, which is read at the heights of the rows. Those are evenly spaced, `zoom`
-slices apart: the distance from the source over that of the axis. The back projection is the exact transpose.
+neighbouring z-lines are blended. The blends of a short run of steps are summed, and read at the heights that the rows
+have in the middle of the run. Those are evenly spaced, `zoom` slices apart: the distance from the source over that of
+the axis. The back projection is the exact transpose.
 
 A view is [ray, row] here, and each ray counts by its length as seen from above. `obliquity` is the rest.
 """
@@ -23,13 +24,14 @@ from ctrecon.support.team import Member, Team, meet, share
 from ctrecon.support.vectors import WIDTH
 
 _BAND = 16  # lines, whose z-lines stay in the first cache from one column to the next
+_MOST_CLIMB = 0.4  # slices, of the steepest ray over one run
 UNBOUNDED = Shape(-np.inf, np.inf, 0.0)
 
 
 class Columns(NamedTuple):
     """The walks [view, ray] in the plane, with the zoom on line 0 and its rise a line.
 
-    The orbit's plane is at row `row` of a view, and at lane `lane` of the canvas.
+    The orbit's plane is at row `row` of a view, and at lane `lane` of the canvas. A run has `run` lines.
     """
 
     start: Array
@@ -40,11 +42,18 @@ class Columns(NamedTuple):
     rise: Array
     row: float
     lane: float
+    run: int
 
 
 def in_lanes(count: int) -> int:
     """Rounded up to whole vectors."""
     return -(-count // LANES) * LANES
+
+
+def _run_length(geometry: ConeBeam) -> int:
+    """The errors in height sum to zero over a run, and blur less than the interpolation between slices does."""
+    climb = max(geometry.plane, geometry.rows - 1 - geometry.plane) * geometry.pixel / geometry.source_distance
+    return max((run for run in (2, 4, 8, _BAND) if run * climb <= _MOST_CLIMB), default=1)
 
 
 class ConeProjector:
@@ -60,7 +69,8 @@ class ConeProjector:
         parts = (traced.start, traced.slope, traced.length, zoom, rise)
         start, slope, length, zooms, rises = (np.array(part, np.float32, order="C") for part in parts)
         plane = float(geometry.plane - rows.start), float(geometry.plane - slices.start)
-        self._columns = Columns(start, slope, length, np.array(traced.sideways, order="C"), zooms, rises, *plane)
+        sideways = np.array(traced.sideways, order="C")
+        self._columns = Columns(start, slope, length, sideways, zooms, rises, *plane, _run_length(geometry))
 
     def canvas(self) -> Canvas:
         """A blank one for the slices."""
@@ -103,25 +113,42 @@ class ConeProjector:
 
 
 @inlined
+def _inside(canvas: Canvas, columns: Columns, view: int, ray: int, first: int) -> tuple[int, int]:
+    """Those lines of the run from `first` on which a column is within a pixel of the grid."""
+    start, slope, stop = columns.start[view, ray], columns.slope[view, ray], min(first + columns.run, canvas.size)
+    while first < stop and not -1 < start + np.float32(first) * slope < canvas.size:
+        first += 1
+    while first < stop and not -1 < start + np.float32(stop - 1) * slope < canvas.size:
+        stop -= 1
+    return first, stop
+
+
+@inlined
 def _crossing(canvas: Canvas, columns: Columns, view: int, ray: int, line: int) -> tuple[int, int, Any, Any]:
     """The offsets of the two z-lines about a column's crossing of a line, and their shares. Outside, those are zero."""
     _, size, stride, origin, lanes = canvas
     position = columns.start[view, ray] + np.float32(line) * columns.slope[view, ray]
-    if not -1 < position < size:
-        return 0, 0, np.float32(0), np.float32(0)
-    pixel = int(position + np.float32(1)) - 1
+    pixel = min(int(position + np.float32(1)) - 1, size - 1)
     part, along, across = position - np.float32(pixel), 1, stride
     if columns.sideways[view, ray]:
         along, across = stride, 1
     first = (origin + line * across + max(pixel, 0) * along) * lanes
     second = (origin + line * across + min(pixel + 1, size - 1) * along) * lanes
-    return first, second, (np.float32(1) - part) * np.float32(pixel >= 0), part * np.float32(pixel + 1 < size)
+    own, other = (np.float32(1) - part) * np.float32(pixel >= 0), part * np.float32(pixel + 1 < size)
+    return first, second, v.splat(own), v.splat(other)
 
 
 @inlined
-def _heights(columns: Columns, view: int, ray: int, line: int, rows: int, lanes: int) -> tuple[Any, Any, int, int]:
-    """The lane at which row 0 crosses a line, the zoom, and the run of whole vectors that the rows touch."""
-    zoom = max(columns.zoom[view, ray] + np.float32(line) * columns.rise[view, ray], np.float32(1e-3))
+def _ahead(columns: Columns, view: int, first: int, second: int) -> int:
+    """The offset of the z-line that the next columns will cross."""
+    gap = second - first
+    return second + gap if columns.start[view, -1] > columns.start[view, 0] else first - gap
+
+
+@inlined
+def _heights(columns: Columns, view: int, ray: int, middle: float, rows: int, lanes: int) -> tuple[Any, Any, int, int]:
+    """The lane at which row 0 crosses the line `middle`, the zoom, and the whole vectors that the rows touch."""
+    zoom = max(columns.zoom[view, ray] + np.float32(middle) * columns.rise[view, ray], np.float32(1e-3))
     top = np.float32(columns.lane - columns.row * zoom)
     end = (int(top + np.float32(rows - 1) * zoom) + 1 + WIDTH) // WIDTH * WIDTH
     return top, zoom, max(int(top), 0) // WIDTH * WIDTH, min(end, lanes)
@@ -131,45 +158,53 @@ def _heights(columns: Columns, view: int, ray: int, line: int, rows: int, lanes:
 def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Array, member: Member) -> None:
     """Each member takes some columns."""
     data, size, lanes, rows = canvas.data, canvas.size, canvas.lanes, out.shape[1]
-    low, high, above, below = (
-        v.splat(shape.floor),
-        v.splat(shape.ceiling),
-        v.splat(shape.shrink),
-        v.splat(-shape.shrink),
-    )
+    low, high = v.splat(shape.floor), v.splat(shape.ceiling)
+    above, below = v.splat(shape.shrink), v.splat(-shape.shrink)
     blend, rays = np.zeros(lanes + 2 * MARGIN, np.float32), share(len(out), member)
     for band in range(0, size, _BAND):
         for ray in range(rays[0], rays[1]):
-            for line in range(band, min(band + _BAND, size)):
-                first, second, own, other = _crossing(canvas, columns, view, ray, line)
-                if own + other == 0:
+            for run in range(band, min(band + _BAND, size), columns.run):
+                entry, stop = _inside(canvas, columns, view, ray, run)
+                if entry == stop:
                     continue
-                top, zoom, begin, end = _heights(columns, view, ray, line, rows, lanes)
-                for k in range(begin, end, WIDTH):
-                    left, right = v.load(data, first + k), v.load(data, second + k)
-                    if shape.shrink:
-                        left, right = left - v.clip(left, below, above), right - v.clip(right, below, above)
-                    both = v.splat(own) * v.clip(left, low, high) + v.splat(other) * v.clip(right, low, high)
-                    v.store(blend, MARGIN + k, both)
+                top, zoom, begin, end = _heights(columns, view, ray, (entry + stop - 1) / 2, rows, lanes)
+                for line in range(entry, stop):
+                    first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                    ahead = _ahead(columns, view, first, second)
+                    for k in range(begin, end, WIDTH):
+                        v.prefetch(data, ahead + k)
+                        left, right = v.load(data, first + k), v.load(data, second + k)
+                        if shape.shrink:
+                            left, right = left - v.clip(left, below, above), right - v.clip(right, below, above)
+                        total = v.load(blend, MARGIN + k) if line > entry else v.splat(0)
+                        total = total + own * v.clip(left, low, high) + other * v.clip(right, low, high)
+                        v.store(blend, MARGIN + k, total)
                 add_samples(blend, lanes, top, zoom, columns.length[view, ray], out, ray * rows, rows)
 
 
 @allocating
 def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Member) -> None:
-    """Each member takes some lines: first the rows of the image, and then its columns."""
+    """Each member takes some runs of lines: first of the rows of the image, and then of its columns."""
     data, lanes, pitch = canvas.data, canvas.lanes, values.shape[1]
-    blend, lines, rows = np.zeros(lanes, np.float32), share(canvas.size, member), pitch - 2 * MARGIN
+    blend, rows = np.zeros(lanes, np.float32), pitch - 2 * MARGIN
+    runs = share(-(-canvas.size // columns.run), member)
     for sideways in range(2):
-        for band in range(lines[0], lines[1], _BAND):
+        for band in range(runs[0] * columns.run, runs[1] * columns.run, _BAND):
             for ray in range(len(values)):
-                for line in range(band, min(band + _BAND, lines[1]) if columns.sideways[view, ray] == sideways else 0):
-                    first, second, own, other = _crossing(canvas, columns, view, ray, line)
-                    if own + other == 0:
+                if columns.sideways[view, ray] != sideways:
+                    continue
+                for run in range(band, min(band + _BAND, runs[1] * columns.run), columns.run):
+                    entry, stop = _inside(canvas, columns, view, ray, run)
+                    if entry == stop:
                         continue
-                    top, zoom, begin, end = _heights(columns, view, ray, line, rows, lanes)
+                    top, zoom, begin, end = _heights(columns, view, ray, (entry + stop - 1) / 2, rows, lanes)
                     spread(values, ray * pitch, rows, top - np.float32(begin), zoom, blend, end - begin)
-                    for k in range(begin, end, WIDTH):
-                        value = v.load(blend, k - begin)
-                        v.store(data, first + k, v.load(data, first + k) + v.splat(own) * value)
-                        v.store(data, second + k, v.load(data, second + k) + v.splat(other) * value)
+                    for line in range(entry, stop):
+                        first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                        ahead = _ahead(columns, view, first, second)
+                        for k in range(begin, end, WIDTH):
+                            v.prefetch(data, ahead + k)
+                            value = v.load(blend, k - begin)
+                            v.store(data, first + k, v.load(data, first + k) + own * value)
+                            v.store(data, second + k, v.load(data, second + k) + other * value)
         meet(member)

@@ -11,6 +11,7 @@ from ctrecon.diagnosis.corrections.finding import Correction, Samples
 from ctrecon.diagnosis.corrections.hardening import HARDENING
 from ctrecon.diagnosis.fits import Coarse, Fit
 from ctrecon.projection.geometry import FanBeam, coverage
+from ctrecon.scan.center import LEAST_SPAN
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan
 
@@ -38,7 +39,9 @@ def _center(copy: Coarse, scan: Scan) -> Iterator[Cure]:
     if (estimate := scan._origin.estimate) and not estimate.failure and abs(estimate.value - scan.center) < 0.5:
         return
     shifts = np.array([-0.2, -0.1, -0.05, -0.02, 0.02, 0.05, 0.1, 0.2]) * geometry.rays
-    centers = [fits.centred(copy).geometry.axis] if coverage(geometry.angles)[1] >= 160 else geometry.axis + shifts
+    centers = (
+        [fits.centred(copy).geometry.axis] if coverage(geometry.angles)[1] >= LEAST_SPAN else geometry.axis + shifts
+    )
     for center in centers:
         index = scan.center + (center - geometry.axis) * geometry.pitch / scan.geometry.pitch * scan.binning
         advice = f"the rotation axis is elsewhere; try --center {index:.1f}"

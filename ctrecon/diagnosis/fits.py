@@ -11,7 +11,7 @@ from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.pilot import pilot
 from ctrecon.reconstruction.tuning import tune
 from ctrecon.scan import sinograms
-from ctrecon.scan.center import find_center
+from ctrecon.scan.center import LEAST_SPAN, find_center
 from ctrecon.support.checks import Array
 
 CLEARLY = 0.7  # one error is clearly less than another below this part of it
@@ -70,7 +70,7 @@ def whole_field(geometry: Geometry) -> Geometry:
 def centred(copy: Coarse) -> Coarse:
     """About its own best centre, found quickly."""
     sinogram, geometry = copy
-    if coverage(geometry.angles)[1] < 160:
+    if coverage(geometry.angles)[1] < LEAST_SPAN:
         return copy
     if sinograms.extent(sinogram, geometry).truncated or sinograms.sign_of(sinogram) == 0:
         center = find_center(sinogram, geometry).value

@@ -10,15 +10,13 @@ import numpy as np
 
 from ctrecon.projection.canvas import Shape
 from ctrecon.projection.cone import ConeProjector
+from ctrecon.reconstruction.views import RIDGE, TINY
 from ctrecon.sbp.plan import Plan
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.system import System
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import kernel
 from ctrecon.support.team import Team
-
-_TINY = 1e-15  # keeps the recurrences from decaying into denormal numbers
-_RIDGE = 1e-4
 
 
 class ConeSystem(System):
@@ -36,7 +34,7 @@ class ConeSystem(System):
         self.canvas, self.team, beam = projector.canvas(), Team(threads), projector.geometry
         self._projector, self._potential, self._relaxation = projector, potential, np.float32(relaxation)
         crowding = np.float32(1 / (1 - beam.size / 2 / beam.source_distance))
-        self._diagonal = np.ascontiguousarray(crowding * (gram[0] + _RIDGE * gram[0].max()), np.float32)
+        self._diagonal = np.ascontiguousarray(crowding * (gram[0] + RIDGE * gram[0].max()), np.float32)
         self._beside = np.ascontiguousarray(crowding * gram[1], np.float32)
         (self._target, self._slack), self.norms = equations, gram[0].sum(axis=1, dtype=np.float64)
         self._size = np.sqrt(sum(np.square(view, dtype=float).sum() for view in self._target)) or 1.0
@@ -93,7 +91,7 @@ def _solve(t: Array, slack: Array, diagonal: Array, beside: Array, pivot: Array,
             lower[ray, row] = link * pivot[ray - 1, row]
             pivot[ray, row] = np.float32(1) / (own + slack[ray, row] - link * lower[ray, row])
         for row in range(rows):
-            t[ray, row] += np.float32(_TINY) - lower[ray, row] * t[ray - 1, row]
+            t[ray, row] += np.float32(TINY) - lower[ray, row] * t[ray - 1, row]
     for ray in range(rays - 1, -1, -1):
         part = np.float32(0)
         for row in range(rows):
@@ -110,5 +108,5 @@ def _take(t: Array, target: Array, slack: Array, relaxation: np.float32) -> None
     """Relax the step, and move the slack variables by it."""
     for ray in range(len(t)):
         for row in range(t.shape[1]):
-            t[ray, row] *= relaxation * np.float32(abs(t[ray, row]) > np.float32(100 * _TINY))
+            t[ray, row] *= relaxation * np.float32(abs(t[ray, row]) > np.float32(100 * TINY))
             target[ray, row] -= min(slack[ray, row], np.float32(1e30)) * t[ray, row]

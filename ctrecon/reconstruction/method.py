@@ -76,6 +76,11 @@ class Method:
         return self.operator != "stored" and self.step != "exact" and isinstance(as_sketch(self.sketch or "view"), View)
 
     @property
+    def suits_cone(self) -> bool:
+        """A cone beam has steps onto views alone, by the linear model."""
+        return self.takes_views and self.model != "line"
+
+    @property
     def budget(self) -> Budget | None:
         """None if no limit was given."""
         budget = Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)

@@ -126,7 +126,7 @@ class ScanProblem(Problem):
 
 
 def _slices(scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack | None) -> Slices:
-    if not method.takes_views or method.model == "line":
+    if not method.suits_cone:
         scans = [cones.as_fan(scan, "a cone takes inexact steps onto views, by the linear model") for scan in scans]
     scan, consistent = scans[0], is_consistent(scans[0], method)
     if consistent:

@@ -18,9 +18,9 @@ from ctrecon.support.jit import allocating, inlined, kernel
 from ctrecon.support.team import Member, meet
 
 # Relative to the longest ray. It keeps G definite, and a ray that grazes a corner from taking a huge step.
-_RIDGE = 1e-4
+RIDGE = 1e-4
 # Far from any misfit the recurrences would decay into denormal numbers, which are slow, but for this floor.
-_TINY = 1e-15
+TINY = 1e-15
 _MEASURE, _PROJECT, _PREDICT = range(3)
 
 
@@ -52,7 +52,7 @@ class ViewSystem(System):
         flat = np.array(np.broadcast_to(slack, b.shape), np.float32, order="C").reshape(views, -1)
         target = np.array(self._b, np.float32, order="C")
         self._equations = Equations(target, flat, np.empty_like(target), np.empty_like(target))
-        _factor(self._equations, diagonal, beside, _RIDGE * float(diagonal.max()))
+        _factor(self._equations, diagonal, beside, RIDGE * float(diagonal.max()))
 
     def losses(self, indices: Array | None = None) -> Array:
         indices = np.arange(self.count) if indices is None else indices
@@ -109,7 +109,7 @@ def _factor(equations: Equations, diagonal: Array, beside: Array, ridge: float) 
 @inlined
 def _solve(t: Array, pivot: Array, lower: Array, lanes: int) -> np.float32:
     """Turn the misfit `t` into the step, in O(rays), and return the loss."""
-    tiny, loss = np.float32(_TINY), np.float32(0)
+    tiny, loss = np.float32(TINY), np.float32(0)
     if lanes == 1:
         carried = np.float32(0)
         for k in range(len(t)):
@@ -162,7 +162,7 @@ def _visit(
         out[place, 0] = _solve(t, equations.pivot[view], equations.lower[view], canvas.lanes)
         if task == _PROJECT:
             for k in range(len(t)):
-                t[k] *= np.float32(relaxation) * (abs(t[k]) > np.float32(100 * _TINY))
+                t[k] *= np.float32(relaxation) * (abs(t[k]) > np.float32(100 * TINY))
             meet(member)  # all have read the target
             for k in range(len(t) if member.rank == 0 else 0):
                 target[k] -= slack[k] * t[k]

@@ -68,7 +68,7 @@ def plan_volume(
     tuning = _tuning(typical, scans, method, solver.uses_prior and prior_of(typical, method).weighted)
     tuning = replace(tuning, grid=max(other.grid for other in tunings))
     if isinstance(typical.geometry, ConeBeam):
-        if not method.takes_views or method.model == "line":
+        if not method.suits_cone:
             raise ValueError(
                 "a cone takes inexact steps onto views; leave out --sketch, --step, --operator and --model"
             )

@@ -19,7 +19,7 @@ from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
-_LEAST_SPAN = 160.0
+LEAST_SPAN = 160.0
 _RUNS, _RUN = 8, 12  # of many views, this many runs of neighbours are used, and three more across the seam
 _FREQUENCIES = 96
 _MODEL_ERROR = 1e-4  # power that no object explains, relative to the signal's
@@ -40,7 +40,7 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
     def failed(reason: str) -> Center:
         return Center(geometry.axis, np.inf, reason)
 
-    if span < _LEAST_SPAN:
+    if span < LEAST_SPAN:
         return failed(f"{span:.0f} degrees are too few to tell")
     if geometry.views < 6 or rays < 16:
         return failed("there are too few views or rays to tell")

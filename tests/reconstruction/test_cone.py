@@ -1,17 +1,17 @@
 """Cone beam: the projector against closed forms and the other beams, and whole runs."""
 
+import json
+import shutil
 from pathlib import Path
 
 import cone
 import numpy as np
 import pytest
 import tifffile
-from helpers import record
+from helpers import record, snapshot
 
 import ctrecon
 from ctrecon.reconstruction import stacking
-
-BALL = [(1.0, (0.25, -0.15, 0.2), (0.4, 0.4, 0.4), 0)]
 
 
 def beam(**changes):
@@ -54,9 +54,21 @@ def test_the_central_row_is_a_fan_and_a_far_source_is_parallel():
     np.testing.assert_allclose(far.swapaxes(0, 1).reshape(19, -1), (parallel @ volume.reshape(19, -1).T).T, atol=2e-3)
 
 
+def test_the_projection_of_ellipsoids_tends_to_their_exact_line_integrals():
+    def error(size):
+        arrays = cone.scan(size, 7, 0, 1.3, [*cone.BALL, (0.5, (-0.3, 0.2, -0.5), (0.3, 0.5, 0.25), 30)])
+        fields = {name: arrays[name] for name in ("angles", "source_distance", "detector_distance", "pitch")}
+        fields |= {"size": size, "rays": size, "rows": size, "center": (size - 1) / 2 + 1.3, "pixel": 2 / size}
+        seen = ctrecon.projection_operator(ctrecon.ConeBeam(**fields)) @ arrays["truth"].ravel()
+        assert seen.sum() == pytest.approx(arrays["sinogram"].sum(), rel=0.002)
+        return np.linalg.norm(seen - arrays["sinogram"].ravel()) / np.linalg.norm(seen)
+
+    assert error(96) < 0.55 * error(48) < 0.03  # voxels blur an edge by their own width
+
+
 @pytest.mark.parametrize(("size", "method"), [(40, "sbp"), (41, "sbp"), (41, "fbp"), (40, "sirt"), (40, "cgls")])
 def test_a_ball_comes_back_in_place(here, size, method):
-    arrays = cone.scan(size, 48, 0, ellipsoids=BALL)
+    arrays = cone.scan(size, 48, 0, ellipsoids=cone.BALL)
     volume, truth, places = solved(arrays, "ball", method=method)[1], arrays["truth"], np.indices((size,) * 3)
     middle = [np.average(place, weights=truth) for place in places]
     distance = np.sqrt(sum((place - at) ** 2 for place, at in zip(places, middle, strict=True)))
@@ -67,7 +79,7 @@ def test_a_ball_comes_back_in_place(here, size, method):
 
 
 def test_fdk_of_a_short_scan(here):
-    arrays = cone.scan(40, 120, 0, ellipsoids=BALL)
+    arrays = cone.scan(40, 120, 0, ellipsoids=cone.BALL)
     arrays |= {"sinogram": arrays["sinogram"][:70], "angles": arrays["angles"][:70]}
     assert np.median(solved(arrays, "short", method="fbp")[1][arrays["truth"] > 0.99]) == pytest.approx(1, abs=0.03)
 
@@ -86,6 +98,21 @@ def test_slabs_and_one_slice_agree_with_the_whole(here, monkeypatch):
     assert len(record("slabs")["plan"]["edges"]) >= 2
     for part, expected in ((slabs, whole), (ctrecon.reconstruct("whole.npz", slice=20).image, whole[20])):
         assert 10 * np.log10(np.ptp(whole) ** 2 / np.mean((part - expected) ** 2)) >= 45
+
+
+def test_an_interrupted_cone_resumes_with_the_slabs_that_it_began_with(cli, monkeypatch):
+    np.savez("scan.npz", **cone.scan(64, 16))
+    line, whole_budget = "reconstruct scan.npz --slices all --sweeps 2 --no-report", stacking._SLAB_BYTES
+    monkeypatch.setattr(stacking, "_SLAB_BYTES", 0)
+    cli(f"{line} -o unbroken")
+    shutil.copytree("unbroken", "out")
+    edge = record("out")["plan"]["edges"][0]
+    Path("out/results.json").write_text(json.dumps(record("out") | {"complete": False}))
+    for path in sorted(Path("out/slices").iterdir())[edge + 1 :]:
+        path.unlink()
+    monkeypatch.setattr(stacking, "_SLAB_BYTES", whole_budget)
+    assert f"{edge + 1} of 64 slices are done" in cli(f"{line} --resume -o out").out
+    assert snapshot("out/slices") == snapshot("unbroken/slices")
 
 
 def test_a_tall_object_has_no_bright_caps(here):
@@ -107,42 +134,6 @@ def test_a_simulated_file_comes_back(cli, flags):
 def test_a_wide_cone_read_as_fans_warns(cli):
     np.savez("scan.npz", **cone.scan(40, 24))
     assert "use --geometry cone" in cli("reconstruct scan.npz --geometry fan --slice 8 --method fbp").err
-
-
-NIKON = """[XTekCT]
-SrcToObject={source}
-SrcToDetector={detector}
-DetectorPixelSizeX=0.1
-DetectorPixelSizeY=0.1
-WhiteLevel=60000.0
-Projections=36
-InitialAngle=0
-AngularStep=10
-"""
-BRUKER = """[Acquisition]
-Number Of Files=  36
-Object to Source (mm)={source}
-Camera to Source (mm)={detector}
-Image Pixel Size (um)=50
-Rotation Step (deg)=10.000
-"""
-
-
-@pytest.mark.parametrize(
-    ("name", "text", "field"), [("a.xtekct", NIKON, "SrcToDetector"), ("a.log", BRUKER, "Camera to Source")]
-)
-def test_a_scanners_own_file(cli, name, text, field):
-    arrays = cone.scan(40, 36, 0, ellipsoids=BALL)
-    Path("scan").mkdir()
-    for number, frame in enumerate(arrays["sinogram"]):
-        tifffile.imwrite(f"scan/a_{number:04}.tif", (60000 * np.exp(-frame)).astype("u2"))
-    sheet, source = Path("scan", name), arrays["source_distance"]
-    sheet.write_text(text.format(source=source, detector=2 * source))
-    for given in (sheet, "scan"):
-        image = ctrecon.reconstruct(given, slice=16).image
-        assert np.linalg.norm(image - arrays["truth"][16]) < 0.15 * np.linalg.norm(image)
-    sheet.write_text(text.format(source=source, detector=source / 2))
-    assert field in cli("reconstruct", sheet, status=2).err
 
 
 def test_the_walnut_turns_the_other_way(data):

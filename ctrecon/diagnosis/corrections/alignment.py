@@ -5,6 +5,7 @@ import numpy as np
 from ctrecon.diagnosis.corrections.finding import Correction, Finding, Samples
 from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
+from ctrecon.scan.center import LEAST_SPAN
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
@@ -21,7 +22,9 @@ def find(samples: Samples) -> Finding | None:
     places = sinograms.centroids(total)
     curve, center = sinograms.traced(places, samples.geometry)
     shifts = places - curve
-    if coverage(samples.geometry.angles)[1] < 160:  # no centre can be found later, so the assumed one is made true
+    if (
+        coverage(samples.geometry.angles)[1] < LEAST_SPAN
+    ):  # no centre can be found later, so the assumed one is made true
         shifts += center - samples.geometry.axis
     sizes = f"{shifts.std():.2g} rays on average and up to {np.abs(shifts).max():.2g}"
     return Finding(Note("corrected", f"each view is shifted into line, by {sizes}"), shifts.tolist())

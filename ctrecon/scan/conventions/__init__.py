@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from ctrecon.scan.conventions import exchange, instruments, nxtomo, plain
+from ctrecon.scan.conventions import exchange, instruments, laboratory, nxtomo, plain
 from ctrecon.scan.conventions.found import Found, summary
 from ctrecon.scan.readers.contents import Contents, Stored
 from ctrecon.support.notes import Note
@@ -19,8 +19,9 @@ class Convention(NamedTuple):
 
 CONVENTIONS = (
     Convention(instruments.zeiss),
-    Convention(instruments.nikon),
-    Convention(instruments.bruker),
+    Convention(laboratory.nikon),
+    Convention(laboratory.bruker),
+    Convention(laboratory.waygate),
     Convention(instruments.tilt_series),
     Convention(nxtomo.locate, nxtomo.refine),
     Convention(exchange.locate, exchange.refine),

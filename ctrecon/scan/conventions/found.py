@@ -12,6 +12,7 @@ ANGLES = ("angles", "theta", "angle", "rotation_angle")
 FLATS, DARKS = ("flat", "flats", "white", "data_white"), ("dark", "darks", "data_dark")
 _PREFIXES = {"": 1e3, "c": 10.0, "m": 1.0, "u": 1e-3, "n": 1e-6, "p": 1e-9}
 _SPELLINGS = {"centi": "c", "milli": "m", "micron": "um", "micro": "u", "[µμ]": "u", "nano": "n", "pico": "p"}
+DEGREES = {"units": "degrees"}
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True) -
     frames = functools.partial(folder.read, read_file=functools.partial(_open, alone=True), nearby=nearby)
     sheet = sheets.within(path) if nearby and path.is_dir() else path if sheets.scanner_of(path) else None
     if sheet:
-        return sheets.read(sheet, functools.partial(frames, skip=[*skip, sheet.resolve()]))
+        return sheets.read(sheet, lambda home, own: frames(home, skip=[*skip, *(file.resolve() for file in own)]))
     return frames(path, skip=skip) if path.is_dir() else _open(path, alone=False)
 
 

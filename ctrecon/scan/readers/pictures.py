@@ -136,10 +136,20 @@ def _paged(path: Path, shape: tuple[int, ...], page_shape: tuple[int, ...], dtyp
                     index = index * length + part.start + step
                 if pages[index].shape != page_shape:
                     raise ValueError(f"page {index} has the shape {pages[index].shape}, and the first {page_shape}")
-                out[place] = pages[index].asarray(maxworkers=1).reshape(shape[leading:])[key[leading:]]
+                out[place] = _pixels(pages[index]).reshape(shape[leading:])[key[leading:]]
         return out
 
     return Stored(str(path), shape, dtype, fetch)
+
+
+def _pixels(page: Any) -> Array:
+    """tifffile closes the other files of an OME-TIFF once it has listed their pages."""
+    handle = page.parent.filehandle
+    if not handle.closed:
+        return page.asarray(maxworkers=1)
+    handle.open()
+    with contextlib.closing(handle):
+        return page.asarray(maxworkers=1)
 
 
 def _looks_grey(stored: Stored, axis: int) -> bool:

@@ -36,6 +36,10 @@ class Canvas(NamedTuple):
         return rows.reshape(self.size, self.stride, self.lanes)[:, : self.size]
 
 
+class Interleaved(Canvas):
+    """A canvas of several lanes."""
+
+
 class Shape(NamedTuple):
     """How a canvas's z gives x = clip(soft(z, shrink), floor, ceiling)."""
 
@@ -50,7 +54,8 @@ def blank(size: int, lanes: int = 1) -> Canvas:
     # An odd number of cache lines a row spreads a column over all the sets of the cache.
     stride = (side + PAD) | LANES if lanes == 1 else (size + 2 * _MARGIN) | 1
     origin = PAD + _MARGIN * stride
-    return Canvas(aligned((2 * origin + side * stride) * lanes), size, stride, origin, lanes)
+    kind = Canvas if lanes == 1 else Interleaved
+    return kind(aligned((2 * origin + side * stride) * lanes), size, stride, origin, lanes)
 
 
 def aligned(length: int, place: int = 0) -> Array:

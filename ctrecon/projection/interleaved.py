@@ -1,4 +1,9 @@
-"""The passes of `passes` over interleaved slices: a ray is traced once, and each sample is a vector."""
+"""The passes of `passes` over interleaved slices: a ray is traced once, and each sample is a vector.
+
+Where a vector holds half the lanes, a second one goes beside it, so that the tracing still serves them all.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +15,7 @@ from ctrecon.support.jit import inlined, kernel
 from ctrecon.support.vectors import WIDTH
 
 _BAND = 48
+_IS_HALVED = WIDTH < LANES
 
 
 @inlined
@@ -25,62 +31,79 @@ def _ahead(rays: Bundle, along: int) -> int:
     return 4 * along if rays.start[0] <= rays.start[rays.number - 1] else -3 * along
 
 
+@inlined
+def _sample(data: Array, offset: int, along: int, part: Any, shape: Shape) -> Any:
+    """x between two neighbouring pixels."""
+    left, right, floors = v.load(data, offset), v.load(data, offset + along), v.splat(shape.floor)
+    if shape.shrink > 0 or shape.ceiling < np.inf:
+        above, below, ceilings = v.splat(shape.shrink), v.splat(-shape.shrink), v.splat(shape.ceiling)
+        left = v.minimum(left - v.clip(left, below, above), ceilings)
+        right = v.minimum(right - v.clip(right, below, above), ceilings)
+    left, right = v.maximum(left, floors), v.maximum(right, floors)
+    return left + part * (right - left)
+
+
+@inlined
+def _spread(data: Array, offset: int, along: int, part: Any, value: Any) -> None:
+    """The adjoint of `_sample`."""
+    second = value * part
+    v.store(data, offset, v.load(data, offset) + (value - second))
+    v.store(data, offset + along, v.load(data, offset + along) + second)
+
+
 @kernel
-def forward(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     """sums[ray, lane], flat, = the sum over lines of the samples of the x that `shape` makes of the canvas."""
-    data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
+    data, (origin, across, along) = canvas.data, _steps(canvas, rays.sideways)
     ahead = _ahead(rays, along)
-    floors, above, below = v.splat(shape.floor), v.splat(shape.shrink), v.splat(-shape.shrink)
-    ceilings, shaped = v.splat(shape.ceiling), shape.shrink > 0 or shape.ceiling < np.inf
     sums[: rays.number * LANES] = 0
     for band in range(top, bottom, _BAND):
         for ray in range(rays.number):
             start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, min(band + _BAND, bottom))
-            for lane in range(0, LANES, WIDTH):
-                total, count = v.load(sums, ray * LANES + lane), np.float32(first)
-                for line in range(first, last):
-                    position = start + count * slope
-                    pixel = np.int32(position)
-                    offset = origin + lane + line * across + pixel * along
-                    v.prefetch(data, offset + ahead)
-                    left, right = v.load(data, offset), v.load(data, offset + along)
-                    if shaped:
-                        left = v.minimum(left - v.clip(left, below, above), ceilings)
-                        right = v.minimum(right - v.clip(right, below, above), ceilings)
-                    left, right = v.maximum(left, floors), v.maximum(right, floors)
-                    part = position - np.float32(pixel)
-                    if sharpness != 1:
-                        part = second_share(part, sharpness)
-                    total = total + (left + v.splat(part) * (right - left))
-                    count += np.float32(1)
-                v.store(sums, ray * LANES + lane, total)
+            low, high = v.load(sums, ray * LANES), v.load(sums, (ray + 1) * LANES - WIDTH)
+            count = np.float32(first)
+            for line in range(first, last):
+                position = start + count * slope
+                pixel = np.int32(position)
+                offset = origin + line * across + pixel * along
+                v.prefetch(data, offset + ahead)
+                part = position - np.float32(pixel)
+                if sharpness != 1:
+                    part = second_share(part, sharpness)
+                low = low + _sample(data, offset, along, v.splat(part), shape)
+                if _IS_HALVED:
+                    high = high + _sample(data, offset + WIDTH, along, v.splat(part), shape)
+                count += np.float32(1)
+            v.store(sums, ray * LANES, low)
+            if _IS_HALVED:
+                v.store(sums, ray * LANES + WIDTH, high)
 
 
 @kernel
-def back(canvas: Canvas, sideways: bool, rays: Bundle, top: int, bottom: int, values: Array) -> None:
+def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to values[ray, lane], to the lines from `top` to `bottom`."""
-    data, (origin, across, along) = canvas.data, _steps(canvas, sideways)
+    data, (origin, across, along) = canvas.data, _steps(canvas, rays.sideways)
     ahead = _ahead(rays, along)
     for band in range(top, bottom, _BAND):
         end = min(band + _BAND, bottom)
         for ray in range(rays.number):
             start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, end)
-            for lane in range(0, LANES, WIDTH):
-                value, count = v.load(values, ray * LANES + lane), np.float32(first)
-                for line in range(first, last):
-                    position = start + count * slope
-                    pixel = np.int32(position)
-                    offset = origin + lane + line * across + pixel * along
-                    v.prefetch(data, offset + ahead)
-                    part = position - np.float32(pixel)
-                    if sharpness != 1:
-                        part = second_share(part, sharpness)
-                    second = value * v.splat(part)
-                    v.store(data, offset, v.load(data, offset) + (value - second))
-                    v.store(data, offset + along, v.load(data, offset + along) + second)
-                    count += np.float32(1)
+            low, high = v.load(values, ray * LANES), v.load(values, (ray + 1) * LANES - WIDTH)
+            count = np.float32(first)
+            for line in range(first, last):
+                position = start + count * slope
+                pixel = np.int32(position)
+                offset = origin + line * across + pixel * along
+                v.prefetch(data, offset + ahead)
+                part = position - np.float32(pixel)
+                if sharpness != 1:
+                    part = second_share(part, sharpness)
+                _spread(data, offset, along, v.splat(part), low)
+                if _IS_HALVED:
+                    _spread(data, offset + WIDTH, along, v.splat(part), high)
+                count += np.float32(1)
         for line in range(band, end):  # what spilled into the padding
             for spilled in (PAD - 2, PAD - 1, PAD + canvas.size, PAD + canvas.size + 1):
                 for lane in range(0, LANES, WIDTH):

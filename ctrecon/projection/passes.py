@@ -32,6 +32,7 @@ class Bundle(NamedTuple):
     slope: Array
     sharpness: Array
     number: int
+    sideways: bool
     narrow: bool
     origin: float
     spacing: float
@@ -54,15 +55,16 @@ def lines_hit(start: float, slope: float, low: float, high: float, top: int, bot
 @kernel
 def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     """sums[j] = the sum over lines of ray j's sample of the x that `shape` makes of the canvas."""
-    sums[: rays.number + WIDTH] = 0
     if rays.narrow:
-        _forward_vector(canvas, rays, top, bottom, shape, sums)
+        forward_narrow(canvas, rays, top, bottom, shape, sums)
     else:
         _forward_scalar(canvas, rays, top, bottom, shape, sums)
 
 
 @kernel
-def _forward_vector(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+def forward_narrow(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+    """`forward` for narrow rays."""
+    sums[: rays.number + WIDTH] = 0
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     floors, above, below, one = v.splat(shape.floor), v.splat(shape.shrink), v.splat(-shape.shrink), v.splat(1)
     ceilings, shaped = v.splat(shape.ceiling), shape.shrink > 0 or shape.ceiling < np.inf
@@ -97,6 +99,7 @@ def _forward_vector(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: 
 
 @kernel
 def _forward_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
+    sums[: rays.number] = 0
     data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
     floor, ceiling, shrink = np.float32(shape.floor), np.float32(shape.ceiling), np.float32(shape.shrink)
     for band in range(top, bottom, 2 * _BAND):
@@ -116,10 +119,15 @@ def _forward_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: 
 @allocating
 def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to `values`, to the lines from `top` to `bottom`."""
-    if rays.spacing == 0:
-        if not (rays.narrow and _back_uneven(canvas, rays, top, bottom, values)):
-            _back_scalar(canvas, rays, top, bottom, values)
-        return
+    if rays.spacing:
+        back_even(canvas, rays, top, bottom, values)
+    elif not (rays.narrow and _back_uneven(canvas, rays, top, bottom, values)):
+        _back_scalar(canvas, rays, top, bottom, values)
+
+
+@allocating
+def back_even(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
+    """`back` for rays that have a spacing."""
     count = rays.number
     padded = np.zeros(count + 2 * PAD, np.float32)
     for ray in range(count):

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.projection import interleaved, passes
-from ctrecon.projection.canvas import LANES, PAD, Canvas, Shape, blank, turn
+from ctrecon.projection.canvas import LANES, PAD, Canvas, Interleaved, Shape, blank, turn
 from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import allocating, kernel
+from ctrecon.support.jit import Kernel, allocating, choice, kernel
 from ctrecon.support.team import Member, Team, meet, share
 from ctrecon.support.vectors import WIDTH
 
@@ -33,6 +33,10 @@ class Rays(NamedTuple):
     length: Array
     bundles: Array
     cuts: Array
+
+
+class EvenRays(Rays):
+    """Every bundle has a spacing."""
 
 
 class Projector:
@@ -78,7 +82,7 @@ class Projector:
         a graph Laplacian, and a step with the bound never overshoots.
         """
         beside = self._overlaps(1)
-        if self.rays.bundles["spacing"].all():
+        if isinstance(self.rays, EvenRays):
             return self.norms, beside
         sums, team = np.empty_like(beside), Team(1)
         team.run(_gram_sums, blank(self.geometry.size), self.rays, sums, self.partial_sums(team))
@@ -121,7 +125,8 @@ def _tabulate(geometry: Geometry, model: str) -> Rays:
         for part in (start, traced.slope, traced.sharpness)
     )
     cuts = np.searchsorted(views, np.arange(geometry.views + 1))
-    return Rays(*padded, np.array(traced.length, np.float32, order="C"), bundles, cuts)  # type: ignore[call-arg]
+    kind = EvenRays if bundles["spacing"].all() else Rays
+    return kind(*padded, np.array(traced.length, np.float32, order="C"), bundles, cuts)  # type: ignore[call-arg]
 
 
 def _narrow(traced: Walks, opens: Array, size: int) -> Array:
@@ -141,7 +146,21 @@ def _bundle(rays: Rays, view: int, index: int) -> passes.Bundle:
     entry = rays.bundles[index]
     first = entry["first"]
     walk = rays.start[view, first:], rays.slope[view, first:], rays.sharpness[view, first:]
-    return passes.Bundle(*walk, entry["count"], entry["narrow"], entry["origin"], entry["spacing"])
+    return passes.Bundle(*walk, entry["count"], entry["sideways"], entry["narrow"], entry["origin"], entry["spacing"])
+
+
+@choice
+def _forward_pass(canvas: type, rays: type) -> Kernel:
+    if canvas is Interleaved:
+        return interleaved.forward
+    return passes.forward_narrow if rays is EvenRays else passes.forward
+
+
+@choice
+def _back_pass(canvas: type, rays: type) -> Kernel:
+    if canvas is Interleaved:
+        return interleaved.back
+    return passes.back_even if rays is EvenRays else passes.back
 
 
 @kernel
@@ -166,10 +185,7 @@ def forward_view(
         for part in range(member.rank, parts, member.size):  # a member alone adds up as the team would
             top, bottom = size * part // parts, size * (part + 1) // parts
             sums = partial[part, rays.bundles[index]["first"] * canvas.lanes :]
-            if canvas.lanes == 1:
-                passes.forward(canvas, bundle, top, bottom, shape, sums)
-            else:
-                interleaved.forward(canvas, sideways, bundle, top, bottom, shape, sums)
+            _forward_pass(canvas, rays)(canvas, bundle, top, bottom, shape, sums)
     meet(member)
     out[:] = 0
     for other in range(parts):
@@ -189,10 +205,7 @@ def back_view(canvas: Canvas, sideways: bool, rays: Rays, view: int, values: Arr
     for index in range(rays.cuts[view + 1] - 1, rays.cuts[view] - 1, -1):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
         bundle, part = _bundle(rays, view, index), scaled[rays.bundles[index]["first"] * canvas.lanes :]
-        if canvas.lanes == 1:
-            passes.back(canvas, bundle, top, bottom, part)
-        else:
-            interleaved.back(canvas, sideways, bundle, top, bottom, part)
+        _back_pass(canvas, rays)(canvas, bundle, top, bottom, part)
     return sideways
 
 

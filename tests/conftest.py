@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import matplotlib  # noqa: F401 - commands that run in this process then draw in it
 import numpy as np
 import pytest
 

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.projection.projector import Projector
+from ctrecon.reconstruction.examination import tune
 from ctrecon.reconstruction.pilot import pilot
-from ctrecon.reconstruction.tuning import tune
 from ctrecon.scan import sinograms
 from ctrecon.scan.center import LEAST_SPAN, find_center
 from ctrecon.support.checks import Array

@@ -8,9 +8,10 @@ from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.interpretation import Interpreted, interpreted
 from ctrecon.projection.geometry import coverage, far_off_center
 from ctrecon.scan import cones, loading, sinograms
+from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.opening import Input, open_input
 from ctrecon.scan.options import Given, ScanOptions, tried
-from ctrecon.scan.scan import Decisions, Slab, Source
+from ctrecon.scan.scan import Slab, Source
 from ctrecon.support.notes import Note
 
 

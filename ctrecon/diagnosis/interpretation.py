@@ -13,9 +13,10 @@ from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.fits import CLEARLY, Fit
 from ctrecon.diagnosis.repeats import seam
 from ctrecon.scan import loading
+from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.measured import Measurements
 from ctrecon.scan.options import tried
-from ctrecon.scan.scan import Decisions, Slab, Source
+from ctrecon.scan.scan import Slab, Source
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import CONTRADICTED, Note
 

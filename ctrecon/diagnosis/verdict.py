@@ -1,47 +1,25 @@
 """Can the image be trusted? A wrong assumption leaves a misfit that no image explains, and that is not noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ctrecon.diagnosis import causes, fits
+from ctrecon.diagnosis.trust import Trust
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.runs import Effort
 from ctrecon.scan import sinograms
 from ctrecon.scan.scan import Scan, notes_of
 from ctrecon.support import signatures
-from ctrecon.support.notes import CONTRADICTED, Note
+from ctrecon.support.notes import CONTRADICTED
 
 # Misfits, as parts of the data's spread. docs/method.md has what clean scans and wrong ones leave.
-_SUSPECT, _ROUGH, _WRONG = 0.01, 0.02, 0.05
+_SUSPECT, _WRONG = 0.01, 0.05
 _TELLS, _FAR_ABOVE = 1.0, 2.0  # times the noise
 _CURED = 0.55  # a cure must leave less than this part of the misfit
 _TOO_WIDE = "the object runs far past the detector, or the geometry is not as assumed; a larger --size may help"
 _UNKNOWN = "the angles, the geometry or the kind of data are not as assumed; ctrecon inspect shows them"
-
-
-@dataclass(frozen=True)
-class Trust:
-    """The verdict on an image. `misfit` is that of a trial fit, and `noise` what noise alone would leave of it.
-
-    `warning` is None if nothing speaks against the image.
-    """
-
-    trusted: bool = True
-    misfit: float | None = None
-    noise: float | None = None
-    warning: str | None = None
-
-    @property
-    def note(self) -> Note:
-        """The verdict in a line."""
-        if self.warning:
-            return Note("verdict", self.warning, "warning")
-        if self.misfit is None or self.noise is None:
-            return Note("verdict", "the scan is too small to be checked against itself")
-        agree = "agree only roughly" if self.misfit > max(_ROUGH, self.noise) else "agree"
-        return Note("verdict", f"the views {agree} with each other (misfit {self.misfit:.1%}, noise {self.noise:.1%})")
 
 
 def of_data(scans: Sequence[Scan], method: Method) -> Trust | None:

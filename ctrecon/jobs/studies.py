@@ -6,9 +6,10 @@ from typing import NamedTuple
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.report import folders
+from ctrecon.report.painter import Painter, paint_here
 from ctrecon.results import gathering
 from ctrecon.results.folder import OutputFolder
-from ctrecon.results.record import Results
+from ctrecon.results.record import GIF, Results
 from ctrecon.study import baselines, design, running
 from ctrecon.study.design import Rules, Study, Vary
 from ctrecon.support.workers import Control
@@ -22,13 +23,12 @@ class Job(NamedTuple):
     control: Control
     folder: OutputFolder | None = None
     gif: bool = False
+    paint: Painter = paint_here
 
 
 def reconstruct(job: Job, solver: Solver) -> tuple[Results, Study]:
     """One image."""
-    scan = job.request.scan()
-    folders.load_drawing(job.folder)
-    return _run(job, design.single("reconstruct", scan, job.request.method, solver, job.vary))
+    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
 
 
 def solve(job: Job, solver: Solver) -> tuple[Results, Study]:
@@ -45,7 +45,7 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
     if job.folder:
         images = [gathering.file_of(study, place) for place in range(len(study.entries))]
         job.folder.protect(study.paths)
-        job.folder.expect([*images, *folders.POSSIBLE, *([folders.GIF] if job.gif else [])])
+        job.folder.expect([*images, *folders.POSSIBLE, *([GIF] if job.gif else [])])
     done = running.carry_out(study, job.control)
     beside = baselines.measured(study, max((trial.run.sweeps for trial in done.values()), default=0), job.control)
     results = gathering.gather(
@@ -54,5 +54,5 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
     if results.record.trust and results.record.trust != study.trust:
         job.control.say(results.record.trust.note)
     if job.folder:
-        folders.save(results, job.folder, job.gif)
+        folders.save(results, job.folder, job.gif, job.paint)
     return results, study

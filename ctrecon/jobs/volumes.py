@@ -23,8 +23,9 @@ from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
 from ctrecon.results.record import Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
 from ctrecon.scan import loading
+from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.options import SIDES
-from ctrecon.scan.scan import Decisions, Source
+from ctrecon.scan.scan import Source
 from ctrecon.support import files, limits, signatures
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Control, Place, workers

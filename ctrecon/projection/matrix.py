@@ -1,9 +1,11 @@
 """The stored projection matrix, traced straight into CSR."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.walks import Walks, walks
@@ -15,7 +17,7 @@ from ctrecon.support.jit import kernel
 _NEGLIGIBLE = 1e-10
 
 
-def projection_matrix(geometry: Geometry, *, model: str = "line", keep_empty: bool = False) -> sparse.csr_array:
+def projection_matrix(geometry: Geometry, *, model: str = "line", keep_empty: bool = False) -> scipy.sparse.csr_array:
     """The matrix that maps `image.ravel()` to the sinogram.
 
     Parameters
@@ -39,7 +41,7 @@ def projection_matrix(geometry: Geometry, *, model: str = "line", keep_empty: bo
         starts = np.unique(starts)
     if starts[-1] < 2**31:
         starts = starts.astype(np.int32)
-    matrix = sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, geometry.size**2))
+    matrix = scipy.sparse.csr_array((values, columns, starts), shape=(len(starts) - 1, geometry.size**2))
     matrix.sort_indices()
     return matrix
 

@@ -1,12 +1,14 @@
 """The ways to hold a scan's equations: as views or rays with no matrix, or as stored rows."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.reconstruction.classics import Equations
@@ -179,7 +181,7 @@ class StoredRows(Operator):
         return Scores(residual=system.residual(), holdout_error=held)
 
     @cached_property
-    def _matrix(self) -> sparse.csr_array:
+    def _matrix(self) -> scipy.sparse.csr_array:
         return projection_matrix(self.slices.beam, model=self.slices.model, keep_empty=True)
 
     @cached_property

@@ -12,9 +12,10 @@ from ctrecon.projection.canvas import LANES
 from ctrecon.projection.fbp import fbp
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.projector import Projector
+from ctrecon.reconstruction.examination import examine
 from ctrecon.reconstruction.runs import Scores
 from ctrecon.reconstruction.texture import Depth
-from ctrecon.reconstruction.tuning import Tuning, examine
+from ctrecon.reconstruction.tuning import Tuning
 from ctrecon.reconstruction.weight import Evidence
 from ctrecon.sbp.system import relative_norm
 from ctrecon.scan import sinograms

@@ -14,7 +14,7 @@ from ctrecon.reconstruction.cone_slices import slab_for
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.operators import ConeViews
 from ctrecon.reconstruction.scan_problem import ScanProblem, Stack
-from ctrecon.reconstruction.tuning import Tuning
+from ctrecon.reconstruction.tuning import Findings
 from ctrecon.scan import cones, loading, sinograms
 from ctrecon.scan.scan import Axis, Scan, Slab, Source
 from ctrecon.support import limits
@@ -23,23 +23,6 @@ CENTER_SLIP = 0.1  # slices that are solved together share a centre, which may b
 _FEWEST_INTERLEAVED = 10
 _OVERLAP = 3
 _SLAB_BYTES = 3e9
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a few slices decided for all. A resumed run takes it over. The centre of slice i is `center + tilt i`.
-
-    `edges` are where the slabs of a cone beam meet.
-    """
-
-    tuning: Tuning
-    center: float
-    tilt: float
-    edges: tuple[int, ...] = ()
-
-    def center_of(self, slices: range) -> float:
-        """That of their middle."""
-        return self.center + self.tilt * (slices.start + slices.stop - 1) / 2
 
 
 class Part(NamedTuple):

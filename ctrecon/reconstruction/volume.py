@@ -17,8 +17,8 @@ from ctrecon.reconstruction.scan_problem import ScanProblem, Stack
 from ctrecon.reconstruction.settings import prior_of
 from ctrecon.reconstruction.slices import examine_scan, tune_scan
 from ctrecon.reconstruction.solvers import Solver
-from ctrecon.reconstruction.stacking import CENTER_SLIP, Apart, ConeSlabs, Findings, Interleaved, Slabs, Stacking
-from ctrecon.reconstruction.tuning import Tuning
+from ctrecon.reconstruction.stacking import CENTER_SLIP, Apart, ConeSlabs, Interleaved, Slabs, Stacking
+from ctrecon.reconstruction.tuning import Findings, Tuning
 from ctrecon.scan import cones, loading
 from ctrecon.scan.scan import Axis, Scan, Source
 from ctrecon.support import limits

@@ -3,7 +3,6 @@
 import base64
 import io
 from dataclasses import replace
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -41,8 +40,8 @@ def frame_at(panel: Panel, place: int, count: int) -> int:
     return max(place - count + len(panel.frame_steps or ()), 0)
 
 
-def write_gif(results: Results, layout: Layout, path: Path) -> None:
-    """The gallery at each saved iterate."""
+def animation(results: Results, layout: Layout) -> bytes:
+    """A GIF of the gallery at each saved iterate."""
     moving = [panel for panel in results.panels if panel.frames]
     if not moving:
         raise ValueError("these results have no saved iterates to animate: FBP, volumes and plain vectors keep none")
@@ -59,6 +58,6 @@ def write_gif(results: Results, layout: Layout, path: Path) -> None:
         style.save(figure, out := io.BytesIO(), "png", layout.dpi or 130)
         pictures.append(Image.open(out).convert("RGB"))
     durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]
-    pictures[0].save(
-        path, "gif", save_all=True, append_images=pictures[1:], duration=durations if count > 1 else _LAST_MS, loop=0
-    )
+    out, duration = io.BytesIO(), durations if count > 1 else _LAST_MS
+    pictures[0].save(out, "gif", save_all=True, append_images=pictures[1:], duration=duration, loop=0)
+    return out.getvalue()

@@ -1,32 +1,24 @@
 """What a result folder holds besides its arrays and its record. Matplotlib is loaded only to draw."""
 
 import functools
-import importlib
-import threading
 from pathlib import Path
 
 from ctrecon.report import tables
+from ctrecon.report.painter import Painter, paint_here
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
 from ctrecon.results.storage import EXTRAS, write_arrays
 
 _TABLES = [f"tables/{name}{suffix}" for name in ("scores", "verdict") for suffix in tables.FORMS]
-GIF = "convergence.gif"
 POSSIBLE = (EXTRAS, "extras/truth.tif", "extras/truth.npy", "extras/fbp.tif", *_TABLES)
 
 
-def load_drawing(folder: OutputFolder | None) -> None:
-    """Load Matplotlib in the background, while compiled code leaves the interpreter free."""
-    if folder and folder.report:
-        threading.Thread(target=importlib.import_module, args=["ctrecon.report.writing"], daemon=True).start()
-
-
-def save(results: Results, folder: OutputFolder, gif: bool = False) -> None:
+def save(results: Results, folder: OutputFolder, gif: bool = False, paint: Painter = paint_here) -> None:
     """All the files, in place of any earlier results."""
-    folder.publish(results.record, functools.partial(fill, results, gif=gif, pictures=folder.report))
+    folder.publish(results.record, functools.partial(fill, results, gif=gif, pictures=folder.report, paint=paint))
 
 
-def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = True) -> None:
+def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = True, paint: Painter = paint_here) -> None:
     """Write into an empty folder. Interrupted results get no pictures, so that the exit is prompt."""
     write_arrays(results, folder)
     if results.record.runs:
@@ -36,9 +28,8 @@ def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = Tru
     if results.record.command == "compare":
         write_forms(tables.summary_table(results), folder / "tables" / "scores")
     if pictures and results.record.complete:
-        from ctrecon.report.writing import write_pictures
-
-        write_pictures(results, folder, gif)
+        for name, content in paint(results, gif).items():
+            (folder / name).write_bytes(content)
 
 
 def write_forms(table: tables.Table, stem: Path) -> None:

@@ -31,7 +31,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         iterates.append({"label": panel.label, "frames": frames, "steps": panel.frame_steps, "order": order})
     picks = {panel.label: results.arrays[panel.picks] for panel in results.panels if panel.picks}
     verdict = record.verdict
-    return _template("report.html").render(
+    return template("report.html").render(
         record=record,
         gallery=data_uri(gallery),
         curves=curves and data_uri(curves),
@@ -53,7 +53,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
 
 def snippet(results: Results, gallery: bytes) -> str:
     """The gallery and the table."""
-    return _template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
+    return template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
 
 
 def _volume(results: Results, limits: tuple[float, float], cmap: str) -> dict[str, object] | None:
@@ -90,6 +90,7 @@ def _shown(table: tables.Table) -> dict[str, object]:
 
 
 @functools.cache
-def _template(name: str) -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
+    """One of the files in templates/, compiled."""
     loader = jinja2.PackageLoader("ctrecon.report")
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ctrecon.report import folders, style, tables
-from ctrecon.report.bitmaps import write_gif
+from ctrecon.report import style, tables
+from ctrecon.report.bitmaps import animation
 from ctrecon.report.budgets import has_budgets
 from ctrecon.report.curves import draw_curves, series
 from ctrecon.report.gallery import draw_gallery, draw_sinogram
-from ctrecon.report.page import page, snippet
+from ctrecon.report.page import page, snippet, template
 from ctrecon.report.style import Layout
-from ctrecon.results.record import SINOGRAM, InspectionSummary, Results
+from ctrecon.results.record import GIF, SINOGRAM, InspectionSummary, Results
 from ctrecon.support import checks, files
 
 FIGURES = (".png", ".pdf", ".svg")
@@ -26,20 +26,29 @@ _PAGE_PIXELS = 1.6e6  # for a gallery that is too heavy for the page as it is
 _PAGE_BYTES = 900_000
 
 
-def write_pictures(results: Results, folder: Path, gif: bool = False) -> None:
-    """gallery.png, convergence.png, report.html and the like."""
+def pictures(results: Results, gif: bool) -> dict[str, bytes]:
+    """gallery.png, convergence.png, report.html and the like, by name."""
     layout = Layout()
     with style.drawing(texts([results])):
         gallery, curves, html = _report(results, layout)
-        (folder / "gallery.png").write_bytes(gallery)
-        (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
+        made = {"gallery.png": gallery, "report.html": html.encode(errors="replace")}
         if curves:
-            (folder / "convergence.png").write_bytes(curves)
+            made["convergence.png"] = curves
         if gif and any(panel.frames for panel in results.panels):
-            write_gif(results, layout, folder / folders.GIF)
+            made[GIF] = animation(results, layout)
         if isinstance(problem := results.record.problem, InspectionSummary):
-            figure = draw_sinogram(problem, results.arrays[SINOGRAM], layout)
-            style.save(figure, folder / "sinogram.png", "png", _CURVES_DPI)
+            made["sinogram.png"] = _png(draw_sinogram(problem, results.arrays[SINOGRAM], layout), _CURVES_DPI)
+    return made
+
+
+def rehearse() -> None:
+    """Load the fonts, the templates and whatever else the first picture would wait for."""
+    template("report.html")
+    with style.drawing([]):
+        figure = Figure((1, 1))
+        figure.add_subplot().imshow([[0.0, 1.0]])
+        figure.suptitle("ctrecon", weight="bold")
+        _png(figure, 30)
 
 
 def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: str | None) -> None:
@@ -63,7 +72,7 @@ def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: st
         elif suffix == ".html":
             partial.write_text(_report(results, layout)[2], encoding="utf-8", errors="replace")
         elif suffix == ".gif":
-            write_gif(results, layout, partial)
+            partial.write_bytes(animation(results, layout))
         elif show == "curves":
             style.save(draw_curves(results, layout), partial, suffix[1:], layout.dpi or 300)
         else:

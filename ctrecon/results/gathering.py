@@ -7,7 +7,8 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ctrecon.diagnosis.verdict import Trust, of_image
+from ctrecon.diagnosis.trust import Trust
+from ctrecon.diagnosis.verdict import of_image
 from ctrecon.reconstruction.metrics import as_saved
 from ctrecon.reconstruction.runs import SCORES, Run, SystemSummary
 from ctrecon.reconstruction.scan_problem import ScanProblem

@@ -3,21 +3,26 @@
 import platform
 from dataclasses import dataclass, field
 from importlib import metadata
+from typing import TYPE_CHECKING
 
 from msgspec import UNSET, UnsetType
 
-from ctrecon.diagnosis.verdict import Trust
+from ctrecon.diagnosis.trust import Trust
 from ctrecon.reconstruction.runs import Run, ScanSummary, Scores, Summary
-from ctrecon.reconstruction.stacking import Findings
-from ctrecon.scan.scan import Decisions, Scan
+from ctrecon.reconstruction.tuning import Findings
+from ctrecon.scan.decisions import Decisions
 from ctrecon.study.verdict import MARK, Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.signatures import Setting
 from ctrecon.support.version import __version__
 
+if TYPE_CHECKING:
+    from ctrecon.scan.scan import Scan
+
 FORMAT = 1
 CONVERGED = "extras/default.tif"
+GIF = "convergence.gif"
 SMALL_VOLUME = "volume"  # the array that a volume keeps for its page
 SINOGRAM = "sinogram"  # the array that an inspection keeps
 
@@ -166,7 +171,7 @@ class Results:
         """The trials behind a panel."""
         return [run for run in (*self.record.runs, *(self.record.baselines or ())) if run.label == label]
 
-    def add_checks(self, scan: Scan, trust: Trust | None) -> None:
+    def add_checks(self, scan: "Scan", trust: Trust | None) -> None:
         """What was decided about a scan, what was taken from it, and the verdict, whose warning is a note too."""
         self.record.trust = trust or UNSET
         if trust and str(trust.note) not in map(str, self.record.assumptions):

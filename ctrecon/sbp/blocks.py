@@ -1,11 +1,13 @@
 """A stored matrix under any sketches and any potential, with dense linear algebra on each sketch."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.sbp import newton
 from ctrecon.sbp.potentials import BNorm, Potential, Separable
@@ -37,11 +39,11 @@ class Piece(NamedTuple):
 class SketchedMatrix:
     """A matrix with its sketches, each factored once. Any number of systems may share it."""
 
-    def __init__(self, A: sparse.csr_array, sketch: Sketch, slack: Array) -> None:
+    def __init__(self, A: scipy.sparse.csr_array, sketch: Sketch, slack: Array) -> None:
         self.A, self.slack = A, slack
         self.mix, self.cuts = sketch.stack(A.shape[0])
         sizes = np.diff(self.cuts).astype(float)
-        filled = 12.0 * A.nnz if sparse.issparse(self.mix) else 8.0 * self.mix.shape[0] * A.shape[1]
+        filled = 12.0 * A.nnz if scipy.sparse.issparse(self.mix) else 8.0 * self.mix.shape[0] * A.shape[1]
         limits.require_memory(
             3 * filled + 28 * sizes @ sizes + 40 * sizes.max() ** 2, "factoring the sketches", _WAY_OUT
         )
@@ -50,15 +52,15 @@ class SketchedMatrix:
         self.norms = np.array([(piece.M * piece.M).sum() for piece in self.pieces], float)
 
     @cached_property
-    def whitening(self) -> tuple[sparse.csr_array, Array]:
+    def whitening(self) -> tuple[scipy.sparse.csr_array, Array]:
         """All the W as one block-diagonal matrix, and the sketch that each of its rows belongs to."""
         owners = np.repeat(np.arange(len(self.pieces)), [len(piece.W) for piece in self.pieces])
-        return sparse.csr_array(sparse.block_diag([piece.W for piece in self.pieces])), owners
+        return scipy.sparse.csr_array(scipy.sparse.block_diag([piece.W for piece in self.pieces])), owners
 
     @cached_property
     def by_column(self) -> Any:
         """The stacked S'A, in the order that makes its columns cheap."""
-        return self.M.tocsc() if sparse.issparse(self.M) else np.asfortranarray(self.M)
+        return self.M.tocsc() if scipy.sparse.issparse(self.M) else np.asfortranarray(self.M)
 
     def losses(self, sketched: Array) -> Array:
         """The loss of every sketch, from the stacked S'(Ax - b)."""
@@ -177,14 +179,14 @@ class BlockSystem(System):
 
 
 def _dense(matrix: Any) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else matrix
+    return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
 
 
 def _support(matrix: Any) -> tuple[Array, Any]:
     """The columns that are not zero, and the matrix on those."""
-    if not sparse.issparse(matrix):
+    if not scipy.sparse.issparse(matrix):
         return np.arange(matrix.shape[1]), matrix
     columns, places = np.unique(matrix.indices, return_inverse=True)
-    packed = sparse.csr_array((matrix.data, places, matrix.indptr), shape=(matrix.shape[0], len(columns)))
+    packed = scipy.sparse.csr_array((matrix.data, places, matrix.indptr), shape=(matrix.shape[0], len(columns)))
     small = matrix.shape[0] * len(columns) <= max(_DENSE_ENTRIES * (matrix.shape[0] <= 16), 3 * matrix.nnz)
     return columns, packed.toarray() if small else packed

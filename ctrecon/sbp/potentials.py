@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+import scipy
 
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
@@ -99,7 +99,7 @@ class BNorm(Potential):
     """
 
     def __init__(self, B: Any) -> None:
-        if sparse.issparse(B):
+        if scipy.sparse.issparse(B):
             if B.shape[0] == B.shape[1] and B.count_nonzero() == np.count_nonzero(B.diagonal()):
                 B = B.diagonal()
             else:
@@ -115,12 +115,12 @@ class BNorm(Potential):
                 f"B is not positive definite: its least eigenvalue is {self.modulus:.3g}; "
                 "add a multiple of the identity"
             )
-        self._factor = linalg.cho_factor(B) if B.ndim == 2 else None
+        self._factor = scipy.linalg.cho_factor(B) if B.ndim == 2 else None
 
     @cached_property
     def modulus(self) -> float:  # type: ignore[override]
         """The least eigenvalue of B."""
-        return float(self.B.min() if self.B.ndim == 1 else linalg.eigvalsh(self.B, subset_by_index=(0, 0))[0])
+        return float(self.B.min() if self.B.ndim == 1 else scipy.linalg.eigvalsh(self.B, subset_by_index=(0, 0))[0])
 
     def value(self, x: Array) -> float:
         return float(x @ self.subgradient(x) / 2)
@@ -129,7 +129,7 @@ class BNorm(Potential):
         """B^-1 z, for a vector or for the columns of a matrix."""
         if self._factor is None:
             return (z.T / self.B).T
-        return linalg.cho_solve(self._factor, z, check_finite=False)
+        return scipy.linalg.cho_solve(self._factor, z, check_finite=False)
 
     def subgradient(self, x: Array) -> Array:
         return self.B * x if self.B.ndim == 1 else self.B @ x

@@ -1,9 +1,11 @@
 """A stored matrix under row sketches and a separable potential: the Kaczmarz family."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.sbp import row_kernels as kernels
 from ctrecon.sbp import selection
@@ -21,10 +23,10 @@ _REFRESH_STEPS = 2_048  # or a sweep, if that is longer: the tracked residual is
 class RowMatrix:
     """A checked CSR matrix in the kernels' form. Any number of systems may share it."""
 
-    def __init__(self, A: sparse.csr_array, slack: Array) -> None:
+    def __init__(self, A: scipy.sparse.csr_array, slack: Array) -> None:
         self.A, self.slack = A, slack.copy()
         self.by_row = _compressed(A)
-        self.norms = sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
+        self.norms = scipy.sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
         self.inverse = np.divide(1, self.norms + slack, out=np.zeros(len(slack)), where=self.norms > 1e-300)
         self.scale = np.sqrt(self.inverse)
 
@@ -139,6 +141,6 @@ class RowSystem(System):
         return self._tracker
 
 
-def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> kernels.Compressed:
+def _compressed(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> kernels.Compressed:
     indices = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
     return kernels.Compressed(matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, ["C", "W"]))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.support import checks, limits, specs
 from ctrecon.support.checks import Array
@@ -47,7 +47,7 @@ class Block(Sketch):
         object.__setattr__(self, "size", checks.whole("the block size", self.size, most=limits.MAX_UNKNOWNS))
 
     def stack(self, rows: int) -> Stacked:
-        return sparse.eye_array(rows, format="csr"), np.append(np.arange(0, rows, self.size), rows)
+        return scipy.sparse.eye_array(rows, format="csr"), np.append(np.arange(0, rows, self.size), rows)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Partition(Sketch):
     cuts: Array
 
     def stack(self, rows: int) -> Stacked:
-        return sparse.eye_array(rows, format="csr"), self.cuts
+        return scipy.sparse.eye_array(rows, format="csr"), self.cuts
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,11 +108,11 @@ class Matrices(Sketch):
             shape = np.shape(matrix)
             if len(shape) not in (1, 2) or shape[0] != rows or 0 in shape:
                 raise ValueError(f"sketch {index} has shape {shape}; it needs {rows} rows, one for each row of A")
-            if not sparse.issparse(matrix):
+            if not scipy.sparse.issparse(matrix):
                 matrix = checks.real_array(f"sketch {index}", matrix).reshape(rows, -1)
-            parts.append(sparse.csr_array(matrix.T, dtype=np.float64))
+            parts.append(scipy.sparse.csr_array(matrix.T, dtype=np.float64))
             checks.finite_array(f"sketch {index}", parts[-1].data)
-        return sparse.vstack(parts, format="csr"), np.cumsum([0] + [part.shape[0] for part in parts])
+        return scipy.sparse.vstack(parts, format="csr"), np.cumsum([0] + [part.shape[0] for part in parts])
 
 
 SKETCHES: dict[str, type[Sketch]] = {sketch.name: sketch for sketch in (Row, Block, View, Gaussian)}

@@ -1,9 +1,11 @@
 """From any matrix, sketch and potential to the stored system that serves them."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.sbp.blocks import BlockSystem, SketchedMatrix
 from ctrecon.sbp.potentials import BNorm, Potential, Separable
@@ -20,7 +22,7 @@ class StoredProblem:
 
     def __init__(
         self,
-        A: sparse.csr_array,
+        A: scipy.sparse.csr_array,
         b: Array,
         sketch: Sketch,
         potential: Potential,

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ctrecon.sbp import rules
 from ctrecon.sbp.blocks import SketchedMatrix
@@ -89,10 +89,10 @@ def _row_space(matrix: SketchedMatrix) -> Array:
     rows, columns = matrix.A.shape
     checks.whole("the number of columns, for a spectral constant,", columns, most=_MOST_COLUMNS)
     limits.require_memory(40.0 * max(rows, columns) * columns, "a spectral constant", "use a smaller system")
-    return linalg.orth(matrix.A.toarray().T)
+    return scipy.linalg.orth(matrix.A.toarray().T)
 
 
 def _least_eigenvalue(matrix: SketchedMatrix, probabilities: Array, basis: Array) -> float:
     whitening, owners = matrix.whitening
     spread = np.sqrt(probabilities[owners])[:, None] * (whitening @ (matrix.M @ basis))
-    return float(linalg.svdvals(spread)[-1] ** 2) if 0 < basis.shape[1] <= len(spread) else 0.0
+    return float(scipy.linalg.svdvals(spread)[-1] ** 2) if 0 < basis.shape[1] <= len(spread) else 0.0

@@ -9,12 +9,12 @@ import numpy as np
 
 from ctrecon.projection.geometry import ConeBeam, Geometry
 from ctrecon.scan.center import Center
+from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.opening import Input
 from ctrecon.scan.options import Given, ScanOptions
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note, parse_note
-from ctrecon.support.signatures import Setting
 
 UNITS = ("1/pixel", "1/mm")
 
@@ -44,16 +44,6 @@ class Axis(NamedTuple):
     estimate: Center | None = None
     fixed: bool = False
     doubt: Note | None = None
-
-
-@dataclass(frozen=True)
-class Decisions:
-    """What the data decided about their own reading: options, corrections by name, and a wider image's size."""
-
-    options: dict[str, Setting] = field(default_factory=dict)
-    corrections: dict[str, list[float]] = field(default_factory=dict)
-    size: int | None = None
-    first_release: bool = False  # made by that, which decided nothing
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,12 +1,14 @@
 """Scans of phantoms and pictures. Lengths are in pixels of the phantom."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 import phantoms
 from ctrecon.projection.geometry import ConeBeam, Geometry, cos_sin
@@ -103,7 +105,7 @@ class Simulation:
         return Projector(finer, "linear").forward(self._fine(index)).astype(float)
 
     @cached_property
-    def _matrix(self) -> sparse.csr_array:
+    def _matrix(self) -> scipy.sparse.csr_array:
         return projection_matrix(self.geometry, model=self.options.model or "line", keep_empty=True)
 
 

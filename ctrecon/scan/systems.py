@@ -1,13 +1,14 @@
 """Plain systems Ax = b: read from files, drawn at random, and exported from a scan."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
-from scipy import sparse
+import scipy
 
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.scan.opening import pick_side
@@ -26,7 +27,7 @@ _COMPANIONS = ("b", "x", "rows")
 class LinearSystem:
     """A checked system. `order` is "C" or "F" if x is a square image, and says how it is unrolled."""
 
-    A: sparse.csr_array
+    A: scipy.sparse.csr_array
     b: Array
     truth: Array | None = None
     order: str | None = None
@@ -131,7 +132,7 @@ def export_paths(path: Path) -> list[Path]:
     return [path, *(_companion(path, name) for name in _COMPANIONS if path.suffix.lower() == ".mtx")]
 
 
-def export_system(scan: Scan, model: str, path: Path) -> sparse.csr_array:
+def export_system(scan: Scan, model: str, path: Path) -> scipy.sparse.csr_array:
     """Write A, b, x if it is known, and the kept rows: indices into `sinogram.ravel()`, from 1 in a .mat file."""
     full, size = projection_matrix(scan.geometry, model=model, keep_empty=True), scan.geometry.size
     limits.require_memory(40.0 * full.nnz, "writing the matrix")
@@ -165,7 +166,7 @@ def _companion(path: Path, name: str) -> Path:
     return path.with_stem(f"{path.stem}_{name}")
 
 
-def _matrix(contents: Contents, path: Path) -> sparse.csr_array:
+def _matrix(contents: Contents, path: Path) -> scipy.sparse.csr_array:
     named = [name for name in contents.matrices if name.rpartition("/")[2] == "A"]
     named = named or ([] if contents.find("A") else list(contents.matrices))
     if len(named) == 1:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ctrecon.diagnosis import verdict
 from ctrecon.diagnosis.intake import examined
+from ctrecon.diagnosis.trust import Trust
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem, SystemProblem
 from ctrecon.reconstruction.scan_problem import QUANTILE_START, ScanProblem
@@ -53,7 +54,7 @@ class Study:
     paths: tuple[Path, ...]
     notes: list[Note]
     parameter: str | None
-    trust: verdict.Trust | None = None
+    trust: Trust | None = None
     beside: tuple[str, ...] = ()  # the baseline methods that were asked for
     has_own_budget: bool = False
 

@@ -1,9 +1,11 @@
 """The check that every matrix passes before a kernel indexes with it."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
@@ -12,19 +14,19 @@ from ctrecon.support.checks import Array
 _LARGEST, _SMALLEST = 1e100, 1e-100
 
 
-def as_matrix(A: Any) -> sparse.csr_array:
+def as_matrix(A: Any) -> scipy.sparse.csr_array:
     """A dense or sparse matrix as canonical float64 CSR, with every index and value checked."""
-    if not sparse.issparse(A):
+    if not scipy.sparse.issparse(A):
         if hasattr(A, "matvec"):
             raise TypeError("A must be a dense or sparse matrix, not an operator: the steps need its rows")
         A = checks.real_array("A", A)
     if A.ndim != 2 or 0 in A.shape:
         raise ValueError(f"A must be a matrix with rows and columns, but its shape is {A.shape}")
-    check_shape(A.shape[0], A.shape[1], A.nnz if sparse.issparse(A) else A.size)
-    if sparse.issparse(A):
+    check_shape(A.shape[0], A.shape[1], A.nnz if scipy.sparse.issparse(A) else A.size)
+    if scipy.sparse.issparse(A):
         checks.real_array("A", np.empty(0, A.dtype))
         _check_indices(A)
-    matrix = sparse.csr_array(A, dtype=np.float64)
+    matrix = scipy.sparse.csr_array(A, dtype=np.float64)
     if not matrix.has_canonical_format:
         matrix = matrix.copy()
         matrix.sum_duplicates()

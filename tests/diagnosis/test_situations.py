@@ -59,7 +59,7 @@ WITHIN |= {"jitter": (3, "--align"), "beam_hardening": (3, "--hardening auto")}
 @pytest.fixture
 def run(cli, here, monkeypatch):
     """Reconstructs a case in a folder of its own. Returns its PSNR and what was printed."""
-    monkeypatch.setattr("ctrecon.report.writing.write_pictures", lambda *_: None)
+    monkeypatch.setattr("ctrecon.report.writing.pictures", lambda *_: {})
 
     def run(name, defect, flags=""):
         (folder := here / f"{name}-{defect}{flags}").mkdir()

@@ -9,7 +9,8 @@ space between them; by that it is known, and kept.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, ndimage
+import scipy
+from scipy import ndimage
 
 from ctrecon.scan import air, sinograms
 from ctrecon.support.checks import Array
@@ -109,7 +110,7 @@ def _integrated(bends: Bends, size: float, suspects: Array, doubt: Array) -> Arr
     before, own, after = weights[:-2], weights[1:-1], weights[2:]
     for turn in range(6):
         bands = np.array([before + 4 * own + after + 1 / variance, -2 * (own + after), after])
-        offsets = linalg.solveh_banded(bands, np.diff(pulls, 2), lower=True)
+        offsets = scipy.linalg.solveh_banded(bands, np.diff(pulls, 2), lower=True)
         # The first answer spreads a stripe over its neighbours, with the other sign. A median takes that out.
         sharp = offsets if turn else offsets - ndimage.median_filter(offsets, 7)
         variance = size**2 + near * np.maximum(sharp**2 - (2 * size) ** 2, 0)

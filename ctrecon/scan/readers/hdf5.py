@@ -1,5 +1,7 @@
 """HDF5 files, MATLAB v7.3's among them."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import importlib
@@ -9,7 +11,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.scan.readers import probe
 from ctrecon.scan.readers.contents import Contents, Form, Key, Stored, damaged, dense_vector, in_memory, reading
@@ -122,14 +124,14 @@ def _places(linked: Path, folder: Path) -> list[Path]:
     return [*([linked] if linked.is_absolute() else []), *prefixed, folder / name, name]
 
 
-def _sparse(path: Path, name: str) -> sparse.csc_array:
+def _sparse(path: Path, name: str) -> scipy.sparse.csc_array:
     with reading(path, "MATLAB v7.3"), _open(path) as file:
         group = file[name]
         limits.require_memory(40.0 * max(part.size for part in group.values()), name, "use a smaller system")
         shape = (int(group.attrs["MATLAB_sparse"]), len(group["jc"]) - 1)
         if "data" not in group:
-            return sparse.csc_array(shape)
-        return sparse.csc_array(tuple(group[part][()] for part in ("data", "ir", "jc")), shape=shape)
+            return scipy.sparse.csc_array(shape)
+        return scipy.sparse.csc_array(tuple(group[part][()] for part in ("data", "ir", "jc")), shape=shape)
 
 
 def _text(value: Any) -> str:

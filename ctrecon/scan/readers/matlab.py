@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
+import scipy
 
 from ctrecon.scan.readers import probe
 from ctrecon.scan.readers.contents import Contents, Form, damaged, dense_vector, in_memory, reading
@@ -22,15 +22,15 @@ def read(path: Path) -> Contents:
         raise damaged(path, "MATLAB", cause)
     contents = Contents(Form.MATLAB_5)
     with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
-        for name, value in io.loadmat(path).items():
+        for name, value in scipy.io.loadmat(path).items():
             _add(name, value, path, contents)
     return contents
 
 
 def _add(name: str, value: Any, path: Path, contents: Contents) -> None:
-    if sparse.issparse(value) and min(value.shape) == 1:  # a vector, such as b
+    if scipy.sparse.issparse(value) and min(value.shape) == 1:  # a vector, such as b
         contents.arrays[name] = in_memory(f"{name} in {path}", dense_vector(value, name))
-    elif sparse.issparse(value):
+    elif scipy.sparse.issparse(value):
         contents.matrices[name] = lambda: value
     elif not isinstance(value, np.ndarray) or value.size == 0 or name.startswith("__"):
         return

@@ -1,5 +1,7 @@
 """.npy and .npz files. Nothing is ever unpickled."""
 
+from __future__ import annotations
+
 import functools
 import math
 import struct
@@ -9,8 +11,8 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+import scipy
 from numpy.lib import format as npy
-from scipy import sparse
 
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, damaged, on_disk, reading
 from ctrecon.support import limits
@@ -19,7 +21,6 @@ from ctrecon.support.checks import Array
 _PICKLED = "holds pickled Python objects, which are not safe to load; save plain arrays of numbers"
 # Up to this size an entry of an archive is read whole, which also verifies its checksum.
 _WHOLE_BYTES = 2**22
-_SPARSE = {"csr": sparse.csr_array, "csc": sparse.csc_array, "bsr": sparse.bsr_array}
 
 
 def read_npy(path: Path) -> Contents:
@@ -93,7 +94,8 @@ def _sparse(path: Path, contents: Contents) -> Any:
         form, shape = contents.texts["format"], tuple(part("shape").tolist())
         if form == "coo":
             places = tuple(part("coords")) if "coords" in contents.arrays else (part("row"), part("col"))
-            return sparse.coo_array((part("data"), places), shape=shape)
+            return scipy.sparse.coo_array((part("data"), places), shape=shape)
         if form == "dia":
-            return sparse.dia_array((part("data"), part("offsets")), shape=shape)
-        return _SPARSE[form]((part("data"), part("indices"), part("indptr")), shape=shape)
+            return scipy.sparse.dia_array((part("data"), part("offsets")), shape=shape)
+        kinds = {"csr": scipy.sparse.csr_array, "csc": scipy.sparse.csc_array, "bsr": scipy.sparse.bsr_array}
+        return kinds[form]((part("data"), part("indices"), part("indptr")), shape=shape)

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from ctrecon.scan.readers.contents import Contents, Form, dense_vector, in_memory, reading
 from ctrecon.support import matrices
@@ -33,7 +33,7 @@ def _add(name: str, kind: str, fields: dict[str, str], numbers: np.ndarray, path
     if "sparse" in kind:
         shape, entries = (int(fields["rows"]), int(fields["columns"])), numbers.reshape(int(fields["nnz"]), 3)
         matrices.check_shape(*shape, len(entries))
-        matrix = sparse.coo_array((entries[:, 2], entries[:, :2].T.astype(int) - 1), shape=shape)
+        matrix = scipy.sparse.coo_array((entries[:, 2], entries[:, :2].T.astype(int) - 1), shape=shape)
         if min(shape) > 1:
             contents.matrices[name] = lambda: matrix
             return

@@ -12,7 +12,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import imagecodecs
 import numpy as np
 import tifffile
 
@@ -90,6 +89,8 @@ def read_picture(path: Path) -> Contents:
         limits.require_memory(8.0 * math.prod(header.shape), f"reading {path}", "make it smaller")
         with reading(path, "a picture"), warnings.catch_warnings(action="ignore"):
             if deep_colour:  # Pillow would drop the lower byte
+                import imagecodecs
+
                 return imagecodecs.png_decode(path.read_bytes())[key]
             return imageio.imread(path, plugin="pillow", index=0)[key]
 

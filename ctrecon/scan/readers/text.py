@@ -8,8 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import scipy.io
-from scipy import sparse
+import scipy
 
 from ctrecon.scan.readers import octave
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, damaged, in_memory, reading
@@ -209,6 +208,6 @@ def _matrix_market(text: str, path: Path) -> Contents:
         raise damaged(path, "Matrix Market", f"its header promises {entries:,} {symmetry} {layout} entries")
     with reading(path, "Matrix Market"):
         matrix = scipy.io.mmread(io.BytesIO(data))
-    if sparse.issparse(matrix):
+    if scipy.sparse.issparse(matrix):
         return Contents(Form.MATRIX_MARKET, matrices={"A": lambda: matrix})
     return Contents(Form.MATRIX_MARKET, {ONLY: in_memory(str(path), matrix)})

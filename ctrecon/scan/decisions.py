@@ -1,0 +1,15 @@
+"""The choices that a result folder keeps, so that a resumed volume reads its scan the same way."""
+
+from dataclasses import dataclass, field
+
+from ctrecon.support.signatures import Setting
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What the data decided about their own reading: options, corrections by name, and a wider image's size."""
+
+    options: dict[str, Setting] = field(default_factory=dict)
+    corrections: dict[str, list[float]] = field(default_factory=dict)
+    size: int | None = None
+    first_release: bool = False  # made by that, which decided nothing

@@ -1,6 +1,7 @@
 """Likely causes of a misfit. Each function in CAUSES changes a coarse copy as its cure would, for a new fit."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -17,20 +18,21 @@ from ctrecon.scan.scan import Scan
 
 
 class Cure(NamedTuple):
-    """A cause with the flag that cures it, and the fit then."""
+    """A cause with the flag that cures it, and the copy as that would leave it. Its image is x >= 0 if `bounded`."""
 
     advice: str
-    fit: Fit
+    copy: Coarse
+    bounded: bool = True
 
 
 def _jitter(copy: Coarse, scan: Scan) -> Iterator[Cure]:
     if not scan._origin.options.align and (mended := _mended(copy, ALIGNMENT, ScanOptions(align=True))):
-        yield Cure("the views are out of line with each other; try --align", fits.fit(fits.centred(mended)))
+        yield Cure("the views are out of line with each other; try --align", fits.centred(mended))
 
 
 def _hardening(copy: Coarse, scan: Scan) -> Iterator[Cure]:
     if not scan._origin.options.hardening and (mended := _mended(copy, HARDENING, ScanOptions(hardening="auto"))):
-        yield Cure("the beam hardens in thick parts; try --hardening auto", fits.fit(mended))
+        yield Cure("the beam hardens in thick parts; try --hardening auto", mended)
 
 
 def _center(copy: Coarse, scan: Scan) -> Iterator[Cure]:
@@ -45,7 +47,7 @@ def _center(copy: Coarse, scan: Scan) -> Iterator[Cure]:
     for center in centers:
         index = scan.center + (center - geometry.axis) * geometry.pitch / scan.geometry.pitch * scan.binning
         advice = f"the rotation axis is elsewhere; try --center {index:.1f}"
-        yield Cure(advice, fits.fit(Coarse(sinogram, geometry.about(float(center)))))
+        yield Cure(advice, Coarse(sinogram, geometry.about(float(center))))
 
 
 def _divergence(copy: Coarse, scan: Scan) -> Iterator[Cure]:
@@ -62,11 +64,11 @@ def _divergence(copy: Coarse, scan: Scan) -> Iterator[Cure]:
         for sign in signs:
             lengths = {"source_distance": distance, "detector_distance": distance}
             fan = FanBeam(size=rays, rays=rays, angles=sign * geometry.angles, center=geometry.axis, **lengths)
-            yield Cure(advice, fits.fit(fits.centred(Coarse(sinogram, fan))))
+            yield Cure(advice, fits.centred(Coarse(sinogram, fan)))
 
 
 def _negative_parts(copy: Coarse, scan: Scan) -> Iterator[Cure]:
-    yield Cure("parts of the object are negative; try --no-nonnegative", fits.fit(copy, bounded=False))
+    yield Cure("parts of the object are negative; try --no-nonnegative", copy, bounded=False)
 
 
 def _mended(copy: Coarse, correction: Correction, options: ScanOptions) -> Coarse | None:
@@ -77,3 +79,11 @@ def _mended(copy: Coarse, correction: Correction, options: ScanOptions) -> Coars
 
 
 CAUSES = (_jitter, _hardening, _center, _negative_parts, _divergence)
+
+
+def best_cure(copy: Coarse, scan: Scan, threads: int) -> tuple[Cure, Fit]:
+    """The one that leaves the least misfit."""
+    with ThreadPoolExecutor(threads) as pool:
+        cures = (cure for cause in CAUSES for cure in cause(copy, scan))
+        tried = pool.map(lambda cure: (cure, fits.fit(cure.copy, cure.bounded)), cures)
+        return min(tried, key=lambda pair: pair[1].misfit)

@@ -11,7 +11,7 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.runs import Effort
 from ctrecon.scan import sinograms
 from ctrecon.scan.scan import Scan, notes_of
-from ctrecon.support import signatures
+from ctrecon.support import limits, signatures
 from ctrecon.support.notes import CONTRADICTED
 
 # Misfits, as parts of the data's spread. docs/method.md has what clean scans and wrong ones leave.
@@ -37,13 +37,9 @@ def of_data(scans: Sequence[Scan], method: Method) -> Trust | None:
         return trust
     advice = next((note.text for note in notes_of(scan) if note.topic == CONTRADICTED), None)
     if advice is None:
-        cure = min(
-            (cure for cause in causes.CAUSES for cure in cause(copies[worst], scan)),
-            key=lambda c: c.fit.misfit,
-            default=None,
-        )
-        if cure and cure.fit.misfit < _CURED * fit.misfit and cure.fit.error < fits.CLEARLY * fit.error:
-            advice = f"{cure.advice} (the misfit falls to {cure.fit.misfit:.1%})"
+        cure, cured = causes.best_cure(copies[worst], scan, limits.thread_count(method.threads))
+        if cured.misfit < _CURED * fit.misfit and cured.error < fits.CLEARLY * fit.error:
+            advice = f"{cure.advice} (the misfit falls to {cured.misfit:.1%})"
         elif fit.misfit < max(_WRONG, _FAR_ABOVE * fit.noise):
             return trust
         elif sinograms.extent(*copies[worst]).truncated:

@@ -246,30 +246,3 @@ def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
         for line in range(band, end):  # what spilled into the padding
             data[line * stride + PAD - 2 : line * stride + PAD] = 0
             data[line * stride + PAD + size : line * stride + PAD + size + 2] = 0
-
-
-@kernel
-def overlaps(size: int, rays: Bundle, distance: int, sums: Array) -> None:
-    """sums[j] = the inner product of rays j and j + distance, without their lengths."""
-    sums[: rays.number + WIDTH] = 0
-    zero, half, one = v.splat(0), v.splat(0.5), v.splat(1)
-    before, after = v.splat(PAD - 1), v.splat(PAD + size)
-    for ray in range(0, rays.number - distance, WIDTH):
-        start, slope, sharp = v.load(rays.start, ray), v.load(rays.slope, ray), v.load(rays.sharpness, ray)
-        other = ray + distance
-        start2, slope2 = v.load(rays.start, other), v.load(rays.slope, other)
-        sharp2, total, line = v.load(rays.sharpness, other), zero, zero
-        for _ in range(size):
-            position, position2 = start + line * slope, start2 + line * slope2
-            pixel = v.to_float(v.truncate(position))
-            for _ in range(2):
-                gap, gap2 = position - pixel, position2 - pixel
-                part = half + (half - v.maximum(gap, zero - gap)) * sharp
-                part2 = half + (half - v.maximum(gap2, zero - gap2)) * sharp2
-                inside = v.minimum(v.minimum(pixel - before, after - pixel), one)
-                part = v.maximum(v.minimum(part, inside), zero)
-                total = total + part * v.maximum(v.minimum(part2, one), zero)
-                pixel = pixel + one
-            line = line + one
-        v.store(sums, ray, total)
-    sums[max(rays.number - distance, 0) : rays.number] = 0

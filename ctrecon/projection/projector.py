@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.projection import interleaved, passes
+from ctrecon.projection import interleaved, overlaps, passes
 from ctrecon.projection.canvas import LANES, PAD, Canvas, Interleaved, Shape, blank, turn
 from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
@@ -81,9 +81,11 @@ class Projector:
         pitch >= pixel. Entries further out are added to the diagonal. They are not negative, so that adds
         a graph Laplacian, and a step with the bound never overshoots.
         """
-        beside = self._overlaps(1)
         if isinstance(self.rays, EvenRays):
-            return self.norms, beside
+            own, beside = np.empty_like(self.rays.length), np.empty_like(self.rays.length)
+            self.team(self._threads).run(_even_overlaps, self.geometry.size, self.rays, own, beside)
+            return own * self.rays.length**2, beside * self.rays.length**2
+        beside = self._overlaps(1)
         sums, team = np.empty_like(beside), Team(1)
         team.run(_gram_sums, blank(self.geometry.size), self.rays, sums, self.partial_sums(team))
         return np.maximum(sums - beside - np.roll(beside, 1, axis=1), 0), beside
@@ -91,7 +93,7 @@ class Projector:
     @cached_property
     def norms(self) -> Array:
         """|a|^2 for each ray, [view, ray]."""
-        return self._overlaps(0)
+        return self.gram[0] if isinstance(self.rays, EvenRays) else self._overlaps(0)
 
     @cached_property
     def sideways(self) -> Array:
@@ -251,4 +253,10 @@ def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: 
 def _all_overlaps(size: int, rays: Rays, distance: int, sums: Array, member: Member) -> None:
     for view in range(member.rank, len(sums), member.size):
         for index in range(rays.cuts[view], rays.cuts[view + 1]):
-            passes.overlaps(size, _bundle(rays, view, index), distance, sums[view, rays.bundles[index]["first"] :])
+            overlaps.at_distance(size, _bundle(rays, view, index), distance, sums[view, rays.bundles[index]["first"] :])
+
+
+@allocating
+def _even_overlaps(size: int, rays: Rays, own: Array, beside: Array, member: Member) -> None:
+    for view in range(member.rank, len(own), member.size):
+        overlaps.of_even(size, _bundle(rays, view, view), own[view], beside[view])

@@ -33,7 +33,8 @@ from ctrecon.support.notes import Note
 
 QUANTILE_START = 8  # sweeps of shuffle
 # From the pilot's image a large slice has stopped improving by this change a sweep; the rest is the order's own noise.
-_LARGE, _LARGE_TOLERANCE = 512, 4e-3
+# A sweep through more views leaves less undone, so the tolerance grows with them.
+_LARGE, _LARGE_TOLERANCES, _LARGE_VIEWS = 512, (4e-3, 1.2e-2), (100, 300)
 _LEAST_NORM = 0.3  # of a typical slice's
 
 
@@ -64,7 +65,8 @@ class ScanProblem(Problem):
         is_large = slices.count == 1 and slices.beam.size >= _LARGE
         if pilot is not None and is_free and is_large and (slices.one_sign or not slices.tuning.sign):
             self._first_guess = pilot
-            self.settings = replace(self.settings, budget=replace(self.settings.budget, tol=_LARGE_TOLERANCE))
+            tolerance = round(float(np.interp(slices.beam.views, _LARGE_VIEWS, _LARGE_TOLERANCES)), 4)
+            self.settings = replace(self.settings, budget=replace(self.settings.budget, tol=tolerance))
             self.notes.append(Note("start", "from the image of the pilot run"))
 
     @cached_property

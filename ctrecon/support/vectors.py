@@ -6,6 +6,7 @@ On processors without AVX2 it falls back to one load a lane, with the same resul
 Nothing here checks bounds: the callers pad their arrays.
 """
 
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -184,6 +185,12 @@ def inverse_root(builder: Any, value: Any) -> Any:
     """1 / sqrt of each lane, which must be above zero. The processor may refine an estimate, to a few last bits."""
     root = _call(builder, f"llvm.sqrt.v{WIDTH}f32", value, fastmath=("fast",))
     return builder.fdiv(ir.Constant(_FLOATS, [1.0] * WIDTH), root, flags=["fast"])
+
+
+@_operation(types.float32, floats)
+def total(builder: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+    return functools.reduce(builder.fadd, (builder.extract_element(value, _I32(lane)) for lane in range(WIDTH)))
 
 
 @_operation(ints, floats)

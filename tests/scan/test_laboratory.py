@@ -63,7 +63,12 @@ def test_a_scanners_own_file(cli, name, text, field):
 
 @pytest.mark.parametrize(
     ("name", "heading", "line"),
-    [("_ctdata.txt", CTDATA, "{}\t{:.3f}\t0.5\r\n"), ("a.ang", "Proj\tAngle(deg)\n", "{}:\t{:07.3f}\n")],
+    [
+        ("_ctdata.txt", CTDATA, "{}\t{:.3f}\t0.5\r\n"),
+        ("_ctdata.txt", CTDATA, "{},{},5\n"),
+        ("_ctdata.txt", CTDATA, '"{}";"{},0";"0,5"\n'),
+        ("a.ang", "Proj\tAngle(deg)\n", "{}:\t{:07.3f}\n"),
+    ],
 )
 def test_nikons_log_of_the_angles_comes_before_its_step(here, name, heading, line):
     order = np.arange(36) * 13 % 36
@@ -80,3 +85,9 @@ def test_what_is_not_applied_is_named(here):
     with pytest.warns(match="is not applied") as caught:
         ctrecon.load_scan(sheet)
     assert [str(warning.message).split()[0] for warning in caught] == ["cy", "Tilt"]
+
+
+@pytest.mark.parametrize("line", ['SrcToObject="{source}"\n', "SrcToObject = {source} ; mm\r"])
+def test_a_sheet_that_was_edited(here, line):
+    scan = ctrecon.load_scan(written("a.xtekct", NIKON.replace("SrcToObject={source}\n", line)))
+    assert scan.geometry.source_distance == pytest.approx(SCAN["source_distance"])

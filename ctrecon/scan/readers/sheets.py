@@ -15,7 +15,8 @@ LOGGED_ANGLES = "logged angles"
 # By suffix: the maker, and words that such a file has. Many a .log is not a scanner's.
 _MARKS = {".xtekct": ("Nikon", ""), ".log": ("Bruker", "object to source (mm)"), ".pca": ("Waygate", "voxelsizex")}
 _ANGLE_LOGS = ("*_ctdata.txt", "*.ang")  # Nikon's
-_LOGGED = re.compile(r"\s*\d+[:\s]\s*([-+]?\d+(?:[.,]\d+)?)(?:\s.*)?")
+_LOGGED = re.compile(r"\s*\d+(?:[:;\s]+([-+]?\d+(?:[.,]\d+)?)(?:[;\s].*)?|:?,\s*([-+]?\d+(?:\.\d+)?)(?:,.*)?)")
+_FIELD = re.compile(r"(?m)^[ \t]*([^=\n\[;#]+?)[ \t]*=([^;#\n]*)")
 _LARGEST = 10**6
 
 
@@ -36,7 +37,7 @@ def within(folder: Path) -> Path | None:
 
 def read(path: Path, read_folder: Callable[[Path, list[Path]], Contents]) -> Contents:
     """The frames of its folder, and each of its numbers as an array. The first of a name counts."""
-    fields = re.findall(r"(?m)^[ \t]*([^=\n\[;#]+?)[ \t]*=(.*)$", text.decoded(path).replace("\r", "\n"))
+    fields = _FIELD.findall(text.decoded(path).replace('"', ""))
     logs = [log for pattern in _ANGLE_LOGS for log in sorted(path.parent.glob(pattern)) if log.name[0] != "."]
     try:
         contents = read_folder(path.parent, [path, *logs])
@@ -61,9 +62,9 @@ def read(path: Path, read_folder: Callable[[Path, list[Path]], Contents]) -> Con
 def _logged_angles(path: Path) -> list[float]:
     """The second number of each line below the last heading. The first counts the frames."""
     angles: list[float] = []
-    for line in text.decoded(path).splitlines():
+    for line in text.decoded(path).replace('"', "").splitlines():
         if entry := _LOGGED.fullmatch(line):
-            angles.append(float(entry[1].replace(",", ".")))
+            angles.append(float((entry[1] or entry[2]).replace(",", ".")))
         elif re.search("(?i)angle", line):
             angles.clear()
     return angles

@@ -39,7 +39,7 @@ def read(path: Path) -> Contents:
     text = decoded(path)
     if banner := re.search("(?i)%%matrixmarket", text[:200]):
         return _matrix_market(text[banner.start() :], path)
-    if octave.MARK.search(text := text.replace("\r\n", "\n")):
+    if octave.MARK.search(text):
         return octave.read(text, path)
     numbered = enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1)
     lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"')]
@@ -113,7 +113,7 @@ def _as_one_column(rows: list[list[str]]) -> Array | None:
 
 
 def decoded(path: Path) -> str:
-    """A file's text, in whichever encoding it has."""
+    """A file's text, in whichever encoding it has, with plain line ends."""
     data = path.read_bytes()
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), "utf-8")
     for zeros, name in ((data[1:400:2], "utf-16-le"), (data[0:400:2], "utf-16-be")):
@@ -125,7 +125,7 @@ def decoded(path: Path) -> str:
         text = data.decode("cp1252", errors="replace")
     if re.search(r"[\x00-\x08]", text):
         raise Unreadable(f"{path} is damaged, or in no format that ctrecon reads; see docs/formats.md")
-    return text.translate(_SAME)
+    return text.translate(_SAME).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _dialect(lines: list[str], path: Path) -> tuple[str | None, bool]:

@@ -1,6 +1,7 @@
 """What every reader returns: named arrays that are read only when, and only as far as, they are asked for."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -212,9 +213,12 @@ class Contents:
         """What belongs with an array, the nearest first: all but what lies nearer to one of its `rivals`."""
         own, rivals = self.names_of(data), self.rivals(data)
 
+        @functools.cache
+        def groups(key: str) -> set[PurePosixPath]:
+            return set(PurePosixPath(key).parents)
+
         def nearness(key: str, others: list[str]) -> int:
-            groups = set(PurePosixPath(key).parents)
-            return max((len(groups & set(PurePosixPath(other).parents)) for other in others), default=0)
+            return max((len(groups(key) & groups(other)) for other in others), default=0)
 
         def kept(items: dict[str, T]) -> dict[str, T]:
             near = [key for key in items if nearness(key, own) >= nearness(key, rivals)]

@@ -45,6 +45,15 @@ def test_the_tridiagonal_matrix_bounds_each_views_gram_matrix(seed):
         assert np.linalg.eigvalsh(bound - rows @ rows.T).min() >= -1e-4 * diagonal.max()
 
 
+@pytest.mark.parametrize("pitch", [1, 1.3, 2.2])
+def test_it_is_the_gram_matrix_where_only_neighbours_overlap(pitch):
+    geometry = ctrecon.ParallelBeam(size=75, angles=np.arange(0, 360, 15.0), rays=90, center=41.3, pitch=pitch)
+    stored = ctrecon.projection_matrix(geometry, model="linear", keep_empty=True)
+    gram, (diagonal, beside) = stored @ stored.T, Projector(geometry, "linear").gram
+    np.testing.assert_allclose(diagonal.ravel(), gram.diagonal(), atol=0.01)
+    np.testing.assert_allclose(beside[:, :-1], np.append(gram.diagonal(1), 0).reshape(-1, 90)[:, :-1], atol=0.01)
+
+
 def test_threads_change_only_the_rounding():
     geometry = ctrecon.ParallelBeam(size=530, angles=[10, 80, 135], rays=600)
     one, two = (ctrecon.projection_operator(geometry, model="linear", threads=count) for count in (1, 2))

@@ -40,9 +40,8 @@ def rows(setting):
     np.savez(path := setting.scratch / "cone.npz", **arrays)
 
     def ours(**options):
-        run = ctrecon.reconstruct_volume(path, setting.scratch / "cone", overwrite=True, report=False, **options).runs[
-            0
-        ]
+        results = ctrecon.reconstruct_volume(path, setting.scratch / "cone", overwrite=True, report=False, **options)
+        run = results.runs[0]
         return run["seconds"] / (run["sweeps"] or 1)
 
     ours(sweeps=1), ours(method="fbp")  # compiles

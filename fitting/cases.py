@@ -13,7 +13,7 @@ import ctrecon
 
 AWAY = 16
 VOLUMES = ("bone_128x128x128.tif", "fibers_150x150x150.tif", "shell_225x128x128.tif")
-MIXED, COUNT = 150, 190  # the cases after the first so many are of tissue
+MIXED, SMALL, COUNT = 150, 190, 214  # the first so many are mixed, then come tissue, and then large ones
 REAL_STACKS, STACKS = 16, 24
 FINE = 2  # objects are projected from a grid that is this much finer
 
@@ -31,9 +31,9 @@ def picture(rng, folder):
     return transform.resize(image - 0.7 * image.min(), (side, side), 3, anti_aliasing=True, preserve_range=True)[None]
 
 
-def shapes(rng, folder):
+def shapes(rng, folder, sizes=(96, 128, 192, 256)):
     """Flat regions: a body with inclusions or holes, whose edges may be blurred and whose inside may be uneven."""
-    side, is_binary = 2 * FINE * rng.choice([96, 128, 192, 256]), rng.random() < 0.35
+    side, is_binary = 2 * FINE * rng.choice(sizes), rng.random() < 0.35
     image, shape = np.zeros((side, side)), (side, side)
     axes = side * rng.uniform(0.25, 0.46, 2)
     image[draw.ellipse(side / 2, side / 2, *axes, shape)] = 1
@@ -62,11 +62,16 @@ def solids(rng, depth):
     return transform.downscale_local_mean(volume, (FINE, 1, 1))
 
 
-def tissue(rng, folder):
+def tissue(rng, folder, **options):
     """Such regions as a scanner shows them: blurred by about a pixel, and with a faint grain."""
-    image = ndimage.gaussian_filter(shapes(rng, folder)[0], FINE * rng.uniform(0.4, 1.2))
+    image = ndimage.gaussian_filter(shapes(rng, folder, **options)[0], FINE * rng.uniform(0.4, 1.2))
     grain = ndimage.gaussian_filter(rng.normal(size=image.shape), FINE * rng.uniform(0.6, 2))
     return (image * (1 + rng.uniform(0.01, 0.06) * grain / grain.std()))[None]
+
+
+def large(rng, folder):
+    """Shapes or tissue, on so many pixels that the rival runs are binned."""
+    return (shapes if rng.random() < 0.6 else tissue)(rng, folder, sizes=(320, 384, 512))
 
 
 def grains(rng, folder):
@@ -81,7 +86,7 @@ def _field(rng, side):
 
 def kind_of(number):
     mixed = (real, shapes, real, shapes, picture, shapes, real, picture, shapes, grains)
-    return mixed[number % 10] if number < MIXED else tissue
+    return mixed[number % 10] if number < MIXED else tissue if number < SMALL else large
 
 
 def scan(number, folder, depth=1):
@@ -94,7 +99,8 @@ def scan(number, folder, depth=1):
     side = fine.shape[1]
     radius = _radius(side)
     fine = fine.clip(0) / fine.max() * (radius < 0.48 * side)
-    views = round(np.exp(rng.uniform(np.log(24), np.log(180 if number % 7 or depth > 1 else 500))))
+    fewest, most = (60, 500) if number >= SMALL else (24, 180 if number % 7 or depth > 1 else 500)
+    views = round(np.exp(rng.uniform(np.log(fewest), np.log(most))))
     angles = np.arange(views) / views * (180 if number % 11 else rng.uniform(80, 140))
     averaged = FINE if rng.random() < 0.6 else 1  # a detector that is binned, or rays of no width
     size = side // FINE

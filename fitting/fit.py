@@ -3,7 +3,7 @@
     .venv/bin/python fitting/fit.py --data ../shared/data
 
 It maximises the mean PSNR of the default prior and of --prior tv over the cases, and prints what is lost against
-each case's best settings, in five-fold cross-validation. Solving the cases takes about nine minutes on two cores.
+each case's best settings, in five-fold cross-validation. It takes about 25 minutes on two cores.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import curves
 import numpy as np
-from cases import COUNT, STACKS, kind_of
+from cases import COUNT, SMALL, STACKS, kind_of
 from scipy import interpolate, ndimage, optimize
 
 from ctrecon.reconstruction import weight
@@ -27,7 +27,9 @@ TERMS = {
     "gain": ("constant", "air", "roughness", "weak"),
 }
 STACK_TERMS = ("constant", "air")
-REAL = 3  # times that a slice of a real volume counts
+# What the short runs cannot see of a large scan. These are fitted last, on top of the others.
+BEYOND = {"weight": "more views", "texture": "large"}
+REAL = 3  # times that a slice of a real volume counts, or a large one
 RIDGE = 0.002
 
 
@@ -102,6 +104,19 @@ def cross_validated(cases, counts, names):
     return sum(scores(cases, fit(cases, counts * (folds != fold), names), terms) * (folds == fold) for fold in range(5))
 
 
+def fit_beyond(cases, counts, numbers, terms):
+    """The coefficients of BEYOND, and the scores with them."""
+
+    def scored(own):
+        return scores(cases, numbers, terms, *(cases.terms(BEYOND.values()) * own).T)
+
+    def loss(own):
+        return RIDGE * own @ own - np.average(tempered(scored(own)).sum(axis=0), weights=counts)
+
+    best = optimize.minimize(loss, np.zeros(len(BEYOND)), method="Powell").x
+    return best, scored(best)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder that holds objects/")
@@ -113,7 +128,8 @@ def main():
         slices = Cases(pool.map(one, range(COUNT), [1] * COUNT))
         stacks = Cases(pool.map(one, range(STACKS), [DEPTH] * STACKS))
     names, kinds = list(TERMS.values()), np.array([kind_of(number).__name__ for number in range(COUNT)])
-    counts = np.where(kinds == "real", REAL, 1)
+    every, small = np.where(np.isin(kinds, ("real", "large")), REAL, 1), np.arange(COUNT) < SMALL
+    counts = every * small
     numbers, terms = fit(slices, counts, names), [stacks.terms(part) for part in names]
 
     def stack_loss(own):
@@ -123,8 +139,13 @@ def main():
     joined = optimize.minimize(stack_loss, np.full(len(STACK_TERMS), -0.2), method="Powell").x
     values = iter(np.round([*numbers, *joined], 3).tolist())
     fitted = {part: {name: next(values) for name in own} for part, own in (TERMS | {"stack": STACK_TERMS}).items()}
+    beyond, last = fit_beyond(slices, every, numbers, [slices.terms(part) for part in names])
+    for (part, name), value in zip(BEYOND.items(), beyond, strict=True):
+        fitted[part][name] = round(value, 3)
     Path(weight.__file__).with_name("fitted.json").write_text(json.dumps(fitted, indent=2) + "\n")
     default, plain = cross_validated(slices, counts, names)
+    print(f"large, mean dB below the best: {-last[0, ~small].mean():.2f}; {-default[~small].mean():.2f} without BEYOND")
+    default, plain = np.where(small, (default, plain), last)
     ahead = default - plain - slices.tables[:, 0].max(axis=1)
     print("median dB: the default below its best, tv below its own best, and the default above tv")
     for kind in np.unique(kinds):

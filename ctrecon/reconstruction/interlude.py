@@ -21,7 +21,7 @@ from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel
 from ctrecon.support.team import Team
 
-_CALLS_A_SWEEP, _MOST_CALLS, _VIEWS_A_CALL = 4, 16, 32
+CALLS_A_SWEEP = 4
 _GROWTH, _LEAST_GAIN = 1.25, 1 / 16
 
 
@@ -66,7 +66,7 @@ class Recentring:
         # An l1 weight is relative to |x|^2 / 2 about zero, so that centre stays.
         self._shape, self._follows = Shape(*potential.box, float(potential.lam)), potential.lam == 0
         self._center, self._gain, self._least_move = aligned(len(easel.canvas.data), 8), 1.0, math.inf
-        self._calls = _CALLS_A_SWEEP if smooth else 1
+        self._calls = CALLS_A_SWEEP if smooth else 1
         self._pending = 0.0  # the gain of a move that is due
         self._measure()  # these compile, and change nothing while z is zero
         self.go_on()
@@ -78,13 +78,9 @@ class Recentring:
         with self._easel.editing():
             self._center[:] = self._easel.canvas.data[:] = other._center
 
-    def begin_with(self, image: Array) -> None:
-        """Start from an image of the grid, with that as the centre.
-
-        Few sweeps are left then, so the prior takes its steps more often within each, where views are many.
-        """
-        if self._smooth:
-            self._calls = min(max(self._easel.count // _VIEWS_A_CALL, _CALLS_A_SWEEP), _MOST_CALLS)
+    def begin_with(self, image: Array, calls: int) -> None:
+        """Start from an image of the grid, with that as the centre, and call the prior so many times a sweep."""
+        self._calls = calls if self._smooth else 1
         with self._easel.editing():
             self._easel.canvas.pixels[..., 0] = image
             self._center[:] = self._easel.canvas.data

@@ -1,5 +1,6 @@
 """A short run with a weak prior, from which the weight is judged and the scan is checked."""
 
+import itertools
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -67,33 +68,56 @@ class Leanings(NamedTuple):
     weak: float = 1.0  # from that to the same with a third of the weight, which held-out views usually prefer
 
 
-def leanings(
-    b: Array, weights: Array | None, beam: Geometry, most: int, strength: float, lower: float | None, threads: int
-) -> Leanings:
-    """At `most` the first views are used, and they must be spread over all directions. alpha is `strength` times k."""
-    if (factor := coarsening(beam.size)) > 1:
-        b, beam, strength = (
-            sinograms.binned(b, factor) / factor,
-            beam.binned(factor).in_pixels(),
-            strength / factor**1.5,
+class Rivals(NamedTuple):
+    """Short runs under different priors, on the first `most` views, which must be spread over all directions.
+
+    alpha is `strength` times k.
+    """
+
+    b: Array
+    weights: Array | None
+    beam: Geometry
+    most: int
+    strength: float
+    lower: float | None
+
+    def binned(self, factor: int) -> "Rivals":
+        """The same on a coarser copy."""
+        if factor == 1:
+            return self
+        return self._replace(
+            b=sinograms.binned(self.b, factor) / factor,
+            weights=None if self.weights is None else sinograms.binned(self.weights, factor),
+            beam=self.beam.binned(factor).in_pixels(),
+            strength=self.strength / factor**1.5,
         )
-        weights = None if weights is None else sinograms.binned(weights, factor)
-    count = min(beam.views - beam.views // _HELD, most)
-    used, held = slice(count), slice(count, 2 * count)
-    if b[held].size < _FEWEST_RAYS:
-        return Leanings()
-    few, others = (Projector(replace(beam, angles=beam.angles[part]), "linear") for part in (used, held))
-    alpha, trust = strength * column_norm(few.geometry), None if weights is None else weights[used]
 
-    def missed(rival: _Prior) -> Array:
-        prior = rival._replace(slope=alpha * rival.slope, bend=alpha * rival.bend)
-        system = _run(b[used], trust, few, prior, lower, Cyclic(), _SWEEPS)
-        error = np.nan_to_num(b[held] - others.forward(system.primal()[..., 0])).astype(float)
-        return error if weights is None else error * np.sqrt(weights[held])
+    def leanings(self, threads: int) -> Leanings:
+        """Of all three."""
+        return Leanings(*itertools.starmap(_between, itertools.pairwise(self._misses(_RIVALS, threads))))
 
-    with ThreadPoolExecutor(threads) as pool:
-        flat, curved, weak = pool.map(missed, _RIVALS)
-    return Leanings(_between(flat, curved), _between(curved, weak))
+    def curved(self, threads: int) -> float:
+        """The first of the `leanings` alone."""
+        return _between(*self._misses(_RIVALS[:2], threads))
+
+    def _misses(self, rivals: tuple[_Prior, ...], threads: int) -> list[Array]:
+        """Each one's error on the views that are held out, or nothing if those are too few."""
+        b, weights, beam = self.b, self.weights, self.beam
+        count = min(beam.views - beam.views // _HELD, self.most)
+        used, held = slice(count), slice(count, 2 * count)
+        if b[held].size < _FEWEST_RAYS:
+            return []
+        few, others = (Projector(replace(beam, angles=beam.angles[part]), "linear") for part in (used, held))
+        alpha, trust = self.strength * column_norm(few.geometry), None if weights is None else weights[used]
+
+        def missed(rival: _Prior) -> Array:
+            prior = rival._replace(slope=alpha * rival.slope, bend=alpha * rival.bend)
+            system = _run(b[used], trust, few, prior, self.lower, Cyclic(), _SWEEPS)
+            error = np.nan_to_num(b[held] - others.forward(system.primal()[..., 0])).astype(float)
+            return error if weights is None else error * np.sqrt(weights[held])
+
+        with ThreadPoolExecutor(threads) as pool:
+            return list(pool.map(missed, rivals))
 
 
 def _between(first: Array, second: Array) -> float:

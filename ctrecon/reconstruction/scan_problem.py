@@ -21,6 +21,7 @@ from ctrecon.reconstruction.settings import ScanSettings, for_scan, is_consisten
 from ctrecon.reconstruction.slices import Slices, split_views
 from ctrecon.reconstruction.texture import Depth
 from ctrecon.reconstruction.tuning import Tuning
+from ctrecon.reconstruction.warm_start import WarmStart, warm_start
 from ctrecon.sbp import driver
 from ctrecon.sbp.potentials import Sparse
 from ctrecon.sbp.rules import Quantile, Rule, Shuffle
@@ -32,9 +33,6 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 QUANTILE_START = 8  # sweeps of shuffle
-# From the pilot's image a large slice has stopped improving by this change a sweep; the rest is the order's own noise.
-# A sweep through more views leaves less undone, so the tolerance grows with them.
-_LARGE, _LARGE_TOLERANCES, _LARGE_VIEWS = 512, (4e-3, 1.2e-2), (100, 300)
 _LEAST_NORM = 0.3  # of a typical slice's
 
 
@@ -49,11 +47,11 @@ class ScanProblem(Problem):
     """One slice, or several of one geometry that share a `tuning`."""
 
     settings: ScanSettings
-    _first_guess: Array | None
+    _warm: WarmStart | None
 
     def __init__(self, scans: Sequence[Scan], method: Method, tuning: Tuning, stack: Stack | None = None) -> None:
         self.slices = _slices(scans, method, tuning, stack)
-        scan, self._first_guess = self.slices.first, None
+        scan, self._warm = self.slices.first, None
         self.settings = for_scan(self.slices, method)
         self.operator = operator_of(self.settings)
         self.truth, self.memory = scan.truth, self.operator.memory
@@ -61,12 +59,8 @@ class ScanProblem(Problem):
 
     def offer(self, pilot: Array | None) -> None:
         """Start from the pilot run's image, if this is one large slice that runs to the automatic stop."""
-        slices, is_free = self.slices, self.settings.method.budget is None and self.settings.method.upper is None
-        is_large = slices.count == 1 and slices.beam.size >= _LARGE
-        if pilot is not None and is_free and is_large and (slices.one_sign or not slices.tuning.sign):
-            self._first_guess = pilot
-            tolerance = round(float(np.interp(slices.beam.views, _LARGE_VIEWS, _LARGE_TOLERANCES)), 4)
-            self.settings = replace(self.settings, budget=replace(self.settings.budget, tol=tolerance))
+        if pilot is not None and (warm := warm_start(self.settings, pilot)):
+            self._warm, self.settings, self.operator = warm, warm.settings, operator_of(warm.settings)
             self.notes.append(Note("start", "from the image of the pilot run"))
 
     @cached_property
@@ -100,8 +94,8 @@ class ScanProblem(Problem):
         smoother = settings.prior.smoother(easel, hold)
         least_norm = _LEAST_NORM * self.slices.tuning.norm * math.sqrt(self.slices.count)
         interlude = Recentring(easel, potential, smoother, least_norm)
-        if self._first_guess is not None:
-            interlude.begin_with(self._first_guess)
+        if self._warm:
+            interlude.begin_with(self._warm.image, self._warm.calls)
         elif isinstance(rule, Quantile):
             # At x = 0 the largest losses are the thickest rays, and it would never take them.
             first, reached = self.start(threads)

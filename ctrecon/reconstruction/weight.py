@@ -16,7 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.reconstruction.pilot import column_norm, leanings, pilot
+from ctrecon.reconstruction.pilot import Rivals, coarsening, column_norm, pilot
 from ctrecon.sbp.rules import Cyclic
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
@@ -29,6 +29,7 @@ _PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
 _USUAL = 1.7  # times sigma k: the weight where there is no other sign
 # On very few pixels the model errs by a good part of the signal, and a weight to match would wipe the object out.
 _MOST_OF_NOISE, _MOST_OF_SIGNAL = 4, 0.1
+_NOISY, _CLOSE = 5.0, (0.2, 1.0)  # a noise that hides how sharp edges are; leanings that decide nothing
 _FLAT = 0.15  # a texture below this is none, which saves the Hessian's steps
 
 
@@ -101,9 +102,15 @@ def evidence(
         "fine residual": against_noise(_band(residual, few_weights, 0, 2)),
         "roughness": min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4),
         "air": math.log(math.hypot(quiet, 0.03) / noise),
+        # The pixel model's error repeats from view to view, so the views that the pilot lacks do not average it away.
+        "more views": math.log(np.clip(beam.views / _PILOT_VIEWS, 1, 5)),
+        "large": float(coarsening(beam.size) > 1),
     }
     strength = _USUAL * noise * math.exp(2 * signs["residual"])
-    curved, weak = leanings(b, weights, beam, _PILOT_VIEWS, strength, lower, threads)
+    rivals, binning = Rivals(b, weights, beam, _PILOT_VIEWS, strength, lower), coarsening(beam.size)
+    curved, weak = rivals.binned(binning).leanings(threads)
+    if binning > 1 and noise < _NOISY and _CLOSE[0] < curved < _CLOSE[1]:
+        curved = rivals.curved(threads)  # binned, the sharp edges of a clean scan can pass for soft ones
     signs |= {"curved": float(np.clip(curved, -0.5, 1.5)), "weak": float(np.clip(weak, -1, 3))}
     ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(views[:, inside]))
     return Evidence(column * noise, signs, image, ceiling)

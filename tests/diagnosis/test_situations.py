@@ -77,10 +77,7 @@ def run(cli, here, monkeypatch):
     return run
 
 
-JUST_SHORT = pytest.mark.xfail(reason="the control is 0.31 dB below the first release's")
-
-
-@pytest.mark.parametrize("name", [pytest.param(name, marks=JUST_SHORT) if name == "tube" else name for name in CASES])
+@pytest.mark.parametrize("name", CASES)
 def test_a_control_is_left_alone_and_its_defect_is_mended(run, name):
     control, printed = run(name, False)
     assert "warning:" not in printed.err

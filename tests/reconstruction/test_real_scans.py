@@ -24,7 +24,7 @@ def test_tooth(data):
     scan = ctrecon.load_scan(data / "tooth.h5", slice=0)
     assert scan.center == pytest.approx(295.7, abs=1)
     assert scan.sinogram.sum(axis=1).mean() == pytest.approx(289, abs=1)
-    assert ctrecon.reconstruct(scan, every=6).runs[0]["holdout_error"] <= 0.020
+    assert ctrecon.reconstruct(scan, every=6).runs[0]["holdout_error"] <= 0.0185
 
 
 def test_the_greedy_rules_see_the_tooth(data):

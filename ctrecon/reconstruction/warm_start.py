@@ -1,0 +1,50 @@
+"""A large slice that runs to the automatic stop starts from the pilot run's image. docs/method.md has the reasons."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ctrecon.reconstruction.interlude import CALLS_A_SWEEP
+from ctrecon.reconstruction.settings import ScanSettings
+from ctrecon.support.checks import Array
+
+_LARGE = 512
+_VIEWS = (100, 400)  # few, and many
+_CALLS = (CALLS_A_SWEEP, 16)  # of the prior in a sweep, for those
+_REACH = (1.0, 2.8)  # times the usual radius, which that many steps on the total variation can cross
+_NOISES = (1.25, 5.0)  # of a ray, in typical values of the image: clean, and noisy
+_LOOSEST = 9e-3
+
+
+class WarmStart(NamedTuple):
+    """The first image, how often a sweep the prior takes its steps, and the settings that go with those."""
+
+    image: Array
+    calls: int
+    settings: ScanSettings
+
+
+def warm_start(settings: ScanSettings, pilot: Array) -> WarmStart | None:
+    """None if the run is not of that kind, or has other bounds than the pilot had."""
+    slices, method = settings.slices, settings.method
+    is_free, is_large = method.budget is None and method.upper is None, slices.count == 1 and slices.beam.size >= _LARGE
+    if not (is_free and is_large and (slices.one_sign or not slices.tuning.sign)):
+        return None
+    views, noise, mu = slices.beam.views, slices.tuning.noise, settings.mu
+    if mu and not slices.tuning.texture:
+        mu = settings.prior.slack(slices.tuning.column, settings.alpha / _reach(views, noise))
+    budget = replace(settings.budget, tol=_tolerance(views, noise))
+    return WarmStart(pilot, round(np.interp(views, _VIEWS, _CALLS)), replace(settings, mu=mu, budget=budget))
+
+
+def _reach(views: int, noise: float) -> float:
+    """Longer steps clear the pilot's noise sooner, but blur the edges that a clean scan has to get exactly."""
+    return float(np.interp(noise, _NOISES, (1.0, np.interp(views, _VIEWS, _REACH))))
+
+
+def _tolerance(views: int, noise: float) -> float:
+    """A sweep through more views leaves less undone, and noise hides what is left."""
+    when_noisy = 4e-3 + 1.7e-5 * max(views - _VIEWS[0], 0)
+    least_part = np.interp(views, (_VIEWS[0], 1000), (0.1, 0.35))
+    return round(min(when_noisy * float(np.clip(noise / _NOISES[1], least_part, 1)), _LOOSEST), 4)

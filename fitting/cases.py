@@ -13,7 +13,7 @@ import ctrecon
 
 AWAY = 16
 VOLUMES = ("bone_128x128x128.tif", "fibers_150x150x150.tif", "shell_225x128x128.tif")
-MIXED, SMALL, COUNT = 150, 190, 214  # the first so many are mixed, then come tissue, and then large ones
+MIXED, TISSUE, LARGE, THIN, COUNT = 150, 190, 214, 264, 278  # where each kind ends; the last is dust
 REAL_STACKS, STACKS = 16, 24
 FINE = 2  # objects are projected from a grid that is this much finer
 
@@ -74,6 +74,29 @@ def large(rng, folder):
     return (shapes if rng.random() < 0.6 else tissue)(rng, folder, sizes=(320, 384, 512))
 
 
+def thin(rng, folder):
+    """Flat regions of a pixel or a few: a dense wall about a faint body, or specks and wires."""
+    side = 2 * FINE * rng.choice([48, 64, 96, 128, 160, 200])
+    image, shape, pixel = np.zeros((side, side)), (side, side), 2 * FINE
+    axes, has_wall = side * rng.uniform(0.3, 0.46, 2), rng.random() < 0.7
+    if has_wall:
+        image[draw.ellipse(side / 2, side / 2, *axes, shape)] = 1
+        image[draw.ellipse(side / 2, side / 2, *axes - pixel * rng.uniform(1, 5, 2), shape)] = rng.uniform(0, 0.5)
+    for _ in range(rng.choice([4, 10]) if has_wall else rng.choice([15, 60])):
+        place = side / 2 + axes * rng.uniform(-0.55, 0.55, 2)
+        radii = axes * rng.uniform(0.03, 0.3, 2) if has_wall else pixel * rng.uniform(0.6, [2, rng.choice([2, 12])])
+        step = rng.uniform(-0.15, 0.15) if has_wall else rng.uniform(0.3, 1)
+        image[draw.ellipse(*place, *radii, shape, rng.uniform(0, np.pi))] += step
+    return transform.downscale_local_mean(image.clip(0), 2)[None]
+
+
+def dust(rng, folder):
+    """Lone pixels in the air, as in studies of sparse recovery."""
+    shape = (rng.choice([48, 64, 96, 128]),) * 2
+    image = rng.uniform(0.2, 1, shape) * (rng.random(shape) < rng.uniform(0.01, 0.08))
+    return np.kron(image, np.ones((FINE, FINE)))[None]
+
+
 def grains(rng, folder):
     field = _field(rng, FINE * rng.choice([96, 128, 200]))
     return (1.2 + np.tanh(rng.choice([0.3, 2, 10]) * field))[None]
@@ -86,7 +109,8 @@ def _field(rng, side):
 
 def kind_of(number):
     mixed = (real, shapes, real, shapes, picture, shapes, real, picture, shapes, grains)
-    return mixed[number % 10] if number < MIXED else tissue if number < SMALL else large
+    ends = ((MIXED, mixed[number % 10]), (TISSUE, tissue), (LARGE, large), (THIN, thin), (COUNT, dust))
+    return next(kind for end, kind in ends if number < end)
 
 
 def scan(number, folder, depth=1):
@@ -99,7 +123,7 @@ def scan(number, folder, depth=1):
     side = fine.shape[1]
     radius = _radius(side)
     fine = fine.clip(0) / fine.max() * (radius < 0.48 * side)
-    fewest, most = (60, 500) if number >= SMALL else (24, 180 if number % 7 or depth > 1 else 500)
+    fewest, most = (60, 500) if kind_of(number) is large else (24, 180 if number % 7 or depth > 1 else 500)
     views = round(np.exp(rng.uniform(np.log(fewest), np.log(most))))
     angles = np.arange(views) / views * (180 if number % 11 else rng.uniform(80, 140))
     averaged = FINE if rng.random() < 0.6 else 1  # a detector that is binned, or rays of no width
@@ -107,7 +131,8 @@ def scan(number, folder, depth=1):
     beam = ctrecon.ParallelBeam(size=side, angles=angles, rays=size * averaged, pitch=1 / averaged, pixel=1 / FINE)
     project = ctrecon.projection_operator(beam, model="linear", threads=1)
     clean = np.stack([(project @ one.ravel()).reshape(views, size, averaged).mean(axis=2) for one in fine], axis=1)
-    return _measured(rng, clean), angles, transform.downscale_local_mean(fine, (1, FINE, FINE))
+    is_clean = kind_of(number) in (thin, dust) and number % 4 == 0
+    return clean if is_clean else _measured(rng, clean), angles, transform.downscale_local_mean(fine, (1, FINE, FINE))
 
 
 def _radius(side):

@@ -3,7 +3,7 @@
     .venv/bin/python fitting/fit.py --data ../shared/data
 
 It maximises the mean PSNR of the default prior and of --prior tv over the cases, and prints what is lost against
-each case's best settings, in five-fold cross-validation. It takes about 25 minutes on two cores.
+each case's best settings, in five-fold cross-validation. It takes 10 to 25 minutes on two cores.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import curves
 import numpy as np
-from cases import COUNT, SMALL, STACKS, kind_of
+from cases import COUNT, STACKS, kind_of
 from scipy import interpolate, ndimage, optimize
 
 from ctrecon.reconstruction import weight
@@ -22,13 +22,13 @@ from ctrecon.reconstruction.slices import examine_scan
 
 DEPTH = 12
 TERMS = {
-    "weight": ("constant", "fine residual", "residual", "curved", "weak"),
-    "texture": ("constant", "curved"),
-    "gain": ("constant", "air", "roughness", "weak"),
+    "weight": ("constant", "fine residual", "residual", "curved", "weak", "specks", "repeated aliasing"),
+    "texture": ("constant", "curved", "aliasing"),
+    "gain": ("constant", "air", "roughness", "curved"),
 }
 STACK_TERMS = ("constant", "air")
 # What the short runs cannot see of a large scan. These are fitted last, on top of the others.
-BEYOND = {"weight": "more views", "texture": "large"}
+BEYOND = {"weight": "large", "texture": "large"}
 REAL = 3  # times that a slice of a real volume counts, or a large one
 RIDGE = 0.002
 
@@ -128,7 +128,7 @@ def main():
         slices = Cases(pool.map(one, range(COUNT), [1] * COUNT))
         stacks = Cases(pool.map(one, range(STACKS), [DEPTH] * STACKS))
     names, kinds = list(TERMS.values()), np.array([kind_of(number).__name__ for number in range(COUNT)])
-    every, small = np.where(np.isin(kinds, ("real", "large")), REAL, 1), np.arange(COUNT) < SMALL
+    every, small = np.where(np.isin(kinds, ("real", "large")), REAL, 1), kinds != "large"
     counts = every * small
     numbers, terms = fit(slices, counts, names), [stacks.terms(part) for part in names]
 

@@ -29,6 +29,7 @@ _PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
 _USUAL = 1.7  # times sigma k: the weight where there is no other sign
 # On very few pixels the model errs by a good part of the signal, and a weight to match would wipe the object out.
 _MOST_OF_NOISE, _MOST_OF_SIGNAL = 4, 0.1
+_MOST_MISFIT = 2.2  # of the pilot, in sigmas
 _NOISY, _CLOSE = 5.0, (0.2, 1.0)  # a noise that hides how sharp edges are; leanings that decide nothing
 _FLAT = 0.15  # a texture below this is none, which saves the Hessian's steps
 
@@ -55,7 +56,8 @@ class Evidence(NamedTuple):
     @property
     def gain(self) -> float:
         """The best weight with the Hessian's share, over `alpha`."""
-        return math.exp(min(2 * self.texture, 1) * self._weighed("gain"))
+        gain = math.exp(min(2 * self.texture, 1) * self._weighed("gain"))
+        return gain if gain * self.alpha <= self.ceiling else self.ceiling / self.alpha
 
     @property
     def stack_gain(self) -> float:
@@ -92,28 +94,38 @@ def evidence(
     alpha = _PILOT_STRENGTH * column_norm(few) * noise
     image, residual = pilot(b[some], few_weights, few, alpha, lower, rule=Cyclic(), threads=threads)
 
-    def against_noise(values: Array) -> float:
-        """The logarithm of their size, kept within what the fit has seen."""
-        return float(np.clip(math.log(_level(_rms(values[:, inside])) / noise), -1, 3))
-
-    signs = {
-        "constant": 1.0,
-        "residual": against_noise(residual),
-        "fine residual": against_noise(_band(residual, few_weights, 0, 2)),
-        "roughness": min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4),
-        "air": math.log(math.hypot(quiet, 0.03) / noise),
-        # The pixel model's error repeats from view to view, so the views that the pilot lacks do not average it away.
-        "more views": math.log(np.clip(beam.views / _PILOT_VIEWS, 1, 5)),
-        "large": float(coarsening(beam.size) > 1),
-    }
+    air = math.log(math.hypot(quiet, 0.03) / noise)
+    ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(views[:, inside]))
+    misfit, fine_misfit = _rms(residual[:, inside]), _rms(_band(residual, few_weights, 0, 2)[:, inside])
+    noise = max(
+        noise, min(misfit, fine_misfit) / _MOST_MISFIT
+    )  # on a very clean scan the pixel model's error is the noise
+    signs = {"constant": 1.0, "air": air} | _pilot_signs(
+        image, _level(misfit) / noise, _level(fine_misfit) / noise, beam
+    )
     strength = _USUAL * noise * math.exp(2 * signs["residual"])
     rivals, binning = Rivals(b, weights, beam, _PILOT_VIEWS, strength, lower), coarsening(beam.size)
     curved, weak = rivals.binned(binning).leanings(threads)
     if binning > 1 and noise < _NOISY and _CLOSE[0] < curved < _CLOSE[1]:
         curved = rivals.curved(threads)  # binned, the sharp edges of a clean scan can pass for soft ones
     signs |= {"curved": float(np.clip(curved, -0.5, 1.5)), "weak": float(np.clip(weak, -1, 3))}
-    ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(views[:, inside]))
     return Evidence(column * noise, signs, image, ceiling)
+
+
+def _pilot_signs(image: Array, misfit: float, fine_misfit: float, beam: Geometry) -> dict[str, float]:
+    """The misfits are in sigmas, whole and in the finest band. Each sign is kept within what the fit has seen."""
+    residual, fine = np.log([misfit, fine_misfit]).clip(-1, 3).tolist()
+    roughness = min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4)
+    aliasing = max(fine, 0.0)  # edges that are sharper than a pixel leave it
+    return {
+        "residual": residual,
+        "fine residual": fine,
+        "aliasing": aliasing,
+        "repeated aliasing": aliasing * math.log(np.clip(beam.views, 24, 180) / 60),  # views do not average it away
+        "roughness": roughness,
+        "specks": max(roughness - 2 - max(residual - fine, 0), 0.0),  # a coarse misfit roughens it too, by streaks
+        "large": float(coarsening(beam.size) > 1),
+    }
 
 
 def _band(views: Array, weights: Array | None, smoothing: float, order: int) -> Array:

@@ -115,7 +115,8 @@ def evidence(
 def _pilot_signs(image: Array, misfit: float, fine_misfit: float, beam: Geometry) -> dict[str, float]:
     """The misfits are in sigmas, whole and in the finest band. Each sign is kept within what the fit has seen."""
     residual, fine = np.log([misfit, fine_misfit]).clip(-1, 3).tolist()
-    roughness = min(math.log(_slope(image) / _slope(ndimage.gaussian_filter(image, 2))), 3.4)
+    padded = np.pad(image, 8)  # so that the air about the object makes no difference
+    roughness = min(math.log(_slope(padded) / _slope(ndimage.gaussian_filter(padded, 2))), 3.4)
     aliasing = max(fine, 0.0)  # edges that are sharper than a pixel leave it
     return {
         "residual": residual,

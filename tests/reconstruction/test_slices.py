@@ -138,7 +138,7 @@ def test_an_object_wider_than_the_detector_gets_no_bright_rim(method):
 
 def test_size_crops_and_pads():
     sinogram = noisy(rays=32).sinogram
-    whole, cropped, padded = (ctrecon.reconstruct(sinogram, size=size, strength=0.5).image for size in (32, 12, 40))
+    whole, cropped, padded = (ctrecon.reconstruct(sinogram, size=size).image for size in (32, 12, 40))
     np.testing.assert_allclose(cropped, whole[10:22, 10:22], atol=0.04)
     np.testing.assert_allclose(padded[4:36, 4:36], whole, atol=0.08)
 

@@ -55,8 +55,7 @@ def animation(results: Results, layout: Layout) -> bytes:
             arrays[panel.image] = arrays[panel.frames][frame]
             panels.append(replace(unscored, remark=f"step {panel.frame_steps[frame]:,}"))
         figure, _ = draw_gallery([Results(replace(results.record, panels=panels), arrays)], still)
-        style.save(figure, out := io.BytesIO(), "png", layout.dpi or 130)
-        pictures.append(Image.open(out).convert("RGB"))
+        pictures.append(style.raster(figure, layout.dpi or 130).convert("RGB"))
     durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]
     out, duration = io.BytesIO(), durations if count > 1 else _LAST_MS
     pictures[0].save(out, "gif", save_all=True, append_images=pictures[1:], duration=duration, loop=0)

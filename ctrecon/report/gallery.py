@@ -203,7 +203,8 @@ class _Block:
             sheet.depth += _PROFILE + _GAP / 2
 
     def _show(self, axes: Axes, image: Array, cmap: str, limits: tuple[float, float]) -> None:
-        axes.imshow(image, cmap=cmap, vmin=limits[0], vmax=limits[1], interpolation="none", aspect="auto")
+        shown = axes.imshow(image, cmap=cmap, vmin=limits[0], vmax=limits[1], interpolation="none", aspect="auto")
+        shown.set_interpolation_stage("data")  # the same pixels, sooner
         axes.set(xticks=[], yticks=[])
 
     def _plot(self, axes: Axes, tile: Tile, values: Array, truth: Array | None, labelled: bool) -> None:

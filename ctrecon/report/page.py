@@ -31,7 +31,8 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
         iterates.append({"label": panel.label, "frames": frames, "steps": panel.frame_steps, "order": order})
     picks = {panel.label: results.arrays[panel.picks] for panel in results.panels if panel.picks}
     verdict = record.verdict
-    return template("report.html").render(
+    template = templates().get_template("report.html")
+    return template.render(
         record=record,
         gallery=data_uri(gallery),
         curves=curves and data_uri(curves),
@@ -53,7 +54,8 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None)
 
 def snippet(results: Results, gallery: bytes) -> str:
     """The gallery and the table."""
-    return template("snippet.html").render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
+    template = templates().get_template("snippet.html")
+    return template.render(gallery=data_uri(gallery), summary=_shown(tables.summary_table(results)))
 
 
 def _volume(results: Results, limits: tuple[float, float], cmap: str) -> dict[str, object] | None:
@@ -90,7 +92,7 @@ def _shown(table: tables.Table) -> dict[str, object]:
 
 
 @functools.cache
-def template(name: str) -> jinja2.Template:
-    """One of the files in templates/, compiled."""
+def templates() -> jinja2.Environment:
+    """The files in templates/, each compiled once."""
     loader = jinja2.PackageLoader("ctrecon.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True).get_template(name)
+    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 import logging
 import warnings
 import zlib
@@ -11,13 +12,17 @@ from pathlib import Path
 from typing import IO, Any
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager, textpath
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ctrecon.support import checks
 
 FONT_SIZE = 7.0
 LINE = FONT_SIZE * 1.3 / 72  # inches
+_COMPRESSION = 2  # higher levels take far longer, and gain little on noisy images
 CLASSICS = ("sirt", "cgls")
 COSTS = {
     "steps": "steps",
@@ -110,8 +115,21 @@ def undrawable(texts: Iterable[str]) -> str:
 
 def save(figure: Figure, target: Path | IO[bytes], form: str, dpi: float) -> None:
     """As "png", "pdf" or "svg"."""
-    extra: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if form == "png" else {}
+    extra: dict[str, Any] = {"pil_kwargs": {"compress_level": _COMPRESSION}} if form == "png" else {}
     figure.savefig(target, format=form, dpi=dpi, facecolor="white", **extra)
+
+
+def raster(figure: Figure, dpi: float) -> Image.Image:
+    """The pixels that `save` would write."""
+    figure.set(dpi=dpi, facecolor="white")
+    (canvas := FigureCanvasAgg(figure)).draw()
+    return Image.fromarray(np.array(canvas.buffer_rgba()))
+
+
+def packed(picture: Image.Image, dpi: float) -> bytes:
+    """As a PNG. Other threads run meanwhile."""
+    picture.save(out := io.BytesIO(), "png", compress_level=_COMPRESSION, dpi=(dpi, dpi))
+    return out.getvalue()
 
 
 def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[str]:

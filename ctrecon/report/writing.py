@@ -1,17 +1,18 @@
 """Results into files: the usual set of a result folder, or one file of the user's choice."""
 
-import io
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from matplotlib.figure import Figure
+from PIL import Image
 
 from ctrecon.report import style, tables
 from ctrecon.report.bitmaps import animation
 from ctrecon.report.budgets import has_budgets
 from ctrecon.report.curves import draw_curves, series
 from ctrecon.report.gallery import draw_gallery, draw_sinogram
-from ctrecon.report.page import page, snippet, template
+from ctrecon.report.page import page, snippet, templates
 from ctrecon.report.style import Layout
 from ctrecon.results.record import GIF, SINOGRAM, InspectionSummary, Results
 from ctrecon.support import checks, files
@@ -43,7 +44,8 @@ def pictures(results: Results, gif: bool) -> dict[str, bytes]:
 
 def rehearse() -> None:
     """Load the fonts, the templates and whatever else the first picture would wait for."""
-    template("report.html")
+    for name in templates().list_templates():
+        templates().get_template(name)
     with style.drawing([]):
         figure = Figure((1, 1))
         figure.add_subplot().imshow([[0.0, 1.0]])
@@ -95,13 +97,21 @@ def _report(results: Results, layout: Layout) -> tuple[bytes, bytes | None, str]
     is_plain = not (layout.errors or layout.zoom or layout.columns) and layout.profile is None
     by_budget = is_plain and has_budgets(results) and all(panel.budgets or panel.baseline for panel in results.panels)
     figure, dpi = draw_gallery([results], layout, by_budget)
-    gallery = shown = _png(figure, dpi)
-    if len(gallery) > _PAGE_BYTES:
-        shown = _png(figure, min(dpi, (_PAGE_PIXELS / figure.get_size_inches().prod()) ** 0.5))
-    curves = _png(draw_curves(results, layout), _CURVES_DPI) if series(results) else None
+    with ThreadPoolExecutor(1) as pool:
+        packing = pool.submit(_whole_and_light, style.raster(figure, dpi), dpi)
+        curves = _png(draw_curves(results, layout), _CURVES_DPI) if series(results) else None
+        gallery, shown = packing.result()
     return gallery, curves, page(results, layout, shown, curves)
 
 
+def _whole_and_light(gallery: Image.Image, dpi: float) -> tuple[bytes, bytes]:
+    """The PNG for its own file, and that for the page."""
+    whole, scale = style.packed(gallery, dpi), (_PAGE_PIXELS / gallery.width / gallery.height) ** 0.5
+    if len(whole) <= _PAGE_BYTES or scale >= 1:
+        return whole, whole
+    size = (round(scale * gallery.width), round(scale * gallery.height))
+    return whole, style.packed(gallery.convert("RGB").resize(size, Image.Resampling.HAMMING), scale * dpi)
+
+
 def _png(figure: Figure, dpi: float) -> bytes:
-    style.save(figure, out := io.BytesIO(), "png", dpi)
-    return out.getvalue()
+    return style.packed(style.raster(figure, dpi), dpi)

@@ -1,6 +1,9 @@
+import base64
 import csv
+import io
 import itertools
 import json
+import re
 import shutil
 from pathlib import Path
 from xml.etree import ElementTree
@@ -68,6 +71,18 @@ def test_tiles_share_one_window_and_are_not_smoothed(saved):
     figure, _ = gallery.draw_gallery([storage.load(saved / "odd")], style.Layout(window=(0.1, 0.4)))
     shown = [image for axes in figure.axes for image in axes.images]
     assert [(image.get_clim(), image.get_interpolation()) for image in shown] == [((0.1, 0.4), "none")] * 7
+
+
+def test_a_heavy_gallery_is_whole_in_its_file_and_smaller_on_the_page(cli):
+    noise = np.random.default_rng(0).random((90, 1000))
+    ctrecon.reconstruct(noise, kind="attenuation", center=499.5, method="fbp").save("out")
+    cli("gallery out -o drawn.png")
+    whole = Image.open("out/gallery.png")
+    np.testing.assert_array_equal(whole, Image.open("drawn.png"))
+    embedded = re.search(r'data:image/png;base64,([^"]+)', Path("out/report.html").read_text())[1]
+    light = Image.open(io.BytesIO(base64.b64decode(embedded)))
+    assert light.width < whole.width
+    assert light.width / light.info["dpi"][0] == pytest.approx(7, abs=0.01)
 
 
 def test_a_known_length_gets_a_scale_bar(here):

@@ -101,6 +101,13 @@ def _chosen(angles: Array) -> Array:
     ]
 
 
+def _views_at(wanted: Array, angles: Array, views: Array) -> Array:
+    """On the line through the two nearest views. scipy.interpolate would take longer to load than the whole search."""
+    before = np.clip(np.searchsorted(angles, wanted) - 1, 0, len(angles) - 2)
+    part = (wanted - angles[before]) / (angles[before + 1] - angles[before])
+    return views[before] + part[:, None] * (views[before + 1] - views[before])
+
+
 def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     """Where views and the mirror images of their opposites differ least, on the rays that both have."""
     first = coverage(angles)[0]
@@ -108,8 +115,8 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     spare = turned[-1] - 180
     targets = turned[turned <= spare] if spare > 0 else np.array([spare / 2])
     targets = targets[:: -(-len(targets) // 180)]
-    at = scipy.interpolate.make_interp_spline(turned, ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), k=1)
-    near, far, rays = at(targets), at(targets + 180)[:, ::-1], views.shape[1]
+    smooth, rays = ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), views.shape[1]
+    near, far = _views_at(targets, turned, smooth), _views_at(targets + 180, turned, smooth)[:, ::-1]
     shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
     costs = np.empty(len(shifts))
     for k, shift in enumerate(shifts):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrecon.support.limits import thread_count
 
-SUITES = ("steps", "sweeps", "quality", "objects", "cones", "scaling", "whole")
+SUITES = ("steps", "sweeps", "ceilings", "quality", "objects", "cones", "scaling", "whole")
 
 
 def main():

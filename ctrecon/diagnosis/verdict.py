@@ -19,6 +19,9 @@ _SUSPECT, _WRONG = 0.01, 0.05
 _TELLS, _FAR_ABOVE = 1.0, 2.0  # times the noise
 _CURED = 0.55  # a cure must leave less than this part of the misfit
 _TOO_WIDE = "the object runs far past the detector, or the geometry is not as assumed; a larger --size may help"
+_FEW_PIXELS = 32
+_TOO_COARSE = "so few pixels cannot hold the object; try a larger --size, or less --bin"
+_UNSUITED = "this rule or prior does not suit the data, or they are not as assumed; try the defaults"
 _UNKNOWN = "the angles, the geometry or the kind of data are not as assumed; ctrecon inspect shows them"
 
 
@@ -71,6 +74,6 @@ def of_image(trust: Trust | None, is_zero: bool, run: Effort, scan: Scan, method
     if run.residual < max(0.15 if settled else 0.7, 2 * noise):
         return trust
     if settled and not limits:
-        cause = "this rule or prior does not suit the data, or they are not as assumed; try the defaults"
+        cause = _TOO_COARSE if scan.geometry.size < _FEW_PIXELS else _UNSUITED
     text = f"it leaves a residual of {run.residual:.2g}, where the noise is {noise:.2g}. Likely, {cause}"
     return replace(trust or Trust(), trusted=False, warning=f"do not trust this image: {text}")

@@ -136,6 +136,11 @@ def test_cures_that_need_the_whole_object_say_so():
             ctrecon.load_scan(wide, angles=HALF, **options)
 
 
+def test_too_few_pixels_are_named_as_the_cause():
+    with pytest.warns(UserWarning, match="do not trust.*larger --size"):
+        ctrecon.reconstruct(size=16, noise=0.02)
+
+
 def test_an_image_of_zeros_is_no_success():
     with pytest.warns(UserWarning, match="all zeros"):
         assert not ctrecon.reconstruct(np.zeros((20, 20))).record["trust"]["trusted"]

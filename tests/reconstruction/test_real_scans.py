@@ -5,6 +5,7 @@ import pytest
 import scipy.io
 from scipy import ndimage
 from skimage.filters import threshold_otsu
+from skimage.transform import downscale_local_mean
 
 import ctrecon
 
@@ -25,6 +26,18 @@ def test_tooth(data):
     assert scan.center == pytest.approx(295.7, abs=1)
     assert scan.sinogram.sum(axis=1).mean() == pytest.approx(289, abs=1)
     assert ctrecon.reconstruct(scan, every=6).runs[0]["holdout_error"] <= 0.0185
+
+
+def test_a_binned_tooth_is_as_near_the_unbinned_one_as_other_weights_bring_it(data):
+    """Within 1 dB. The holdout error would choose a weight that leaves streaks."""
+    fine = downscale_local_mean(ctrecon.reconstruct(data / "tooth.h5", slice=0, strength=1 / 8).image, 4)
+    scan = ctrecon.load_scan(data / "tooth.h5", slice=0, bin=4)
+    for every in (1, 6):
+        default, *others = (
+            np.mean((ctrecon.reconstruct(scan, every=every, strength=strength).image - fine) ** 2)
+            for strength in (1, 1 / 4, 1 / 2, 2)
+        )
+        assert 10 * np.log10(default / min(others)) < 1
 
 
 def test_the_greedy_rules_see_the_tooth(data):

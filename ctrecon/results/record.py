@@ -1,5 +1,6 @@
 """The content of results.json, format 1. A field that is UNSET has no key there."""
 
+import functools
 import platform
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -94,8 +95,11 @@ class CenterReport:
     confidence: str
 
 
+_version_of = functools.cache(metadata.version)
+
+
 def _versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "scikit-image")}
+    libraries = {name: _version_of(name) for name in ("numpy", "scipy", "numba", "scikit-image")}
     return {"ctrecon": __version__, "python": platform.python_version(), **libraries}
 
 

@@ -49,7 +49,8 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
         return failed("the slice is empty")
     views /= np.abs(views).max()
     middle, reach = (rays - 1) / 2, (0.45 if span == 360 else 0.3) * rays
-    found = Center(middle, np.inf)
+    # A fan is rebinned about the last estimate. Parallel views take only their radius from it.
+    found, settled = Center(middle, np.inf), 0.02 if geometry.distances else 0.5
     with threadpool_limits(1):
         for attempt in range(6):
             trial = replace(geometry, center=found.value)
@@ -63,7 +64,7 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
                 found = _most_likely(parallel, angles, trial, attempt == 0, reach)
             if abs(found.value - middle) >= reach - 0.5:
                 return failed("the best fit lies at the edge of the search")
-            if attempt and abs(found.value - before.value) < max(0.02, found.error / 3):
+            if attempt and abs(found.value - before.value) < max(settled, found.error / 3):
                 return found if found.error < max(1.5, rays / 400) else failed("no centre fits clearly best")
     return failed("the search does not settle")
 
@@ -136,6 +137,12 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     return Center(float(value), float(np.sqrt(costs[best] / bend / samples)) if clear else np.inf)
 
 
+def _whitened(covariance: Array, floor: float, parts: Array) -> Array:
+    """parts' (covariance + floor I)^-1 parts. `covariance` is overwritten."""
+    covariance.flat[:: len(covariance) + 1] += floor
+    return parts.T @ np.linalg.solve(covariance, parts)
+
+
 def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:
     chosen, rays = _chosen(angles), trial.rays
     radius = (
@@ -153,13 +160,12 @@ def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reac
     indices = np.unique(np.linspace(1, min(highest, 64) if rough else highest, _FREQUENCIES).astype(int))
     frequencies, terms = np.pi * indices / rays, np.zeros(len(indices), complex)
     for k, (index, frequency) in enumerate(zip(indices, frequencies, strict=True)):
+        if not signal[index]:
+            continue
         near, far = (2 * special.j1(d) / d for d in (frequency * direct + 1e-9, frequency * mirrored + 1e-9))
         floor = noise + signal[index] * _MODEL_ERROR + 1e-12
         parts = np.column_stack([spectra[:, index].real, spectra[:, index].imag])
-        even, odd = (
-            parts.T @ np.linalg.solve(signal[index] * (near + sign * far)[pairs] + floor * np.eye(len(pairs)), parts)
-            for sign in (1, -1)
-        )
+        even, odd = (_whitened((signal[index] * both).take(pairs), floor, parts) for both in (near + far, near - far))
         terms[k] = (even[0, 0] - even[1, 1] - odd[0, 0] + odd[1, 1]) / 2 + 1j * (even[0, 1] - odd[0, 1])
     # The negative log-likelihood of a centre c is a constant plus the real part of sum(terms exp(2 i w c)).
     low, high = (rays - 1) / 2 - reach, (rays - 1) / 2 + reach

@@ -23,7 +23,9 @@ from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
 
-_QUICK_PIXELS = 1.5e7  # times views, for an error along the way
+# Pixels times views, for an error along the way. Rules are ranked by the holdout error, so that gets more.
+_QUICK_RESIDUAL, _QUICK_HOLDOUT = 2e6, 1.5e7
+_FEWEST_VIEWS = 12
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -133,15 +135,20 @@ class Slices(Rebuilt):
 
     def residual(self, grid: Array, lane: int, hits: Array, threads: int | None) -> float:
         """Over the used rays that hit the grid. With no `threads`, over a sample of the views."""
-        return self._error(self.projector, grid, self.scans[lane].sinogram[self.used], hits, threads)
+        b = self.scans[lane].sinogram[self.used]
+        return self._error(self.projector, grid, b, hits, threads, _QUICK_RESIDUAL)
 
     def holdout_error(self, grid: Array, lane: int, threads: int | None) -> float | None:
         """`residual` over the views held out."""
         b = self.scans[lane].sinogram[self.held]
-        return self._error(self._held_projector, grid, b, np.ones(b.shape, bool), threads) if len(b) else None
+        if not len(b):
+            return None
+        return self._error(self._held_projector, grid, b, np.ones(b.shape, bool), threads, _QUICK_HOLDOUT)
 
-    def _error(self, projector: Projector, grid: Array, sinogram: Array, hits: Array, threads: int | None) -> float:
-        stride = 1 if threads else math.ceil(len(sinogram) / max(_QUICK_PIXELS / grid.size, 12))
+    def _error(
+        self, projector: Projector, grid: Array, sinogram: Array, hits: Array, threads: int | None, quick: float
+    ) -> float:
+        stride = 1 if threads else math.ceil(len(sinogram) / max(quick / grid.size, _FEWEST_VIEWS))
         some = np.arange(0, len(sinogram), stride)
         b = sinogram[some] / self.scale
         known = ~np.isnan(b) & hits[some]

@@ -1,10 +1,21 @@
 """How time and memory grow, measured on whole runs of the command."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 from commands import command
-from timing import Row, at_most, duration, faster, race
+from timing import Row, at_most, duration, faster, race, stopwatch
 
 import ctrecon
+from ctrecon.projection.projector import Projector
+
+
+def unrelated(threads):
+    """Two projections that share nothing: what a second thread can give on this machine."""
+    beam = ctrecon.ParallelBeam(size=256, angles=np.linspace(0, 180, 18_000), rays=256)
+    projectors, image = [Projector(beam, "linear") for _ in range(2)], np.ones((256, 256), np.float32)
+    with ThreadPoolExecutor(threads) as pool:
+        return stopwatch(lambda: list(pool.map(lambda one: one.forward(image), projectors)))()
 
 
 def rows(setting):
@@ -18,9 +29,12 @@ def rows(setting):
         done = command("reconstruct", scratch / f"{slices}.npy", *flags)
         return done.record["wall_seconds"], done.memory
 
-    runs = race(lambda: volume(64, 1), lambda: volume(64, 2), lambda: volume(640, 2), repeats=3, warm_up=0)
-    (alone, _), (two, small), (many, large) = (one.T for one in runs)
+    rivals = (lambda: volume(64, 1)[0], lambda: volume(64, 2)[0], lambda: unrelated(1), lambda: unrelated(2))
+    alone, two, in_turn, at_once = race(*rivals, repeats=7)
     yield faster("64 slices on two threads; on one", two, alone, 1.7, (2, 1))
+    yield faster("two unrelated projections at once; in turn", at_once, in_turn, None, (2, 1))
+    runs = race(lambda: volume(64, 2), lambda: volume(640, 2), repeats=3, warm_up=0)
+    (two, small), (many, large) = (one.T for one in runs)
     yield at_most("time for 640 slices; for 64", many, two, 11, (2, 2))
     sizes = (f"{np.median(one):.2f} GB" for one in (large, small))
     yield Row("memory for 640 slices; for 64", *sizes, large / small, 1.2, at_most=True)

@@ -20,6 +20,11 @@ class Trust:
     warning: str | None = None
 
     @property
+    def is_unchecked(self) -> bool:
+        """Whether it is trusted only because there was too little to check."""
+        return self.trusted and self.misfit is None
+
+    @property
     def note(self) -> Note:
         """The verdict in a line."""
         if self.warning:

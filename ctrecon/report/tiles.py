@@ -59,6 +59,8 @@ def footnotes(results: Results) -> list[str]:
     for count in sorted({panel.refresh for panel in results.panels if panel.refresh}):
         labels = ", ".join(dict.fromkeys(panel.label for panel in results.panels if panel.refresh == count))
         lines.append(f"Losses refreshed {count} times a sweep, not exact: {labels}.")
+    if results.record.trust and results.record.trust.is_unchecked:
+        lines.append("Unchecked: the scan has too few views or rays to tell whether this image is right.")
     return lines
 
 

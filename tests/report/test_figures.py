@@ -192,3 +192,11 @@ def test_a_result_shows_in_a_notebook():
 def test_an_interval_is_three_columns_of_csv():
     rules = [Needs("-a", Interval(2, 1, 3), None, None)]
     assert tables.as_csv(tables.verdict_table(rules)) == "rule,steps,steps low,steps high\n'-a,2,1,3\n"
+
+
+@pytest.mark.parametrize(("views", "is_said"), [(7, True), (24, False)])
+def test_the_gallery_says_when_a_scan_could_not_be_checked(tmp_path, views, is_said):
+    scan = ctrecon.load_scan("shepp-logan", size=48, views=views, rays=48, noise=0.01)
+    ctrecon.reconstruct(scan.sinogram, angles=scan.geometry.angles).save(tmp_path / "out")
+    figure, _ = gallery.draw_gallery([storage.load(tmp_path / "out")], style.Layout())
+    assert any("Unchecked" in text.get_text() for text in figure.findobj(Text)) == is_said

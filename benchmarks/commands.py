@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tarfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,11 +23,8 @@ def command(*words, source=None, **environment):
     """`source` is a folder with another version of the package."""
     line = [sys.executable, "-P", "-m", "ctrecon", *map(str, words), "--json", "--quiet", "--overwrite"]
     environment = os.environ | environment | ({"PYTHONPATH": str(source)} if source else {})
-    began = time.perf_counter()
-    with subprocess.Popen(line, stdout=subprocess.PIPE, env=environment) as child:
-        record = json.load(child.stdout)
-        peak = os.wait4(child.pid, 0)[2].ru_maxrss
-    return Done(time.perf_counter() - began, peak / (1e9 if sys.platform == "darwin" else 1e6), record)
+    measured = [sys.executable, Path(__file__).with_name("measure.py"), *line]
+    return Done(*json.loads(subprocess.check_output(measured, env=environment)))
 
 
 def first_release(setting):

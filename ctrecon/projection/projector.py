@@ -11,7 +11,7 @@ from ctrecon.projection.geometry import FanBeam, Geometry
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
-from ctrecon.support.jit import Kernel, allocating, choice, kernel
+from ctrecon.support.jit import Kernel, allocating, choice, kernel, spliced
 from ctrecon.support.team import Member, Team, meet, share
 from ctrecon.support.vectors import WIDTH
 
@@ -143,7 +143,7 @@ def _narrow(traced: Walks, opens: Array, size: int) -> Array:
     return (low * high > 0) & (np.maximum(-low, high) * (WIDTH - 1) <= 2 * WIDTH - 2.5)
 
 
-@allocating
+@spliced
 def _bundle(rays: Rays, view: int, index: int) -> passes.Bundle:
     entry = rays.bundles[index]
     first = entry["first"]

@@ -60,8 +60,8 @@ class Kernel:
 
     Numba's cache watches the kernel's own file alone. The cache file is named after the function, so a
     digest of the files that it calls into goes into that name. References to arrays are not counted,
-    which in a loop of short steps costs more than the steps; a kernel that makes or returns an array,
-    even a slice, must be `allocating`.
+    which in a loop of short steps costs more than the steps; a kernel that makes an array must be
+    `allocating`. One that returns an array, even a slice, must be `spliced`.
     """
 
     def __init__(self, function: Callable[..., Any], *, inline: bool = False, counted: bool = False) -> None:
@@ -93,6 +93,9 @@ class Kernel:
 kernel = Kernel
 inlined = functools.partial(Kernel, inline=True)
 allocating = functools.partial(Kernel, counted=True)
+# Compiled as lines of its caller, so it counts references just if the caller does. A count that only one of
+# the two keeps would hold the array for ever, or free it too soon.
+spliced = numba.njit(inline="always")
 
 
 def choice(choose: Callable[[type, type], Kernel]) -> Any:

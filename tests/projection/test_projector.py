@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from helpers import exact
@@ -85,3 +88,15 @@ def test_fbp_counts_each_line_once(geometry):
     image = fbp(exact(geometry, [phantoms.Ellipse(1, 0.4, 0.4, 0.3, 0.2)]), geometry, 2)
     inside = phantoms.rasterise([phantoms.Ellipse(1, 0.3, 0.3, 0.3, 0.2)], 96) > 0
     assert np.abs(image[inside] - 1).max() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_projector_that_was_used_gives_its_memory_back(seed):
+    geometry = random_geometry(seed)
+    projector = Projector(geometry, "linear")
+    projector.back(projector.forward(np.ones((geometry.size, geometry.size))))
+    assert projector.gram[0].shape == projector.norms.shape
+    tables = [weakref.ref(table) for table in projector.rays]
+    del projector
+    gc.collect()
+    assert sum(table() is not None for table in tables) == 0

@@ -249,14 +249,14 @@ def _gram_sums(canvas: Canvas, rays: Rays, sums: Array, partial: Array, member: 
         forward_view(canvas, sideways, rays, view, Shape(-np.inf, np.inf, 0.0), sums[view], partial, member)
 
 
-@allocating
+@kernel
 def _all_overlaps(size: int, rays: Rays, distance: int, sums: Array, member: Member) -> None:
     for view in range(member.rank, len(sums), member.size):
         for index in range(rays.cuts[view], rays.cuts[view + 1]):
             overlaps.at_distance(size, _bundle(rays, view, index), distance, sums[view, rays.bundles[index]["first"] :])
 
 
-@allocating
+@kernel
 def _even_overlaps(size: int, rays: Rays, own: Array, beside: Array, member: Member) -> None:
     for view in range(member.rank, len(own), member.size):
         overlaps.of_even(size, _bundle(rays, view, view), own[view], beside[view])

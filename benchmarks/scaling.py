@@ -10,12 +10,16 @@ import ctrecon
 from ctrecon.projection.projector import Projector
 
 
-def unrelated(threads):
-    """Two projections that share nothing: what a second thread can give on this machine."""
+def unrelated():
+    """Two projections that share nothing, in turn and at once: what a second thread can give on this machine."""
     beam = ctrecon.ParallelBeam(size=256, angles=np.linspace(0, 180, 18_000), rays=256)
     projectors, image = [Projector(beam, "linear") for _ in range(2)], np.ones((256, 256), np.float32)
-    with ThreadPoolExecutor(threads) as pool:
-        return stopwatch(lambda: list(pool.map(lambda one: one.forward(image), projectors)))()
+
+    def project(threads):
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda one: one.forward(image), projectors))
+
+    return stopwatch(lambda: project(1)), stopwatch(lambda: project(2))
 
 
 def rows(setting):
@@ -29,7 +33,7 @@ def rows(setting):
         done = command("reconstruct", scratch / f"{slices}.npy", *flags)
         return done.record["wall_seconds"], done.memory
 
-    rivals = (lambda: volume(64, 1)[0], lambda: volume(64, 2)[0], lambda: unrelated(1), lambda: unrelated(2))
+    rivals = (lambda: volume(64, 1)[0], lambda: volume(64, 2)[0], *unrelated())
     alone, two, in_turn, at_once = race(*rivals, repeats=7)
     yield faster("64 slices on two threads; on one", two, alone, 1.7, (2, 1))
     yield faster("two unrelated projections at once; in turn", at_once, in_turn, None, (2, 1))

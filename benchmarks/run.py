@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrecon.support.limits import thread_count
 
-SUITES = ("steps", "sweeps", "ceilings", "quality", "objects", "cones", "scaling", "whole")
+SUITES = ("steps", "sweeps", "ceilings", "quality", "objects", "cones", "scaling", "whole", "earlier")
 
 
 def main():
@@ -17,6 +17,7 @@ def main():
     parser.add_argument("suites", nargs="*", default=SUITES, help=", ".join(SUITES))
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     parser.add_argument("--output", type=Path, default=Path("build"), help="where the plot goes")
+    parser.add_argument("--earlier", type=Path, help="a checkout of the version that the suite `earlier` races")
     parser.add_argument("--cores", type=int, default=thread_count(None))
     setting = parser.parse_args()
     if unknown := set(setting.suites) - set(SUITES):

@@ -22,6 +22,25 @@ def unrelated():
     return stopwatch(lambda: project(1)), stopwatch(lambda: project(2))
 
 
+def memory_of_default(setting):
+    """A real object, on which the default is the learned prior."""
+    with np.load(setting.data / "objects/bone3.npz") as file:
+        for copies in (3, 30):
+            stack = np.tile(file["sinogram"], (1, copies, 1))
+            np.savez(setting.scratch / f"{copies}.npz", sinogram=stack, angles=file["angles"])
+
+    def memory(copies):
+        path = setting.scratch / f"{copies}.npz"
+        return command("reconstruct", path, "--slices", "all", "-o", setting.scratch / "stack").memory
+
+    small, large = race(lambda: memory(3), lambda: memory(30), repeats=3, warm_up=0)
+    return memory_row("memory for 360 slices under the learned prior; for 36", large, small)
+
+
+def memory_row(case, large, small):
+    return Row(case, *(f"{np.median(one):.2f} GB" for one in (large, small)), large / small, "times as much")
+
+
 def rows(setting):
     scratch, cores = setting.scratch, setting.cores
     sinogram = ctrecon.load_scan("shepp-logan", size=256, views=60, rays=256, noise=0.01).sinogram.astype(np.float32)
@@ -40,8 +59,8 @@ def rows(setting):
     runs = race(lambda: volume(64, 2), lambda: volume(640, 2), repeats=3, warm_up=0)
     (two, small), (many, large) = (one.T for one in runs)
     yield longer("time for 640 slices; for 64", many, two, (2, 2))
-    sizes = (f"{np.median(one):.2f} GB" for one in (large, small))
-    yield Row("memory for 640 slices; for 64", *sizes, large / small, "times as much")
+    yield memory_row("memory for 640 slices; for 64", large, small)
+    yield memory_of_default(setting)
     command("simulate", "--size", 2048, "--rays", 2048, "--views", 1500, "--noise", 0.01, "-o", scratch / "large.h5")
     done = command("reconstruct", scratch / "large.h5", "--threads", cores, "-o", scratch / "large")
     run = done.record["runs"][0]

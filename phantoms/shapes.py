@@ -154,15 +154,17 @@ def rasterise(shapes: Sequence[Ellipse], size: int, *, samples: int = 1) -> Imag
     """
     fine = axis(size, samples)
     image = np.zeros((size, size))
-    for value, a, b, x0, y0, angle in shapes:
+    for shape in shapes:
+        value, a, b, x0, y0, angle = shape
         cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
         columns = _reach(x0, math.hypot(a * cos, b * sin), size)
         rows = _reach(-y0, math.hypot(a * sin, b * cos), size)
         x, y = fine.reshape(size, samples)[columns] - x0, -fine.reshape(size, samples)[rows] - y0
-        inside = np.zeros((len(y), len(x)), np.int32)
-        for i, j in np.ndindex(samples, samples):
-            across, up = x[:, j], y[:, i, None]
-            inside += ((across * cos + up * sin) / a) ** 2 + ((up * cos - across * sin) / b) ** 2 <= 1
+        level = _level(shape, x[:, 0], y[:, :1])
+        inside = (level <= 1) * samples**2
+        # Only where the outline may cross a pixel are its other samples looked at.
+        row, column = np.nonzero(np.abs(np.sqrt(level) - 1) * min(a, b) * unit(size) < 1.5 * (samples > 1))
+        inside[row, column] = sum(_level(shape, x[column, j], y[row, i]) <= 1 for i, j in np.ndindex(samples, samples))
         image[rows, columns] += value * inside / samples**2
     image[np.abs(image) < 1e-14] = 0  # 1 - 0.8 - 0.2
     return image
@@ -195,6 +197,12 @@ def line_integrals(shapes: Sequence[Ellipse], size: int, angles: ArrayLike, offs
         miss = distance - x * np.cos(turn) - y * np.sin(turn)
         total += 2 * value * a * b * np.sqrt(np.maximum(width - miss**2, 0)) / width
     return total * unit(size)
+
+
+def _level(shape: Ellipse, across: Image, up: Image) -> Image:
+    """The squared distance from an ellipse's middle, in units that make its outline 1."""
+    cos, sin = math.cos(math.radians(shape.angle)), math.sin(math.radians(shape.angle))
+    return ((across * cos + up * sin) / shape.a) ** 2 + ((up * cos - across * sin) / shape.b) ** 2
 
 
 def _reach(middle: float, half: float, size: int) -> slice:

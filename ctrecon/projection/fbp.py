@@ -8,6 +8,7 @@ from ctrecon.projection import fourier
 from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage, far_off_center
 from ctrecon.projection.lines import MARGIN, add_samples
 from ctrecon.projection.ramp import ramp_filtered
+from ctrecon.projection.remembered import remembered
 from ctrecon.support import limits
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
@@ -60,6 +61,7 @@ def _view_widths(angles: Array, period: float) -> Array:
     return np.radians((gaps + np.roll(gaps, 1)) / 2 / repeats)[owner]
 
 
+@remembered
 def ray_weights(geometry: Geometry) -> Array:
     """The measure of each ray, shared smoothly with the opposite ray where both were measured."""
     first, span = coverage(geometry.angles)

@@ -6,7 +6,6 @@ waves. FINUFFT adds them up in O(size^2 log size + views size), where smearing e
 
 import functools
 import math
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -15,6 +14,7 @@ from scipy import fft
 
 from ctrecon.projection.geometry import Geometry, cos_sin
 from ctrecon.projection.ramp import fading, ramp
+from ctrecon.projection.remembered import remembered
 from ctrecon.support.checks import Array
 
 _SMALLEST, _FEWEST_VIEWS = 256, 128  # below either, smearing is as fast
@@ -22,7 +22,6 @@ _LARGEST = 8192  # beyond it, single precision cannot place the waves
 _VIEWS_AT_ONCE = 32
 _FINEST = 4  # rays a pixel; with more, too
 _EDGE = 12  # samples over which a view fades out, beyond the image's corners
-_kept = threading.local()  # a thread's last plan, which the next slice of a volume can use
 
 
 def serves(beam: Geometry) -> bool:
@@ -33,10 +32,7 @@ def serves(beam: Geometry) -> bool:
 
 def fbp(views: Array, beam: Geometry, threads: int) -> Array:
     """The image of views that have their weights. The threads only filter, so their number changes no bit."""
-    key = (beam.size, beam.pitch, beam.angles.tobytes())
-    if getattr(_kept, "key", None) != key:
-        _kept.waves, _kept.key = _Waves(beam), key
-    waves, spectra = _kept.waves, _Spectra(beam)
+    waves, spectra = _waves(beam.about(0.0)), _spectra(beam)
     amplitudes = np.empty_like(waves.phases)
 
     def fill(first: int) -> None:
@@ -102,6 +98,9 @@ class _Waves:
         turn = (cos - sin) * np.float32(beam.size // 2 - (beam.size - 1) / 2) * radians
         self.phases = np.empty(turn.shape, np.complex64)
         self.phases.real, self.phases.imag = np.cos(turn), np.sin(turn)
+
+
+_spectra, _waves = remembered(_Spectra), remembered(_Waves)
 
 
 @functools.cache

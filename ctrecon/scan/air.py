@@ -34,7 +34,7 @@ def _flat_ends(views: Array) -> list[slice]:
 
 def contrast(views: Array) -> float:
     """How far the values of a typical view spread."""
-    low, high = np.percentile(views, (1, 99), axis=1)
+    low, high = sinograms.quantiles(views, (0.01, 0.99)).T
     return float(np.median(high - low))
 
 

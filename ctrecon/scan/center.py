@@ -161,9 +161,13 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
 
 
 def _whitened(covariance: Array, floor: float, parts: Array) -> Array:
-    """parts' (covariance + floor I)^-1 parts. `covariance` is overwritten."""
-    covariance.flat[:: len(covariance) + 1] += floor
-    return parts.T @ np.linalg.solve(covariance, parts)
+    """parts' (covariance + floor I)^-1 parts. Where `parts` border that matrix, its Cholesky factor whitens them."""
+    count = len(covariance)
+    bordered = np.diag(np.repeat([floor, 1e100], parts.shape))
+    bordered[:count, :count] += covariance
+    bordered[count:, :count] = parts.T  # only the lower triangle is read
+    whitened = np.linalg.cholesky(bordered)[count:, :count]
+    return whitened @ whitened.T
 
 
 def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:

@@ -1,5 +1,7 @@
 """The least memory that a job will need, from the geometry alone, so that one that cannot fit is refused at once."""
 
+from dataclasses import replace
+
 from ctrecon.projection.cone import slab_for
 from ctrecon.projection.geometry import ConeBeam
 from ctrecon.scan import cones, loading
@@ -20,12 +22,12 @@ def require(source: Source, slices: str | range | None) -> None:
     if isinstance(beam, ConeBeam):
         one = source.middle if source.options.slice is None else min(source.options.slice, source.slices - 1)
         wanted = range(one, one + 1) if slices is None else loading.parse_slices(slices, source.slices)
-        needed = max(needed, *(_of_cone(beam, range(index, index + 1)) for index in (wanted[0], wanted[-1])))
+        needed = max(needed, *(of_cone(beam, beam.size, range(index, index + 1)) for index in (wanted[0], wanted[-1])))
     limits.require_memory(needed, f"one slice of {beam.size:,} pixels a side from {beam.views:,} views", _CURE)
 
 
-def _of_cone(beam: ConeBeam, wanted: range) -> float:
+def of_cone(beam: ConeBeam, grid: int, wanted: range, arrays: int = 0) -> float:
+    """The bytes for some slices of `grid` pixels a side: z, the centre, x and more `arrays`; b and its slack."""
     rows = cones.rows_needed(beam, wanted)
-    return (
-        12.0 * len(slab_for(beam.in_pixels(), rows, wanted)) * beam.size**2 + 16.0 * len(rows) * beam.views * beam.rays
-    )
+    voxels = len(slab_for(replace(beam.in_pixels(), size=grid), rows, wanted)) * (grid + 5) ** 2
+    return 4.0 * ((3 + arrays) * voxels + 4 * len(rows) * beam.views * beam.rays)

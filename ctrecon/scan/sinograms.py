@@ -27,6 +27,8 @@ class Extent(NamedTuple):
 def filled(sinogram: Array) -> Array:
     """A copy with the rays left out interpolated along their view, or else taken from the nearest view."""
     result, known = sinogram.copy(), np.isfinite(sinogram)
+    if known.all():
+        return result
     if not known.any():
         return np.zeros_like(result)
     rays, live = np.arange(sinogram.shape[1]), np.flatnonzero(known.any(axis=1))
@@ -61,6 +63,13 @@ def sample(sinogram: Array, most: int = _MOST_VIEWS) -> Array:
     return sinogram[:: -(-len(sinogram) // most)]
 
 
+def quantiles(values: Array, shares: float | tuple[float, ...]) -> Array:
+    """As np.quantile of finite values along the last axis, which the shares replace. Sorting is far faster."""
+    ranked, places = np.sort(values), np.multiply(shares, values.shape[-1] - 1)
+    below, above = ranked[..., np.floor(places).astype(int)], ranked[..., np.ceil(places).astype(int)]
+    return below + (above - below) * (places % 1)
+
+
 def noise_level(sinogram: Array, weights: Array | None = None) -> float:
     """The standard deviation of a ray of weight 1, from the median second difference along the detector.
 
@@ -70,14 +79,14 @@ def noise_level(sinogram: Array, weights: Array | None = None) -> float:
     if weights is not None:
         bends = bends * np.sqrt(sample(weights)[:, 1:-1])
     bends = bends[bends > 0]
-    return float(MEDIAN_TO_SIGMA * np.median(bends) / np.sqrt(6)) if bends.size else 0.0
+    return float(MEDIAN_TO_SIGMA * quantiles(bends, 0.5) / np.sqrt(6)) if bends.size else 0.0
 
 
 def sign_of(sinogram: Array) -> int:
     """1 if the object's shadow is positive, -1 if it is negative, and 0 if it is both in large parts."""
     views = filled(sample(sinogram, 64))
     smooth = ndimage.uniform_filter1d(views, max(5, views.shape[1] // 64), axis=1, mode="nearest")
-    low, high = np.percentile(smooth, (1, 99))
+    low, high = quantiles(smooth.ravel(), (0.01, 0.99))
     least = 0.1 * max(high, -low) + 1.5 * noise_level(views)
     if low > -least:
         return 1
@@ -129,6 +138,8 @@ def binned(values: Array, factor: int) -> Array:
     if factor == 1:
         return values
     groups = values[..., : values.shape[-1] // factor * factor].reshape(*values.shape[:-1], -1, factor)
+    if not np.isnan(groups).any():  # NumPy is slow to sum along a short last axis
+        return (sum((groups[..., k] for k in range(1, factor)), groups[..., 0]) / factor).astype(values.dtype)
     known = ~np.isnan(groups)
     with np.errstate(invalid="ignore"):
         return (np.where(known, groups, 0).sum(axis=-1) / known.sum(axis=-1)).astype(values.dtype)

@@ -94,12 +94,8 @@ def comparison(
     cases, notes = _with_slack(cases, rules is None, [variant.rule for variant in named.values()])
     largest, first, _ = max(cases, key=lambda case: case[0].sinogram.size if isinstance(case[0], Scan) else 0)
     if isinstance(largest, Scan) and not first.is_plain(largest):
-        trials, each = trials or budget.TRIALS, [first.changed(variant.options) for variant in named.values()]
-        costly = next((one for one in each if one.implied_prior), first)
-        costly = replace(first, prior=costly.prior, lam=costly.lam, strength=costly.strength)
-        costly = costly.for_comparing(largest) if costly.implied_prior else costly
-        fitted, notes = budget.fitted(largest, costly, [one.rule for one in named.values()], trials * len(cases))
-        fitted = replace(fitted, prior=first.prior) if costly.implied_prior else fitted
+        trials = trials or budget.TRIALS
+        fitted, notes = _budgeted(largest, first, list(named.values()), trials * len(cases))
         cases = [
             one._replace(method=replace(fitted, lam=one.method.lam, strength=one.method.strength)) for one in cases
         ]
@@ -118,6 +114,16 @@ def comparison(
     )
     study = replace(_judged(study, subject), beside=tuple(beside), has_own_budget=method.budget is not None)
     return _filled(study, {name: (one, by_changes[str(one.changes)]) for name, one in solvers.items()}, cases)
+
+
+def _budgeted(scan: Scan, method: Method, variants: list[Variant], runs: int) -> tuple[Method, list[Note]]:
+    """The method with a budget that all variants share. If one of them has a prior, the budget allows for its cost."""
+    own = (method.changed(variant.options) for variant in variants)
+    costly = next((one for one in own if one.implied_prior), method)
+    costly = replace(method, prior=costly.prior, lam=costly.lam, strength=costly.strength)
+    costly = costly.for_comparing(scan) if costly.implied_prior else costly
+    fitted, notes = budget.fitted(scan, costly, [variant.rule for variant in variants], runs)
+    return replace(fitted, prior=method.prior) if costly.implied_prior else fitted, notes
 
 
 def named_rules(rules: Rules) -> dict[str, Variant]:

@@ -48,6 +48,8 @@ class Corrected:
             acted = []
             for correction in (correction for correction in CORRECTIONS if correction.name in self.found):
                 after = correction.mend(sinogram, np.array(self.found[correction.name]), self.geometry)
+                if after is sinogram:
+                    continue
                 if correction.own and not np.array_equal(after, sinogram, equal_nan=True):
                     acted.append(correction.name)
                 sinogram[:] = after

@@ -173,4 +173,4 @@ def _is_mirrored(bends: Array, columns: Array, center: float) -> bool:
 def _spread(values: Array) -> float:
     """A standard deviation about zero that outliers do not sway, nor air that is exactly constant."""
     sizes = np.abs(values if values.ndim == 1 else sinograms.sample(values, 64))
-    return float(sinograms.MEDIAN_TO_SIGMA * np.median(sizes[sizes > 0])) if sizes.any() else 0.0
+    return float(sinograms.MEDIAN_TO_SIGMA * sinograms.quantiles(sizes[sizes > 0], 0.5)) if sizes.any() else 0.0

@@ -23,6 +23,8 @@ def find(samples: Samples) -> Defect | None:
 def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
     """A spike takes its neighbours' value. Clamped readings may be many in a row, and are left out."""
     spikes, clamped = _strays(sinogram, geometry)
+    if not (spikes.any() or clamped.any()):
+        return sinogram
     without = np.where(spikes | clamped, np.nan, sinogram)
     return np.where(spikes & ~clamped, sinograms.filled(without), without)
 
@@ -50,8 +52,10 @@ def _spikes(views: Array, motion: float) -> Array:
     few = sinograms.sample(views)
     least = _SIGMAS * sinograms.noise_level(views) + _OF_CONTRAST * air.contrast(few)
     steps = np.abs(np.diff(views, axis=0, prepend=views[1:2], append=views[-2:-1])) > least
-    view, ray = np.nonzero(steps[1:] | steps[:-1])
+    view, ray = np.divmod(np.flatnonzero(steps[1:] | steps[:-1]), views.shape[1])
     value, found = views[view, ray], np.zeros(views.shape, bool)
+    if not len(view):
+        return found
     beside = views[view[:, None], _mirrored(ray[:, None] + _BESIDE, views.shape[1])]
     near = _mirrored(ray[:, None] + _NEAR, views.shape[1])  # a crack or a grain moves on to these
     around = np.hstack([views[_mirrored(view[:, None] + step, len(views)), near] for step in (-1, 1)])

@@ -52,7 +52,7 @@ def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
     if values[1]:
         most = 2 * np.sqrt(np.nanmean(offsets**2))  # more would be the trial image's own error
         offsets = offsets + _leftover(sinogram - offsets, offsets != 0, geometry, int(values[1])).clip(-most, most)
-    return sinogram - offsets.astype(sinogram.dtype)
+    return sinogram - offsets.astype(sinogram.dtype) if offsets.any() else sinogram
 
 
 def _may_act(samples: Samples) -> bool:

@@ -8,7 +8,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from ctrecon.projection.fbp import fbp
+from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.projector import Projector
+from ctrecon.projection.remembered import remembered
 from ctrecon.reconstruction.dual import DualImage
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings
@@ -89,8 +91,7 @@ class Operator(ABC):
         """As `errors`, but the residual is over SCORED_VIEWS alone, so that it costs little beside any solve."""
         slices = self.slices
         views = scored_views(slices.used)
-        projector = Projector(replace(slices.beam, angles=slices.first.geometry.angles[views]), slices.model)
-        hits = projector.forward(np.ones(grids.shape[1:], np.float32)) > 0
+        projector, hits = _scoring(replace(slices.beam, angles=slices.first.geometry.angles[views]), slices.model)
         return [
             Scores(
                 residual=self._error(projector, grids[k], np.where(hits, slices.measured(k)[views], np.nan), None),
@@ -122,6 +123,13 @@ class Operator(ABC):
 def scored_views(used: Array) -> Array:
     """The views over which a volume's residual is taken."""
     return np.sort(used)[:: math.ceil(len(used) / SCORED_VIEWS)]
+
+
+@remembered
+def _scoring(beam: Geometry, model: str) -> tuple[Projector, Array]:
+    """A projector, and which of its rays meet the grid."""
+    projector = Projector(beam, model)
+    return projector, projector.forward(np.ones((beam.size,) * 2, np.float32)) > 0
 
 
 def known_error(predicted: Array, b: Array) -> float:

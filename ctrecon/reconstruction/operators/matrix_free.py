@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ctrecon.projection.canvas import blank
-from ctrecon.projection.cone import ConeProjector, slab_for
+from ctrecon.projection.cone import ConeProjector
 from ctrecon.projection.fdk import fdk
 from ctrecon.projection.geometry import ConeBeam
 from ctrecon.reconstruction.dual import CanvasSystem, DualImage
@@ -18,7 +18,7 @@ from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings
 from ctrecon.reconstruction.simultaneous import Equations
 from ctrecon.sbp.system import System
-from ctrecon.scan import cones, sinograms
+from ctrecon.scan import room, sinograms
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.team import Team
@@ -79,12 +79,10 @@ class ConeViews(FreeViews):
         return self.memory_for(self._rows.wanted)
 
     def memory_for(self, wanted: range) -> float:
-        """The bytes for any slices of this scan: z, the centre, x and the prior's arrays; the data, and their slack."""
+        """The bytes for any slices of this scan."""
         geometry, arrays = self.slices.first.geometry, self.settings.prior.arrays(self.slices.depth)
         assert isinstance(geometry, ConeBeam)
-        rows = cones.rows_needed(geometry, wanted)
-        voxels = len(slab_for(self._cone.geometry, rows, wanted)) * (self.slices.beam.size + 5) ** 2
-        return 4.0 * ((3 + arrays) * voxels + 4 * len(rows) * geometry.views * geometry.rays)
+        return room.of_cone(geometry, self.slices.beam.size, wanted, arrays)
 
     def equations(self, threads: int) -> Equations:
         def forward(x: Array) -> Array:

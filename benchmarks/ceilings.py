@@ -6,7 +6,7 @@ from timing import longer, race, stopwatch
 
 import ctrecon
 from ctrecon.projection.projector import Projector
-from ctrecon.reconstruction.priors.learned import network
+from ctrecon.reconstruction.priors.learned import network, weights
 from ctrecon.support import vectors as v
 from ctrecon.support.vectors import WIDTH
 
@@ -57,7 +57,7 @@ def multiply_adds(out, count):
 
 
 def _network():
-    layers = network.load()["slice"][0]
+    layers = weights.load("noisy")[0].layers
     planes = np.random.default_rng(0).normal(size=(layers[0].weights.shape[1], 512, 512)).astype(np.float32)
     count, out = (
         sum(layer.weights.size for layer in layers) * 512**2 // (12 * WIDTH),

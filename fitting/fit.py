@@ -2,8 +2,8 @@
 
     .venv/bin/python fitting/fit.py --data ../shared/data
 
-It maximises the mean PSNR of the default prior and of --prior tv over the cases, and prints what is lost against
-each case's best settings, in five-fold cross-validation. It takes 10 to 25 minutes on two cores.
+It maximises the mean PSNR of --prior texture and of --prior tv over the cases, and prints what is lost against
+each case's best settings, in five-fold cross-validation. It takes about 15 minutes on two cores.
 """
 
 import argparse
@@ -60,7 +60,7 @@ def measure(number, depth, folder, cache):
 
 
 def scores(cases, numbers, terms, more=0.0, nudge=0.0):
-    """Of the default prior, and of the total variation against its own best. `more` is added to log alpha."""
+    """Of the texture prior, and of the total variation against its own best. `more` is added to log alpha."""
     parts = np.split(numbers, np.cumsum([len(one.T) for one in terms[:-1]]))
     log_alpha, texture, gain = (one @ part for one, part in zip(terms, parts, strict=True))
     texture = (texture + nudge).clip(0, 1)
@@ -148,7 +148,7 @@ def main():
     print(f"large, mean dB below the best: {-last[0, ~small].mean():.2f}; {-default[~small].mean():.2f} without BEYOND")
     default, plain = np.where(small, (default, plain), last)
     ahead = default - plain - slices.tables[:, 0].max(axis=1)
-    print("median dB: the default below its best, tv below its own best, and the default above tv")
+    print("median dB: texture below its best, tv below its own best, and texture above tv")
     for kind in np.unique(kinds):
         print(f"{kind:8}", *(f"{np.median(one[kinds == kind]):6.2f}" for one in (-default, -plain, ahead)))
 

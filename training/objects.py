@@ -123,7 +123,7 @@ def with_faint_marks(rng, fine):
     """Small discs and letters of low contrast, so that what is faint is not always noise."""
     side = fine.shape[-1]
     pen = ImageDraw.Draw(marks := Image.new("F", (side, side)))
-    for x, y in side * rng.uniform(0.2, 0.75, (rng.integers(3, 10), 2)):
+    for x, y in side * rng.uniform(0.2, 0.75, (rng.integers(5, 20), 2)):
         value, width = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.015), np.log(0.2))), FINE * rng.uniform(2, 9)
         if rng.random() < 0.6:
             pen.ellipse([x, y, x + width, y + width], value)

@@ -10,7 +10,8 @@ import ctrecon
 import phantoms
 from ctrecon.projection.projector import Projector
 
-DEPTH, CLEAN = 16, 10**6
+DEPTH = 16
+NOISY, QUIET = (0.003, 0.1), (0.0004, 0.006)  # the ranges of the noise, over the sinogram's root mean square
 _SLICES = {
     objects.real_slice: 0.32,
     objects.real_volume: 0.22,
@@ -20,22 +21,24 @@ _SLICES = {
 }
 
 
-def scans(number, folder, is_stack, held_out=False):
-    """One `Scan` with its truth, or DEPTH of them that are neighbours. From the number CLEAN on, they are `_clean`."""
-    rng = np.random.default_rng([number, is_stack, held_out])
-    if number >= CLEAN:
+def scans(kind, number, folder, held_out=False):
+    """One `Scan` with its truth, for the kinds "noisy" and "quiet"; and DEPTH neighbours for a "volume"."""
+    rng, is_stack = np.random.default_rng([number, *kind.encode(), held_out]), kind == "volume"
+    if kind == "quiet" and rng.random() < 0.33:
         return _clean(rng, folder, held_out)
-    size = 64 + 16 * rng.integers(3) if is_stack else rng.choice([64, 96, 128, 192], p=[0.1, 0.55, 0.27, 0.08])
-    beam, kind = _beam(rng, size, is_stack), rng.choice(list(_SLICES), p=list(_SLICES.values()))
+    size = rng.choice([64, 96, 128, 192, 256], p=[0.1, 0.55, 0.27, 0.06, 0.02])
+    size, levels = 64 + 16 * rng.integers(3) if is_stack else size, QUIET if kind == "quiet" else NOISY
+    levels = QUIET if is_stack and rng.random() < 0.15 else levels
+    beam, made = _beam(rng, size, is_stack), rng.choice(list(_SLICES), p=list(_SLICES.values()))
     if is_stack:
         clean, truth = _projected(rng, rng.choice([objects.real_volume, objects.solid])(rng, folder, size, DEPTH), beam)
     elif held_out:
         clean, truth = _projected(rng, objects.real_slice(rng, folder, size, held_out), beam)
-    elif kind is None:
+    elif made is None:
         clean, truth = _integrated(rng, objects.ellipses(rng), beam)
     else:
-        clean, truth = _projected(rng, kind(rng, folder, size), beam)
-    sinograms, weights = _measured(rng, clean)
+        clean, truth = _projected(rng, made(rng, folder, size), beam)
+    sinograms, weights = _measured(rng, clean, levels)
     return [
         ctrecon.Scan(sinogram=one, geometry=beam, weights=None if weights is None else weights[k], truth=truth[k])
         for k, one in enumerate(sinograms)
@@ -64,7 +67,7 @@ def _clean(rng, folder, held_out):
 
 
 def _beam(rng, size, is_stack):
-    views = round(size * np.exp(rng.uniform(np.log(0.13), np.log(1.2 if is_stack else 2.0))))
+    views = round(size * np.exp(rng.uniform(np.log(0.13), np.log(1.2 if is_stack or rng.random() < 0.6 else 2.0))))
     kind = rng.choice(["half", "full", "fan", "limited"], p=[0.72, 0.07, 0.16, 0.05])
     span = {"half": 180, "limited": rng.uniform(140, 175)}.get(kind, 360)
     angles, center = np.arange(views) * span / views, rng.choice([0, 0, rng.uniform(-1, 1)])
@@ -93,12 +96,12 @@ def _projected(rng, fine, beam):
     along = np.arange(fine.shape[1]) - (fine.shape[1] - 1) / 2
     inside = np.hypot(along, along[:, None]) < len(along) * rng.uniform(0.44, 0.495)
     fine = (fine - rng.choice([0, 0, 0.8]) * fine.min()).clip(0) * inside
-    fine = objects.with_faint_marks(rng, fine) if rng.random() < 0.3 else fine
+    fine = objects.with_faint_marks(rng, fine) if rng.random() < 0.35 else fine
     fine, way = fine / (fine.max() or 1), rng.random()
     if rng.random() < 0.07:  # the fringes of phase contrast, which are negative in the air
         fine = fine - rng.uniform(0.3, 2) * FINE**2 * np.array([ndimage.gaussian_laplace(one, FINE) for one in fine])
     truth = transform.downscale_local_mean(fine, (1, FINE, FINE))
-    if way < 0.2:
+    if way < 0.13:
         return np.array([_on_its_own_grid(one, beam, way) for one in truth]), truth.clip(0)
     count = rng.choice([1, FINE, FINE])
     lines = _lines_of(beam, count)
@@ -122,10 +125,11 @@ def _on_its_own_grid(image, beam, way):
     return np.array(views)
 
 
-def _measured(rng, clean):
-    """With no noise or up to 12%, which may be that of counts or be blurred; and perhaps with faint stripes."""
-    sigma = np.sqrt(np.mean(clean**2)) * np.exp(rng.uniform(np.log(0.0015), np.log(rng.choice([0.04, 0.12]))))
-    noise, weights = rng.normal(size=clean.shape) * sigma * (rng.random() > 0.12), None
+def _measured(rng, clean, levels):
+    """With noise between the levels, which may be that of counts or be blurred; and perhaps with faint stripes."""
+    least, most = levels[0], levels[1] * rng.choice([0.4, 1]) if levels == NOISY else levels[1]
+    sigma = np.sqrt(np.mean(clean**2)) * np.exp(rng.uniform(np.log(least), np.log(most)))
+    noise, weights = rng.normal(size=clean.shape) * sigma * (rng.random() > (0.03 if levels == NOISY else 0.15)), None
     if rng.random() < 0.3:
         transmission = np.exp(-rng.uniform(0.5, 3) * clean / (clean.max() or 1))
         noise, weights = noise * np.sqrt(transmission.mean() / transmission), np.sqrt(transmission)

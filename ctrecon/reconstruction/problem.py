@@ -2,9 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from msgspec import UNSET
@@ -16,7 +15,7 @@ from ctrecon.reconstruction.operators.matrix_free import ConeViews, FreeRays, Fr
 from ctrecon.reconstruction.operators.stored import StoredRows
 from ctrecon.reconstruction.outer import Outer, Recentring, Schedule, Stop
 from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, prior_named
-from ctrecon.reconstruction.priors.base import Prior
+from ctrecon.reconstruction.priors.base import Ask, Prior
 from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary, fingerprint
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings, Settings, for_scan, for_system
@@ -33,7 +32,6 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Rebuilt
 
-_ASKING_SLACK = 0.5  # times k^2
 _LEAST_NORM = 0.3  # of a typical slice's
 
 
@@ -159,14 +157,16 @@ class ScanProblem(Problem):
         grids = settings.prior.finished(start, ask, slices, settings.nonnegative, settings.strength, threads)
         return np.moveaxis(grids.clip(*self.operator.potential.box), 0, -1)
 
-    def asked_by_data(self, threads: int) -> Callable[[Array], Array]:
+    def asked_by_data(self, threads: int) -> Ask:
         """For images [slice, row, column]: the change by one sweep through the views, with slack and with no bound."""
-        mu, method = _ASKING_SLACK * self.slices.calibration.column**2, replace(self.settings.method, relaxation=1.0)
-        plain = replace(self.settings, method=method, potential=Euclidean(), mu=mu)
-        operator = (ConeViews if self.slices.first.rows else FreeViews)(plain)
+        plain = replace(self.settings, method=replace(self.settings.method, relaxation=1.0), potential=Euclidean())
 
-        def ask(x: Array) -> Array:
-            system, dual = operator.begin(threads)
+        @cache
+        def operator(slack: float) -> Operator:
+            return (ConeViews if self.slices.first.rows else FreeViews)(replace(plain, mu=slack))
+
+        def ask(x: Array, slack: float) -> Array:
+            system, dual = operator(slack).begin(threads)
             dual.canvas.pixels[..., : len(x)] = np.moveaxis(x, 0, -1)
             system.project(np.arange(system.count))
             return np.subtract(self.slices.grids(dual.canvas.pixels), x, order="C")

@@ -13,7 +13,8 @@ from ctrecon.projection.canvas import LANES
 from ctrecon.projection.cone import slab_for
 from ctrecon.projection.geometry import ConeBeam, Geometry
 from ctrecon.projection.projector import Projector
-from ctrecon.reconstruction.calibration.scale import Calibration, calibrate
+from ctrecon.reconstruction.calibration.noise import Grain, grain_of
+from ctrecon.reconstruction.calibration.scale import Calibration, calibrate, rays_within
 from ctrecon.reconstruction.dual import Depth
 from ctrecon.reconstruction.method import Method
 from ctrecon.scan import cones
@@ -106,6 +107,18 @@ class Slices(Rebuilt):
     def projector(self) -> Projector:
         """Between one slice and the used views."""
         return Projector(self.beam, self.model, self.threads)
+
+    @cached_property
+    def grain(self) -> Grain:
+        """The noise and the finest detail of the first scan."""
+        return grain_of(*self.scaled(), self.calibration.noise)
+
+    def scaled(self) -> tuple[Array, Array | None, Array]:
+        """The first scan's used views and their weights, in the solver's units; and the rays in the object's shadow."""
+        scan, calibration = self.first, self.calibration
+        b = (calibration.sign or 1) * scan.sinogram[self.used] / calibration.scale
+        weights = None if scan.weights is None else scan.weights[self.used] / calibration.typical_weight
+        return b, weights, rays_within(self.beam, calibration.norm)
 
     def equations(self, mu: float, dtype: DTypeLike = np.float32) -> tuple[Array, Array]:
         """b and the slack, [view, ray, lane]. Spare lanes have no equations."""

@@ -10,34 +10,37 @@ from skimage import draw, transform
 
 import ctrecon
 import phantoms
-from ctrecon.reconstruction.priors.learned import network
+from ctrecon.reconstruction.priors.learned import network, weights
 
 HELD_OUT = ("sarcoma_049", "sarcoma_027", "neck_arm", "head_phantom")
 
 
 def by_numpy(layers, planes):
-    for place, ((weights, bias), step) in enumerate(zip(layers, network.DILATIONS, strict=True)):
+    for place, ((taps, bias), step) in enumerate(zip(layers, network.DILATIONS, strict=True)):
         (_, height, width), padded = planes.shape, np.pad(planes.astype(float), ((0, 0), (step, step), (step, step)))
         planes = bias[:, None, None] + sum(
-            np.tensordot(weights[:, :, i, j], padded[:, i * step :, j * step :][:, :height, :width], 1)
+            np.tensordot(taps[:, :, i, j], padded[:, i * step :, j * step :][:, :height, :width], 1)
             for i, j in np.ndindex(3, 3)
         )
         planes = planes if place == len(layers) - 1 else planes.clip(0)
     return planes[0]
 
 
-@pytest.mark.parametrize(("kind", "height", "width"), [("slice", 1, 1), ("slice", 30, 49), ("volume", 14, 1000)])
+@pytest.mark.parametrize(("kind", "height", "width"), [("quiet", 1, 1), ("noisy", 30, 49), ("volume", 14, 1000)])
 def test_the_compiled_network_equals_a_plain_one(kind, height, width):
-    for layers in network.load()[kind]:
-        planes = np.random.default_rng(0).normal(size=(layers[0].weights.shape[1], height, width)).astype("f4")
+    rng = np.random.default_rng(0)
+    assert len(weights.load(kind)) == 3
+    for trained in weights.load(kind):
+        layers = trained.adapted(rng.uniform(*trained.limits).astype("f4"))
+        planes = rng.normal(size=(trained.inputs, height, width)).astype("f4")
         rows = range(height // 3, height)
         np.testing.assert_allclose(network.apply(layers, planes, rows), by_numpy(layers, planes)[rows], atol=2e-4)
 
 
 def test_the_weights_are_small_and_plain():
-    assert network.WEIGHTS.stat().st_size < 10**6
-    with np.load(network.WEIGHTS, allow_pickle=False) as file:
-        assert {file[name].dtype for name in file.files} == {np.dtype("f4")}
+    assert weights.PATH.stat().st_size < 10**6
+    with np.load(weights.PATH, allow_pickle=False) as file:
+        assert {file[name].dtype for name in file.files} == {np.dtype("f2")}
 
 
 def real_slice(data, name, size):
@@ -134,3 +137,11 @@ def test_compared_rules_and_limited_angles_keep_the_classical_prior(cli):
     cli("compare shepp-logan --size 48 --noise 0.02 --prior learned --rule skm --trials 1 --no-report -o named")
     priors = [record(name)["settings"]["prior"] for name in ("rules", "limited", "named")]
     assert priors == ["texture", "texture", "learned"]
+
+
+def test_a_scan_with_gaps_keeps_the_classical_prior(data):
+    scan = scanned(real_slice(data, "neck_arm", 128), 40, 0.2)
+    gappy = ctrecon.Scan(
+        sinogram=np.where(np.eye(40, 64, 12) + np.eye(40, 64, 13), np.nan, scan.sinogram), geometry=scan.geometry
+    )
+    assert [ctrecon.reconstruct(one).record["settings"]["prior"] for one in (scan, gappy)] == ["learned", "texture"]

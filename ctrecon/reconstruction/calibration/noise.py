@@ -1,6 +1,7 @@
 """The noise of a sinogram, told from the fine texture that passes for it. All is in the solver's units."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
 _SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
+_CLEANEST = 0.05
 
 
 class Noise(NamedTuple):
@@ -17,6 +19,34 @@ class Noise(NamedTuple):
 
     sigma: float
     quiet: float
+
+
+@dataclass(frozen=True)
+class Grain:
+    """The noise of a ray, with the pixel model's own error; and what the sinogram's finest band is like.
+
+    `sharpness` is that band's root mean square over `sigma`, which is 1 unless edges add to it. `whiteness` is its
+    median over that of the second differences: 1 for noise, and less for the object's own detail.
+    """
+
+    sigma: float
+    sharpness: float = 0.0
+    whiteness: float = 1.0
+
+
+def level(value: float) -> float:
+    """A noise or a misfit, with the least error that the pixel model has."""
+    return math.hypot(value, _CLEANEST)
+
+
+def grain_of(b: Array, weights: Array | None, inside: Array, seeming: float) -> Grain:
+    """The arguments are those of `true_noise`."""
+    if not (noise := true_noise(b, weights, inside, seeming)):
+        return Grain(level(seeming))
+    views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
+    finest, second = (np.abs(band(views, trust, order)) for order in (6, 2))
+    whiteness = np.nanmedian(finest[:, inside]) / (np.nanmedian(second[:, inside]) + 1e-30)
+    return Grain(level(noise.sigma), math.sqrt(np.nanmean(finest**2)) / level(noise.sigma), float(whiteness))
 
 
 def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float) -> Noise | None:

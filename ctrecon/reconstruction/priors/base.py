@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from ctrecon.reconstruction.calibration.noise import Grain
 from ctrecon.reconstruction.dual import Depth, DualImage
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.sbp.potentials import Euclidean, Separable, Sparse
@@ -14,16 +15,18 @@ from ctrecon.support.notes import Note
 
 USUAL_WEIGHT = 1.7  # times sigma k: the noise times the norm of a column of A
 _RADIUS = 0.3  # alpha / mu, in typical values of the image
+Ask = Callable[[Array, float], Array]  # the change that one sweep with this slack makes to images [slice, row, column]
 
 
 @dataclass(frozen=True, kw_only=True)
 class PriorWeights:
-    """`alpha` is in the solver's units. The other fields serve the texture prior, which defines them."""
+    """`alpha` is in the solver's units. `grain` serves the learned prior, and the rest the texture prior."""
 
     alpha: float = 0.0
     texture: float = 0.0
     gain: float = 1.0
     stack_gain: float = 1.0
+    grain: Grain | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +95,8 @@ class Prior:
         """The prior's own steps on `dual`, taken between those onto the data. `radius` is alpha / mu."""
         return None
 
-    def finished(
-        self, x: Array, ask: Callable[[Array], Array], slices: Slices, bounded: bool, strength: float, threads: int
-    ) -> Array:
-        """The image [slice, row, column] after the last step. `ask` gives the change that the data ask of an image."""
+    def finished(self, x: Array, ask: Ask, slices: Slices, bounded: bool, strength: float, threads: int) -> Array:
+        """The image [slice, row, column] after the last step."""
         return x
 
 

@@ -1,7 +1,5 @@
 """A small convolutional network in float32 vectors: 3 x 3 layers with the DILATIONS, and ReLU between them."""
 
-import functools
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +13,6 @@ from ctrecon.support.vectors import WIDTH
 DILATIONS = (1, 1, 2, 3, 2, 1, 1)
 CHANNELS = 24
 REACH = sum(DILATIONS)
-WEIGHTS = Path(__file__).with_name("weights.npz")
 _GROUP = 4  # outputs that are summed at once, each in three vectors: with the three inputs, that fills the registers
 _RUN = 3 * WIDTH
 _STRIP = 10 * 3 * LANES  # columns, so that the rows which a layer reads stay in the cache
@@ -30,29 +27,6 @@ class Layer(NamedTuple):
 
 
 Network = list[Layer]
-
-
-def save(path: Path, networks: dict[str, list[Network]]) -> None:
-    """Plain arrays, named kind/network/layer/field."""
-    arrays = {
-        f"{kind}/{stage}/{place}/{field}": np.ascontiguousarray(values, np.float32)
-        for kind, stages in networks.items()
-        for stage, layers in enumerate(stages)
-        for place, layer in enumerate(layers)
-        for field, values in layer._asdict().items()
-    }
-    np.savez_compressed(path, **arrays)  # type: ignore[arg-type]
-
-
-@functools.cache
-def load(path: Path = WEIGHTS) -> dict[str, list[Network]]:
-    """The networks of each kind, in the order in which they act."""
-    networks: dict[str, list[Network]] = {}
-    with np.load(path) as file:
-        for kind, stage in dict.fromkeys(tuple(name.split("/")[:2]) for name in file.files):
-            parts = [[file[f"{kind}/{stage}/{k}/{field}"] for field in Layer._fields] for k in range(len(DILATIONS))]
-            networks.setdefault(kind, []).append([Layer(*part) for part in parts])
-    return networks
 
 
 def apply(network: Network, planes: Array, rows: range) -> Array:
@@ -72,16 +46,12 @@ def apply(network: Network, planes: Array, rows: range) -> Array:
 
 def _packed(network: Network) -> Array:
     """[layer, group of outputs, ...]: the biases, then the weights as [row, input, column, output]."""
-    packed = np.zeros((len(network), CHANNELS // _GROUP, _GROUP * (1 + 9 * CHANNELS)), np.float32)
-    for place, (weights, bias) in enumerate(network):
-        for group, first in enumerate(range(0, len(bias), _GROUP)):
-            own = np.zeros((_GROUP, 1 + 9 * weights.shape[1]), np.float32)
-            some = slice(first, first + _GROUP)
-            own[: len(bias[some])] = np.column_stack(
-                [bias[some], weights[some].transpose(0, 2, 1, 3).reshape(len(bias[some]), -1)]
-            )
-            packed[place, group, : own.size] = own.T.ravel()
-    return packed
+    packed = np.zeros((len(network), CHANNELS, 1 + 9 * CHANNELS), np.float32)
+    for rows, (weights, bias) in zip(packed, network, strict=True):
+        rows[: len(bias), 0] = bias
+        rows[: len(bias), 1 : 1 + weights[0].size] = weights.transpose(0, 2, 1, 3).reshape(len(bias), -1)
+    groups = (len(network), CHANNELS // _GROUP)
+    return packed.reshape(*groups, _GROUP, -1).swapaxes(2, 3).reshape(*groups, -1)
 
 
 @kernel

@@ -20,8 +20,8 @@ from scipy import ndimage
 from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.geometry import Geometry
-from ctrecon.reconstruction.calibration.noise import band, true_noise
-from ctrecon.reconstruction.calibration.scale import column_norm, rays_within
+from ctrecon.reconstruction.calibration.noise import band, level, true_noise
+from ctrecon.reconstruction.calibration.scale import column_norm
 from ctrecon.reconstruction.pilot import pilot
 from ctrecon.reconstruction.priors.base import USUAL_WEIGHT, PriorWeights
 from ctrecon.reconstruction.priors.variation.holdout import HoldoutRuns, coarsening
@@ -32,7 +32,6 @@ from ctrecon.support.checks import Array
 
 # Written by fitting/fit.py.
 FITTED: dict[str, dict[str, float]] = json.loads(resources.files(__package__).joinpath("fitted.json").read_bytes())
-_CLEANEST = 0.05  # no level counts as lower than this
 _PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
 # On very few pixels the model errs by a good part of the signal, and a weight to match would wipe the object out.
 _MOST_OF_NOISE, _MOST_OF_SIGNAL = 4, 0.1
@@ -76,13 +75,11 @@ def pooled_evidence(samples: Sequence[Slices], threads: int) -> Evidence:
 
 def evidence(slices: Slices, threads: int = 1) -> Evidence:
     """From a pilot run on the first of one slice's used views, which are spread over all directions."""
-    scan, calibration, beam = slices.first, slices.calibration, slices.beam
-    b = (calibration.sign or 1) * scan.sinogram[slices.used] / calibration.scale
-    weights = None if scan.weights is None else scan.weights[slices.used] / calibration.typical_weight
-    inside, column, bounded = rays_within(beam, calibration.norm), calibration.column, bool(calibration.sign)
+    calibration, beam, (b, weights, inside) = slices.calibration, slices.beam, slices.scaled()
+    column, bounded = calibration.column, bool(calibration.sign)
     if not (measured := true_noise(b, weights, inside, calibration.noise)):
         return Evidence(USUAL_WEIGHT * column * calibration.noise, {})
-    noise, some = _level(measured.sigma), slice(_PILOT_VIEWS)
+    noise, some = level(measured.sigma), slice(_PILOT_VIEWS)
     few, few_weights = replace(beam, angles=beam.angles[some]), None if weights is None else weights[some]
     alpha = _PILOT_STRENGTH * column_norm(few) * noise
     image, residual = pilot(b[some], few_weights, few, alpha, bounded, rule=Cyclic(), threads=threads)
@@ -90,7 +87,7 @@ def evidence(slices: Slices, threads: int = 1) -> Evidence:
     ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(sinograms.sample(b)[:, inside]))
     misfit, fine_misfit = _rms(residual[:, inside]), _rms(band(residual, few_weights, 2)[:, inside])
     noise = max(noise, min(misfit, fine_misfit) / _MOST_MISFIT)  # on a very clean scan it is the pixel model's error
-    signs = _pilot_signs(image, _level(misfit) / noise, _level(fine_misfit) / noise, beam)
+    signs = _pilot_signs(image, level(misfit) / noise, level(fine_misfit) / noise, beam)
     runs = HoldoutRuns(b, weights, beam, _PILOT_VIEWS, USUAL_WEIGHT * noise * math.exp(2 * signs["residual"]), bounded)
     curved, weak = runs.binned(binning := coarsening(beam.size)).blends(threads)
     if binning > 1 and noise < _NOISY and _CLOSE[0] < curved < _CLOSE[1]:
@@ -124,7 +121,3 @@ def _slope(image: Array) -> float:
 def _rms(values: Array) -> float:
     known = values[~np.isnan(values)].astype(float)
     return float(np.sqrt(np.mean(known**2))) if known.size else 0.0
-
-
-def _level(value: float) -> float:
-    return math.hypot(value, _CLEANEST)

@@ -117,6 +117,20 @@ def test_it_gains_on_radons_scans_of_slices_that_it_has_not_seen(data):
     assert np.mean(gains) > 3
 
 
+def test_real_slices_and_volumes_reach_their_scores(data, here):
+    classical = {"bone": 29.4, "fibers": 33.5, "shell": 35.9, "abdomen": 37.3}
+    scores = {name: ctrecon.reconstruct(data / "objects" / f"{name}.npz").runs[0]["psnr"] for name in classical}
+    assert all(scores[name] > classical[name] for name in classical)
+    assert np.mean(list(scores.values())) >= 35.4
+    volumes = [ctrecon.reconstruct_volume(data / "objects" / f"{name}.npz", name) for name in ("bone3", "shell3")]
+    assert np.mean([one.runs[0]["psnr"] for one in volumes]) >= 35.5
+
+
+def test_phantoms_reach_their_scores(data):
+    assert ctrecon.reconstruct(data / "sparse60.npz").runs[0]["psnr"] >= 40.5
+    assert ctrecon.reconstruct("shepp-logan", size=128, views=45, noise=0.02).runs[0]["psnr"] >= 34.5
+
+
 def test_more_strength_is_smoother(data):
     scan = scanned(real_slice(data, "neck_arm", 256), 60, 0.5)
     results = [ctrecon.reconstruct(scan, strength=strength) for strength in (0.25, 0.5, 1, 2, 4)]

@@ -80,24 +80,6 @@ def test_a_team_takes_the_same_steps_as_one_thread():
     np.testing.assert_array_equal(smoothed(1), smoothed(3))
 
 
-def test_real_slices_beat_tuned_svmbir(data):
-    svmbir = {"bone": 28.33, "fibers": 33.91, "shell": 34.95, "abdomen": 35.97}
-    leads = [
-        ctrecon.reconstruct(data / "objects" / f"{name}.npz").runs[0]["psnr"] - its for name, its in svmbir.items()
-    ]
-    assert np.mean(leads) >= 0.5
-    assert min(leads) >= -0.5
-
-
-def test_real_volumes_beat_tuned_svmbir(data, here):
-    svmbir = {"bone3": 28.86, "shell3": 36.55}
-    leads = [
-        ctrecon.reconstruct_volume(data / "objects" / f"{name}.npz", name).runs[0]["psnr"] - its
-        for name, its in svmbir.items()
-    ]
-    assert np.mean(leads) >= 1
-
-
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
 def test_the_scale_of_the_data_changes_nothing(data, factor):
     with np.load(data / "objects" / "bone.npz") as file:

@@ -43,7 +43,7 @@ class Learned(WeightedPrior):
         """Kinds of scan that the networks have not seen, or on which they lose to the classical prior."""
         beam, density = slices.beam, density_of(slices)
         if isinstance(beam, ConeBeam):
-            return "the learned one gains nothing on a cone beam"
+            return "the learned one shows no steady gain on a cone beam"
         if slices.calibration.truncated:
             return "the learned one has seen no object that is wider than the detector"
         if coverage(beam.angles, 180.0)[1] < _LEAST_SPAN or density < _LEAST_DENSITY:

@@ -62,14 +62,14 @@ def rows(setting):
     rival = f"{duration(theirs, setting.cores)}, {psnr:.1f} dB"
     yield Row(
         f"sparse60 to {SVMBIR} dB; tuned svmbir, matrix cached",
-        duration(reached, 1),
+        duration(reached, setting.cores),
         rival,
         theirs / reached,
         "times as fast",
     )
     yield Row(
         "sparse60 to the automatic stop; the same",
-        f"{duration(whole, 1)}, {best:.1f} dB",
+        f"{duration(whole, setting.cores)}, {best:.1f} dB",
         rival,
         theirs / whole,
         "times as fast",

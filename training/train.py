@@ -2,7 +2,7 @@
 
     python training/train.py --data ../shared/data
 
-It needs the extra `train`, and about 70 minutes of two cores. It goes on from any checkpoints in --work.
+It needs the extra `train`, and about an hour of two cores. It goes on from any checkpoints in --work.
 Each network is trained on what the ones before it leave, and starts from the features of the last.
 """
 
@@ -37,10 +37,11 @@ class Course(NamedTuple):
     steps: tuple[int, ...]
 
 
+# A third network would add 0.02 dB on noisy scans and 0.06 on volumes, which is not worth its time.
 COURSES = {
-    "noisy": Course(4400, (0.6 * QUIET, 1.2), (21_000, 13_000, 9_000)),
+    "noisy": Course(4400, (0.6 * QUIET, 1.2), (21_000, 13_000)),
     "quiet": Course(2200, (0, 1.6 * QUIET), (12_000, 8_000, 6_000)),
-    "volume": Course(220, (0, 1.2), (7_000, 3_500, 2_500)),
+    "volume": Course(220, (0, 1.2), (7_000, 3_500)),
 }
 CHAINS = (("noisy",), ("quiet", "volume"))  # one for each core. A kind starts from the first network of the one before
 FIRST_RATE, LATER_RATE = 0.006, 0.005

@@ -25,6 +25,7 @@ _RUNS, _RUN = 8, 12  # of many views, this many runs of neighbours are used, and
 _FREQUENCIES = 96
 _LEAST_DRIFT = 0.2  # rays, of the centre over the slices
 _MODEL_ERROR = 1e-4  # power that no object explains, relative to the signal's
+_ENTRIES = 40_000  # of the matrices that are factored in one call, which then stay in the cache
 
 
 class Center(NamedTuple):
@@ -160,14 +161,17 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     return Center(float(value), float(np.sqrt(costs[best] / bend / samples)) if clear else np.inf)
 
 
-def _whitened(covariance: Array, floor: float, parts: Array) -> Array:
-    """parts' (covariance + floor I)^-1 parts. Where `parts` border that matrix, its Cholesky factor whitens them."""
-    count = len(covariance)
-    bordered = np.diag(np.repeat([floor, 1e100], parts.shape))
-    bordered[:count, :count] += covariance
-    bordered[count:, :count] = parts.T  # only the lower triangle is read
-    whitened = np.linalg.cholesky(bordered)[count:, :count]
-    return whitened @ whitened.T
+def _whitened(covariances: Array, floors: Array, parts: Array) -> Array:
+    """parts' (covariance + floor I)^-1 parts, for a stack of each. Where `parts` border that matrix, its Cholesky
+    factor whitens them.
+    """
+    count = covariances.shape[-1]
+    bordered, diagonal = np.zeros((len(floors), count + 2, count + 2)), np.arange(count)
+    bordered[:, :count, :count], bordered[:, count:, :count] = covariances, parts  # only the lower triangle is read
+    bordered[:, diagonal, diagonal] += floors[:, None]
+    bordered[:, count:, count:] = 1e100 * np.eye(2)
+    whitened = np.linalg.cholesky(bordered)[:, count:, :count]
+    return whitened @ whitened.swapaxes(1, 2)
 
 
 def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:
@@ -186,14 +190,15 @@ def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reac
     highest = int(np.clip(6 / (mirrored.min() + 1e-9) * rays / np.pi, 4, 0.7 * rays))
     indices = np.unique(np.linspace(1, min(highest, 64) if rough else highest, _FREQUENCIES).astype(int))
     frequencies, terms = np.pi * indices / rays, np.zeros(len(indices), complex)
-    for k, (index, frequency) in enumerate(zip(indices, frequencies, strict=True)):
-        if not signal[index]:
-            continue
-        near, far = (2 * special.j1(d) / d for d in (frequency * direct + 1e-9, frequency * mirrored + 1e-9))
-        floor = noise + signal[index] * _MODEL_ERROR + 1e-12
-        parts = np.column_stack([spectra[:, index].real, spectra[:, index].imag])
-        even, odd = (_whitened((signal[index] * both).take(pairs), floor, parts) for both in (near + far, near - far))
-        terms[k] = (even[0, 0] - even[1, 1] - odd[0, 0] + odd[1, 1]) / 2 + 1j * (even[0, 1] - odd[0, 1])
+    live, at_once = np.flatnonzero(signal[indices]), max(_ENTRIES // pairs.size, 1)
+    for some in (live[first : first + at_once] for first in range(0, len(live), at_once)):
+        strength, waves = signal[indices[some]], spectra[:, indices[some]].T
+        phases = (np.outer(frequencies[some], distances) + 1e-9 for distances in (direct, mirrored))
+        near, far = (2 * special.j1(phase) / phase * strength[:, None] for phase in phases)
+        floors, parts = noise + strength * _MODEL_ERROR + 1e-12, np.stack([waves.real, waves.imag], axis=1)
+        even, odd = (_whitened(both.take(pairs, axis=1), floors, parts) for both in (near + far, near - far))
+        gap = even - odd
+        terms[some] = (gap[:, 0, 0] - gap[:, 1, 1]) / 2 + 1j * gap[:, 0, 1]
     # The negative log-likelihood of a centre c is a constant plus the real part of sum(terms exp(2 i w c)).
     low, high = (rays - 1) / 2 - reach, (rays - 1) / 2 + reach
     if not rough:

@@ -29,7 +29,7 @@ def by_numpy(layers, planes):
 @pytest.mark.parametrize(("kind", "height", "width"), [("quiet", 1, 1), ("noisy", 30, 49), ("volume", 14, 1000)])
 def test_the_compiled_network_equals_a_plain_one(kind, height, width):
     rng = np.random.default_rng(0)
-    assert len(weights.load(kind)) == 3
+    assert len(weights.load(kind)) >= 2
     for trained in weights.load(kind):
         layers = trained.adapted(rng.uniform(*trained.limits).astype("f4"))
         planes = rng.normal(size=(trained.inputs, height, width)).astype("f4")

@@ -28,7 +28,7 @@ _NOISIEST = 0.8  # the noise of a pixel, in typical values of the image
 _DENSE, _WHITE = 1.0, 0.65  # the density of many views, and the `whiteness` from which detail is mostly noise
 _SHARPEST = 7.0  # the finest band over the noise
 _CLOSE = 0.6  # a pixel over the spacing of slices that show each other's detail
-_GENTLE = 0.68  # the strength at which the networks act, for the sake of what is faint
+_STRENGTH = 0.68  # the strength at which the networks act, for the sake of what is faint
 _RETURNED, _BLUR = 0.6, 1.5  # of what the data still ask for after the networks; in pixels
 QUIET = 0.065  # below this `white_noise`, the object's own detail limits a scan, and other networks serve
 
@@ -79,7 +79,7 @@ class Learned(WeightedPrior):
         grain = self.weights.grain or slices.grain
         kind = "quiet" if white_noise(grain, slices) < QUIET else "noisy"
         networks = weights.load("volume" if slices.depth.slices > 1 and slices.depth.closeness >= _CLOSE else kind)
-        stages = Stages(x, ask, slices, grain, bounded, _GENTLE * strength)
+        stages = Stages(x, ask, slices, grain, bounded, _STRENGTH * strength)
         for stage, trained in enumerate(networks, 1):
             later = len(networks) - stage  # each later network reads one more slice on each side
             stages.advance(trained, threads, range(slices.wanted.start - later, slices.wanted.stop + later))

@@ -1,4 +1,4 @@
-"""An image on its way through the networks. Before each, a sweep says what the data still ask for."""
+"""An image on its way through the networks. Before each, two sweeps say what the data still ask for."""
 
 import math
 from concurrent.futures import ThreadPoolExecutor

@@ -16,6 +16,7 @@ from ctrecon.report import folders
 from ctrecon.results import gathering, rows, storage
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
+from ctrecon.results.study_folder import StudyFolder
 from ctrecon.results.survey import Survey
 from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
@@ -33,16 +34,25 @@ if TYPE_CHECKING:
 
 
 class _Images(dict[str, Array]):
-    """Images by label. A run's rule finds it too, where that is not its label."""
+    """Images by label. A run's other names find it too: its rule, and what earlier versions called it."""
 
     def __init__(self, results: Results) -> None:
         self._panels = [panel for panel in results.panels if not panel.baseline]
         super().__init__({panel.label: results.arrays[panel.image] for panel in self._panels})
 
     def __missing__(self, name: str) -> Array:
-        if len(named := [panel.label for panel in self._panels if name in panel.names]) != 1:
+        if name not in self:
             raise KeyError(name)
-        return self[named[0]]
+        return self[self._labels_of(name)[0]]
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(name) or len(self._labels_of(name)) == 1
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401 - that would call this
+
+    def _labels_of(self, name: object) -> list[str]:
+        return [panel.label for panel in self._panels if name in panel.names]
 
 
 class Result:
@@ -109,9 +119,9 @@ class Result:
         """
         if self._content.record.slices:
             raise ValueError("a volume is in its folder already; copy that folder instead")
-        output = OutputFolder(folder, overwrite)
-        output.protect(self._read)
-        folders.save(self._shown(), output)
+        with OutputFolder(folder, overwrite) as output:
+            output.protect(self._read)
+            folders.save(self._shown(), output)
         self._plain |= plain(self._content.record)
         return output.path
 
@@ -309,15 +319,17 @@ def reconstruct_volume(
     >>> result = ctrecon.reconstruct_volume("shepp-logan-3d", "head", size=16, report=False)
     """
     request, solver = Request.of(source, options), solver_of(method, rule)
-    output, control = OutputFolder(folder, overwrite or resume, report=report), Control(_say, scheduler=scheduler)
-    return Result(volumes.reconstruct_volume(request, slices, solver, output, resume, control))
+    with OutputFolder(folder, overwrite, report=report, resume=resume) as output:
+        return Result(volumes.reconstruct_volume(request, slices, solver, output, Control(_say, scheduler=scheduler)))
 
 
 class StudyResult:
     """What `run_study` made. `failures` has the message of each problem that failed, by its name."""
 
     def __init__(self, folder: Path, content: Survey) -> None:
-        self._folder, self._content, self.failures = folder, content, content.failures
+        self._folder = folder
+        self._content = content
+        self.failures = content.failures
 
     @property
     def results(self) -> dict[str, Result]:
@@ -372,8 +384,10 @@ def run_study(
     >>> len(ctrecon.run_study(plan, "study", report=False).rows)
     4
     """
-    output, control = surveys.SurveyFolder(Path(folder), resume, overwrite, report), Control(_say, scheduler=scheduler)
-    return StudyResult(output.path, surveys.run(plans.read(plan), output, control))
+    planned = plans.read(plan)
+    with StudyFolder(folder, overwrite, report, resume) as output:
+        survey = surveys.run(planned, output, Control(_say, scheduler=scheduler))
+    return StudyResult(survey.folder, survey)
 
 
 def load_results(folder: str | Path) -> Result:

@@ -1,7 +1,6 @@
 """The command line: its commands, and the one place where an error becomes a message and an exit status."""
 
 import atexit
-import errno
 import gc
 import io
 import logging
@@ -13,9 +12,9 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from ctrecon.cli import compare, gallery, inspect, matrix, paper, reconstruct, simulate, solve, study
+from ctrecon.support.errors import explain
 from ctrecon.support.version import __version__
 
-_BAD_INPUT = (ValueError, FileNotFoundError, FileExistsError, IsADirectoryError, NotADirectoryError, PermissionError)
 _COLLECT_AFTER = 200_000  # new objects
 
 
@@ -55,25 +54,6 @@ def _root(
     ] = False,
 ) -> None:
     """Tomographic reconstruction on a CPU by sketched Bregman projection."""
-
-
-def explain(error: Exception) -> tuple[int, str]:
-    """The exit status and the message for an error."""
-    if isinstance(error, _BAD_INPUT):
-        return 2, str(error)
-    if isinstance(error, OSError) and (
-        error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "written" in str(error)
-    ):
-        return (
-            1,
-            f"the disk is full ({error.strerror or error}); earlier results are unchanged. "
-            "Free some space, or choose another place with -o",
-        )
-    if isinstance(error, OSError):
-        return 2 if error.errno in (errno.ENAMETOOLONG, errno.ELOOP) else 1, str(error)
-    if isinstance(error, MemoryError):
-        return 1, "the memory ran out; use --bin, a smaller --size, or fewer --threads"
-    return 1, f"{type(error).__name__}: {error}. This is a fault in ctrecon; CTRECON_DEBUG=1 shows where"
 
 
 def run() -> None:

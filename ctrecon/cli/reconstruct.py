@@ -31,7 +31,7 @@ def reconstruct(
             raise ValueError("--resume finishes a volume: give the same --slices and -o as before, and no --overwrite")
         with terminal.saving(output, resume=resume) as folder:
             if slices:
-                results = volumes.reconstruct_volume(request, slices, solver, folder, resume, terminal.control)
+                results = volumes.reconstruct_volume(request, slices, solver, folder, terminal.control)
             else:
                 job = studies.Job(request, vary, terminal.control, folder, terminal.gif, paint)
                 results, _ = studies.reconstruct(job, solver)

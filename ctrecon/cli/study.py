@@ -20,6 +20,7 @@ def study(
     from ctrecon.cli.terminal import INTERRUPTED, Terminal
     from ctrecon.jobs import plans, surveys
     from ctrecon.report import survey as summary
+    from ctrecon.results.study_folder import StudyFolder
     from ctrecon.support.plain import as_json
 
     report, terminal = options.get("report", True), Terminal(options)
@@ -27,18 +28,16 @@ def study(
         raise ValueError("--resume finishes a study: give the same plan and -o as before")
     with terminal.running():
         planned = plans.read(plan)
-        folder = surveys.SurveyFolder(
-            output or terminal.default_file("ctrecon-study"), resume, terminal.overwrite, report
-        )
-        survey = surveys.run(planned, folder, terminal.control)
+        with StudyFolder(output, terminal.overwrite, report, resume) as folder:
+            survey = surveys.run(planned, folder, terminal.control)
     terminal.table(summary.table(survey))
     if terminal.json:
         rows = [row._asdict() for row in survey.standings]
         sys.stdout.write(as_json({"complete": survey.complete, "summary": rows, "failures": survey.failures}))
     if not survey.complete:
-        print(f"interrupted: the finished problems are saved in {folder.path}; add --resume to go on", file=sys.stderr)
+        print(f"interrupted: the finished problems are saved in {survey.folder}; --resume goes on", file=sys.stderr)
         raise typer.Exit(INTERRUPTED)
-    terminal.say(f"saved in {folder.path}" + (f"; open {folder.path / 'report.html'}" if report else ""))
+    terminal.say(f"saved in {survey.folder}" + (f"; open {survey.folder / 'report.html'}" if report else ""))
     terminal.say("\n".join(["", *summary.sentences(survey)]))
     if survey.failures:
         raise ValueError(f"{len(survey.failures)} problem(s) failed, as said above: {', '.join(survey.failures)}")

@@ -97,7 +97,7 @@ class Terminal:
         """`running`, for a command that writes a result folder."""
         from ctrecon.results.folder import OutputFolder
 
-        with self.running(), OutputFolder(path, self.overwrite or resume, default, self._report) as folder:
+        with self.running(), OutputFolder(path, self.overwrite, default, self._report, resume) as folder:
             yield folder
 
     def conclude(self, results: "Results", folder: Path) -> None:
@@ -109,7 +109,7 @@ class Terminal:
         if record.runs:
             self.table(tables.summary_table(results))
             self.say("stopped: " + "; ".join(stops((run.stop for run in record.runs), not record.distrust)))
-        if verdict := record.verdict:
+        if verdict := record.shown_verdict:
             heading, *lines = sentences.verdict_lines(verdict)
             self.say(f"\n{heading}")
             self.table(tables.verdict_table(verdict.rules))
@@ -117,7 +117,7 @@ class Terminal:
         if self.json:
             sys.stdout.write(as_json(record))
         if not record.complete:
-            next_step = "add --resume to finish it" if record.slices else "ctrecon gallery draws it"
+            next_step = "--resume finishes it" if record.slices else "ctrecon gallery draws it"
             self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
             raise typer.Exit(INTERRUPTED)
         caution = ", but heed the warning above" if record.distrust else ""

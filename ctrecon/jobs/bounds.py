@@ -1,9 +1,7 @@
 """The rate bound for saved results. Their system is made again from the saved command, without its rules."""
 
-import shlex
 from dataclasses import replace
 
-from ctrecon.jobs.options import OPTIONS
 from ctrecon.jobs.request import Request
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.reconstruction.problem import Problem, ScanProblem, SystemProblem, build
@@ -11,7 +9,7 @@ from ctrecon.reconstruction.slices import slices_of
 from ctrecon.results.record import Results
 from ctrecon.scan.scan import Scan
 from ctrecon.study import bounds
-from ctrecon.support import specs
+from ctrecon.support import signatures, specs
 
 _NOT_OF_THE_SYSTEM = ("rule", "trials", "baseline", "method")
 
@@ -21,11 +19,7 @@ def with_bounds(results: Results, problem: Problem | None = None) -> Results:
     record, found = results.record, []
     if results.metric == "relative_mse" and "sketch" in record.settings and not (record.parameters or record.slices):
         problem, rules = problem or _made_again(results), list(dict.fromkeys(run.rule for run in record.runs))
-        if (
-            isinstance(problem, SystemProblem)
-            and problem.system.truth is not None
-            and not problem.system.least_residual
-        ):
+        if isinstance(problem, SystemProblem) and problem.system.truth is not None and not problem.system.contradiction:
             found = bounds.bounds_of(problem.system.A, problem.system.truth, record.settings, rules)
         elif isinstance(problem, ScanProblem) and problem.settings.is_plain and record.settings["sketch"] == "row":
             A = projection_matrix(problem.slices.beam, model=problem.slices.model)
@@ -36,16 +30,12 @@ def with_bounds(results: Results, problem: Problem | None = None) -> Results:
 
 
 def _made_again(results: Results) -> Problem:
-    words, arguments, options = iter(shlex.split(results.record.repeat)[2:]), [], dict[str, object]()
-    for word in words:
-        name = word.removeprefix("--").replace("-", "_").replace("lambda", "lam")
-        if not word.startswith("--"):
-            arguments.append(word)
-        elif (name in OPTIONS and OPTIONS[name].placeholder) or name == "rule":
-            values = [specs.value_of(part) for part in next(words).split("," if name == "shape" else "\n")]
-            options[name] = values if name == "shape" else values[0]
-        else:
-            options[name.removeprefix("no_")] = not name.startswith("no_")
+    _, arguments, words = signatures.parse_command_line(results.record.repeat)
+    options: dict[str, object] = {
+        name: specs.value_of(word) if isinstance(word, str) else word for name, word in words.items()
+    }
+    if "shape" in words:
+        options["shape"] = [int(side) for side in str(words["shape"]).split(",")]
     if "INPUT" in arguments:
         raise ValueError("--bound needs the system, which came from Python's memory; export the figure from there")
     given, right_side = [*arguments, None, None][:2]

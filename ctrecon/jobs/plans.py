@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import phantoms
 from ctrecon.jobs.options import EITHER, GROUP_OF, NUMBERS, OPTIONS
 from ctrecon.jobs.request import Request
-from ctrecon.sbp.own.files import SPEC
+from ctrecon.results.study_folder import RESERVED
+from ctrecon.sbp.own.files import SPEC, rule_files
 from ctrecon.sbp.rules import PAPER_RULES
 from ctrecon.sbp.variants import Variant
 from ctrecon.scan import systems
 from ctrecon.scan.options import SIDES
+from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.text import decoded
 from ctrecon.study.design import BASELINES, named_rules
 from ctrecon.support import checks, limits, specs
@@ -26,6 +28,7 @@ _FLAGS = {("lambda" if name == "lam" else name): name for name in OPTIONS if GRO
 _OWN = ("input", "b", "name", "rules", "trials", "baseline")
 _WHOLE_LISTS = ("rules", "baseline", "shape")  # a list of these is one value
 _MOST_PROBLEMS = 1000
+_BACKSLASH = r"In double quotes a backslash starts an escape; put a Windows path in single quotes, as 'C:\data\a.h5'"
 
 
 class Planned(NamedTuple):
@@ -36,6 +39,13 @@ class Planned(NamedTuple):
     rules: dict[str, Variant]
     trials: int | None
     baseline: list[str]
+
+    @property
+    def named_files(self) -> list[Path]:
+        """The files and folders that the plan names for it."""
+        named = [self.request.given, *_side_names(self.request).values()]
+        named += rule_files(variant.rule for variant in self.rules.values())
+        return [Path(name) for name in named if name is not None and Path(name).exists()]
 
 
 def read(plan: str | Path | Mapping[str, Any]) -> list[Planned]:
@@ -61,10 +71,20 @@ def read(plan: str | Path | Mapping[str, Any]) -> list[Planned]:
 def _loaded(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise FileNotFoundError(f"there is no plan {path}; docs/own-method.md shows how to write one")
+    text = decoded(path)
     try:
-        return tomllib.loads(decoded(path))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not TOML: {error}. Text needs quotes, and a number a decimal point") from None
+        cure = _BACKSLASH if _is_toml(text.replace("\\", "/")) else "Text needs quotes, and a number a decimal point"
+        raise ValueError(f"{path} is not TOML: {error}. {cure}") from None
+
+
+def _is_toml(text: str) -> bool:
+    try:
+        tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return False
+    return True
 
 
 @contextlib.contextmanager
@@ -86,6 +106,9 @@ def _keyed(table: Mapping[str, Any], also: tuple[str, ...] = ()) -> dict[str, An
             raise ValueError(f"unknown key {key!r}; {hint}")
         if (name := _FLAGS.get(spelt, spelt)) in keyed:
             raise ValueError(f"{key} is set twice; keep one")
+        for text in value if isinstance(value, list) else [value]:
+            if isinstance(text, str) and re.search(r"[\b\t\n\f\r]", text):
+                raise ValueError(f"{key} has a control character: {text!r}. {_BACKSLASH}")
         keyed[name] = value
     return keyed
 
@@ -117,8 +140,11 @@ def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[
         if not ((folder / given).exists() or set(str(given)) & set("./\\")):
             checks.choice("phantom", given, phantoms.NAMES)
         given = str(folder / given)
+        if not Path(given).exists():
+            raise FileNotFoundError(f"there is no file or folder {given}; paths start at the plan's folder")
     values |= {key: _beside(folder, values[key]) for key in SIDES if isinstance(values.get(key), str)}
     request = Request.of(given, values, right_side and _beside(folder, right_side))
+    _check_sides(request)
     named = _rules(PAPER_RULES if rules is None else rules, folder)
     for variant in named.values():
         request.method.changed(variant.options)
@@ -128,8 +154,27 @@ def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[
         for one in ([baseline] if isinstance(baseline, str) else baseline or ())
     ]
     slug = re.sub(r"[^\w=.+-]+", "_", "_".join([stem, *words])).strip("._")[:100] or "problem"
+    if name and slug.lower() in RESERVED:
+        raise ValueError(f"the name {slug!r} is that of one of the study's own files; choose another")
     names = itertools.chain([slug], (f"{slug}_{number}" for number in itertools.count(2)))
-    return Planned(next(one for one in names if one.lower() not in taken), request, named, trials, beside)
+    free = next(one for one in names if one.lower() not in taken and one.lower() not in RESERVED)
+    return Planned(free, request, named, trials, beside)
+
+
+def _side_names(request: Request) -> dict[str, str]:
+    """What the keys such as `flat` and `b` name, by key."""
+    given = {key: getattr(request.options, key) for key in SIDES} | {"b": request.right_side}
+    return {key: str(name) for key, name in given.items() if isinstance(name, str | Path)}
+
+
+def _check_sides(request: Request) -> None:
+    """Raise for a name that is neither a file's, nor that of an array in the input's own file."""
+    missing = {key: name for key, name in _side_names(request).items() if not Path(name).exists()}
+    if missing and request.given is not None and Path(request.given).exists():
+        contents = open_file(Path(request.given))
+        missing = {key: name for key, name in missing.items() if not contents.find(name)}
+    for key, name in missing.items():
+        raise FileNotFoundError(f"{key} is {name!r}, which is no file beside the plan, and no array in the input")
 
 
 def _check_type(name: str, value: Any) -> None:

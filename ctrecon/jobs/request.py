@@ -55,12 +55,21 @@ class Request:
 
     def subject(self) -> Scan | LinearSystem:
         """A system where the input is one, and otherwise a scan."""
-        if isinstance(self.given, tuple) or self.right_side or systems.is_spec(self.given):
+        if self._names_system:
             return self.system()
         opened = self.opened() if isinstance(self.given, str | Path) else None
-        if opened and opened.contents and systems.is_system(opened.contents):
-            return self.system(opened)
-        return self.scan(opened)
+        return self.system(opened) if opened and _holds_system(opened) else self.scan(opened)
+
+    def paths(self) -> list[Path]:
+        """Every file that `subject` reads: those that are named, and those that are found beside them."""
+        if self._names_system:
+            return list(self.system().paths)
+        opened = self.opened()
+        return list((self.system(opened) if _holds_system(opened) else loading.open_source(opened, self.options)).paths)
+
+    @property
+    def _names_system(self) -> bool:
+        return isinstance(self.given, tuple) or bool(self.right_side) or systems.is_spec(self.given)
 
     def system(self, opened: Input | None = None) -> LinearSystem:
         """The system in a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
@@ -84,3 +93,7 @@ class Request:
     def _for_scans_only(self) -> list[str]:
         given = signatures.changed(self.options)
         return [name for name, value in given.items() if name not in signatures.names(Method) and value is not False]
+
+
+def _holds_system(opened: Input) -> bool:
+    return opened.contents is not None and systems.is_system(opened.contents)

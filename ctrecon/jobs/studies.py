@@ -56,7 +56,7 @@ def _run(job: Job, study: Study) -> tuple[Results, Study]:
     )
     if results.record.trust and results.record.trust != study.trust:
         job.control.say(results.record.trust.note)
-    for note in (note for note in results.record.assumptions if note.topic == "acceleration"):
+    for note in (note for note in results.record.assumptions if note.topic in ("acceleration", gathering.UNSOLVED)):
         job.control.say(note)
     if job.folder:
         folders.save(results, job.folder, job.gif, job.paint)

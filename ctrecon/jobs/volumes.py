@@ -13,7 +13,9 @@ from msgspec import UNSET
 
 from ctrecon.diagnosis import assessment, intake
 from ctrecon.diagnosis.corrections import stripes
+from ctrecon.jobs import identities
 from ctrecon.jobs.request import Request
+from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import ScanProblem
 from ctrecon.reconstruction.runs import SliceRun
 from ctrecon.reconstruction.scores import against_truth, as_saved
@@ -21,8 +23,9 @@ from ctrecon.reconstruction.solvers import Solver
 from ctrecon.reconstruction.volume.plan import VolumePlan, plan_volume, solve_group
 from ctrecon.reconstruction.volume.stacking import Stacking
 from ctrecon.report import folders
+from ctrecon.results import swap
 from ctrecon.results import volumes as stored
-from ctrecon.results.folder import JOURNAL, OutputFolder, slice_name
+from ctrecon.results.folder import JOURNAL, SLICES, OutputFolder, owned, slice_name, write_index
 from ctrecon.results.gathering import add_sinogram
 from ctrecon.results.record import Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
@@ -42,100 +45,125 @@ class _Shared(NamedTuple):
     problem: VolumeSummary
     data_range: float
     source: Source | bytes  # on a cluster, the recipe by which a worker opens the scan itself
+    content: str  # the digest of the inputs
 
 
 def reconstruct_volume(
-    request: Request, wanted: str | range, solver: Solver, folder: OutputFolder, resume: bool, control: Control
+    request: Request, wanted: str | range, solver: Solver, folder: OutputFolder, control: Control
 ) -> Results:
-    """Reconstruct the slices into `folder`."""
+    """Reconstruct the slices into `folder`. Earlier results there are replaced once the last slice is done."""
     request.options.refuse(("slice",), "and --slices both choose slices")
-    source = _source(request, wanted, folder.path if resume else None)
+    resumed = folder.resumed
+    source = _source(request, wanted, resumed)
     slices = loading.parse_slices(wanted, source.slices)
     folder.protect(source.paths)
     options = signatures.changed(request.options, request.method) | {"slices": f"{slices.start}:{slices.stop}"}
-    identity = stored.identity_of(source.paths, options | solver.flags() | rule_files([solver.rule]))
-    earlier = stored.resumable(folder.path, identity) if resume else None
-    method = request.method
-    if earlier and solver.uses_prior:  # the defaults may have changed since
-        has_other_stop = method.budget is None and source.decisions.revision < CURRENT
-        kept = ("prior", "strength", *(("steps", "sweeps", "tol") if has_other_stop else ()))
-        method = replace(method, **{name: earlier.settings.get(name) for name in kept})  # type: ignore[arg-type]
-    plan, problem, samples = plan_volume(source, slices, method, solver, earlier.plan or None if earlier else None)
-    trust = assessment.of_data([problem.slices.first] if problem.slices.first.rows else samples)
+    options |= solver.flags()
+    content = identities.of_inputs(request, source.paths, [solver.rule])
+    identity = stored.identity_of(source.paths, content, options | rule_files([solver.rule]))
+    earlier = stored.resumable(resumed, identity) if resumed else None
+    kept = _choices_of(earlier, request.method, source) if earlier and solver.uses_prior else {}
+    method = replace(request.method, **kept)
+    plan, problem, samples = plan_volume(source, slices, method, solver, (earlier.plan or None) if earlier else None)
     if earlier and not stored.is_same_problem(earlier, problem.summary, bool(source.paths)):
         raise stored.other_input(folder.path)
-    spacing = source.slice_spacing
     summary = VolumeSummary(
         **vars(problem.summary),
         slices=(slices.start, slices.stop),
         tilt=plan.stacking.shared.tilt,
-        slice_spacing=spacing,
+        slice_spacing=source.slice_spacing,
     )
     chosen = {"rule": solver.rule_name(problem), "interleaved": plan.stacking.interleaved}
     record = Record(
         complete=False,
         command="reconstruct",
-        repeat=signatures.command_line("reconstruct", source.input.arguments, options | solver.flags()),
+        repeat=signatures.command_line("reconstruct", source.input.arguments, options | kept),
         problem=summary,
         settings=solver.recorded(problem) | chosen,  # type: ignore[arg-type]
         assumptions=stored.begun_with(earlier) if earlier else solver.notes(problem),
-        files=[JOURNAL],
+        files=sorted({JOURNAL, *(earlier.files if earlier else ())}),
         identity=identity,
         rule_files=rule_files([solver.rule]) or UNSET,
         plan=plan.stacking.shared,
     )
-    results = Results(record, folder=folder.path.resolve())
+    results = Results(record)
+    trust = assessment.of_data([problem.slices.first] if problem.slices.first.rows else samples)
     results.add_checks(problem.slices.first, trust)
     if earlier:
         record.decisions = earlier.decisions
-    done = stored.read_journal(folder.path, summary) if earlier else {}
+    done = stored.read_journal(resumed, summary) if resumed else {}
     for note in record.assumptions:
         control.say(note)
-    if resume:
+    if folder.resume:
         control.say(Note("resume", f"{len(done)} of {len(slices)} slices are done, and skipped"))
-    shared = _Shared(plan, folder.path.resolve(), summary, _data_range(source, slices), source)
+    strangers = [f"{SLICES}/{path.name}" for path in (folder.path / SLICES).glob("*.tif*")]
+    folder.expect([*owned(record), *strangers])
     began = time.perf_counter()
     with workers(request.method.threads, control) as pool:
         solver.prepare(problem)
         groups = plan.stacking.groups(slices, pool.count)
         tasks = [(group, left) for group in groups if (left := set(group) - done.keys())]
         most = _groups_at_once(plan.stacking, problem, groups)
-        if control.scheduler:
-            shared = shared._replace(source=_recipe(source))
-        with folder.in_place(record, bool(earlier)):
+        with folder.workplace() as place:
+            write_index(place / RECORD, record)
+            scan = _recipe(source) if control.scheduler else source
+            shared = _Shared(plan, place.resolve(), summary, _data_range(source, slices), scan, content)
             for _, runs in pool.run(_task, shared, tasks, control, most):
                 done |= {run.slice: run for run in runs}
-                stored.write_journal(folder.path, runs)
-            _summarise(
-                record,
-                shared,
-                list(done.values()),
-                problem,
-                min(pool.count, len(groups), pool.count if control.scheduler else most),
-            )
+                stored.write_journal(place, runs)
+            _summarise(record, shared, list(done.values()), problem, min(pool.at_once(most), len(groups)))
             for note in (note for note in record.assumptions if note.topic == "mended"):
                 control.say(note)
             record.wall_seconds = time.perf_counter() - began
             if record.complete:
-                stored.add_cuts(results, summary, folder.path)
+                stored.add_cuts(results, summary, place)
                 add_sinogram(results, problem.slices.first)
                 is_zero = all(run.is_zero for run in done.values())
                 final = assessment.of_image(trust, is_zero, record.runs[0], problem.slices.first, request.method)
                 if final and final != trust:
-                    record.trust, record.assumptions = final, [*record.assumptions, final.note]
+                    record.trust = final
+                    record.assumptions.append(final.note)
                     control.say(final.note)
-            folder.finish(record, functools.partial(folders.fill, results, pictures=folder.report))
+            _save(results, folder, place, control)
     return results
 
 
 def _source(request: Request, wanted: str | range, resumed: Path | None) -> Source:
     """A run that is resumed keeps the decisions that it began with. One that recorded none made none."""
-    if resumed is None or not (resumed / RECORD).exists():
+    if resumed is None:
         return intake.examined(request.opened(), request.options, wanted)
     earlier = read_record(resumed)
     rings: dict[str, list[float]] = {stripes.FILTER.name: []} if request.options.rings else {}
     decisions = earlier.decisions or Decisions({"corrections": False}, rings, first_release=True)
     return intake.as_decided(request.given, request.options, decisions)
+
+
+def _choices_of(earlier: Record, asked: Method, source: Source) -> dict[str, Any]:
+    """The options that give a resumed run the method that it began with, as the defaults may have changed since."""
+    names = ["prior", "strength"]
+    if asked.budget is None and source.decisions.revision < CURRENT:
+        names += ["steps", "sweeps", "tol"]
+    return {name: earlier.settings.get(name) for name in names}
+
+
+def _save(results: Results, folder: OutputFolder, place: Path, control: Control) -> None:
+    """Add the last files and the record to the slices in `place`."""
+    record = results.record
+    results.folder = place.resolve()
+
+    def write(stage: Path) -> None:
+        folders.fill(results, stage, pictures=folder.report)
+        record.files = sorted({*record.files, *swap.contents(stage)})
+        write_index(stage / RECORD, record)
+
+    folder.add(place, write)
+    if record.complete:
+        for partial in (place / SLICES).glob(files.PARTIAL + "*"):  # left by a run that was killed
+            partial.unlink(missing_ok=True)
+        folder.complete(place)
+        results.folder = folder.path.resolve()
+    elif place != folder.path:
+        control.say(folder.postponed(place))
 
 
 def _summarise(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> None:
@@ -166,8 +194,8 @@ def _data_range(source: Source, slices: range) -> float:
 
 def _task(shared: _Shared, task: tuple[range, set[int]], context: TaskContext) -> list[SliceRun]:
     """Solve and save the wanted slices of a group."""
-    plan, folder, problem, data_range, source = shared
-    source = _reopened(source, problem.fingerprint) if isinstance(source, bytes) else source
+    plan, folder, problem, data_range, source, content = shared
+    source = _reopened(source, content) if isinstance(source, bytes) else source
     if not (folder / RECORD).is_file():
         raise FileNotFoundError(f"a worker cannot see {folder}; put the input and -o on a file system that all share")
     (group, wanted), runs = task, []
@@ -194,7 +222,7 @@ def _recipe(source: Source) -> bytes:
 
 
 @functools.lru_cache(maxsize=1)
-def _reopened(recipe: bytes, version: str) -> Source:
-    """A worker opens the scan once, and again only if its fingerprint has changed."""
+def _reopened(recipe: bytes, content: str) -> Source:
+    """A worker opens the scan once, and again only if its content has changed."""
     given, options, decisions = pickle.loads(recipe)
     return intake.as_decided(given, options, decisions)

@@ -10,6 +10,7 @@ from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential
 from ctrecon.sbp.sketches import Sketch, View, as_sketch
 from ctrecon.sbp.stored import STEPS, check_relaxation
+from ctrecon.sbp.variants import changed_potential
 from ctrecon.scan.scan import Scan
 from ctrecon.support import checks, limits, signatures
 from ctrecon.support.signatures import Setting
@@ -97,6 +98,10 @@ class Method:
 
     def changed(self, options: Mapping[str, Setting]) -> "Method":
         """With the options of a rule's SPEC. What would contradict its prior, or its weight, is left out."""
+        if self.potential is not None:
+            named = {"lambda" if name == "lam" else name: value for name, value in options.items()}
+            others = {name: value for name, value in options.items() if name not in PRIOR_OPTIONS}
+            return replace(self, potential=changed_potential(self.potential, named), **others)  # type: ignore[arg-type]
         own = Method(**{name: options[name] for name in PRIOR_OPTIONS if name in options})  # type: ignore[arg-type]
         is_other = (
             own.implied_prior and prior_named(own.implied_prior).flag != prior_named(self.implied_prior or "none").flag

@@ -93,6 +93,7 @@ class ScanSettings(Settings):
             "grid": calibration.grid,
             "strength": self.strength,
             "alpha": self.alpha * calibration.scale * pixel if self.prior.has_strength else None,
+            "texture": None,
             **self.prior.recorded(),
             "mu": self.mu * pixel**2 or None,
             "noise_level": calibration.noise * calibration.scale if self.has_slack else None,

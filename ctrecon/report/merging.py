@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import UNSET
 
 from ctrecon.results.record import CONVERGED, Results
-from ctrecon.study.cases import WEIGHT_FLAGS
+from ctrecon.results.sameness import have_same_data
 from ctrecon.support import checks
 from ctrecon.support.notes import Note
 
@@ -21,14 +21,13 @@ def merge(folders: Sequence[tuple[str, Results]], runs: Sequence[str], labels: S
     A label that several folders share gets each one's name. `runs` chooses and orders by label, by rule or by
     that longer label; `labels` then renames them in the order shown.
     """
-    problems: list[tuple[set[str], list[tuple[str, Results]]]] = []
+    problems: list[list[tuple[str, Results]]] = []
     for name, results in folders:
-        marks = _marks(results)
-        if not (same := next((one for one in problems if one[0] & marks), None)):
-            problems.append(same := (set(), []))
-        same[0].update(marks)
-        same[1].append((name, results))
-    merged = [_joined(parts) for _, parts in problems]
+        same = (parts for parts in problems if any(have_same_data(results, other) for _, other in parts))
+        if (parts := next(same, None)) is None:
+            problems.append(parts := [])
+        parts.append((name, results))
+    merged = [_joined(parts) for parts in problems]
     if runs:
         known = {name: None for results in merged for panel in results.panels for name in panel.names}
         wanted = [checks.choice("run", run, known) for run in runs]
@@ -44,17 +43,6 @@ def merge(folders: Sequence[tuple[str, Results]], runs: Sequence[str], labels: S
             ]
         results.judge()
     return merged
-
-
-def _marks(results: Results) -> set[str]:
-    """Results that share one of these are of the same data. A volume and an inspection have none."""
-    record, problem = results.record, results.record.problem
-    if record.slices or not record.runs:
-        return set()
-    digests = (problem.fingerprint, getattr(problem, "data_fingerprint", None))
-    varies_data = any(name not in WEIGHT_FLAGS for name in record.parameters)
-    cases = (record.parameters, sorted({panel.values for panel in results.panels})) if varies_data else ""
-    return {f"{digest}{cases}" for digest in digests if digest}
 
 
 def _joined(parts: list[tuple[str, Results]]) -> Results:

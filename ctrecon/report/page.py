@@ -30,7 +30,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None,
         order = [frame_at(panel, place, count) for place in range(count)]
         iterates.append({"label": panel.label, "frames": frames, "steps": panel.frame_steps, "order": order})
     picks = {panel.label: results.arrays[panel.picks] for panel in results.panels if panel.picks}
-    verdict = record.verdict
+    verdict = record.shown_verdict
     template = templates().get_template("report.html")
     return template.render(
         record=record,

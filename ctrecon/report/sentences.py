@@ -17,7 +17,7 @@ _IN = {"steps": "In steps", "flops": "In the paper's flops", "seconds": "In seco
 def answer(results: Results) -> list[str]:
     """What a run found, for the top of its page and the end of its terminal."""
     record = results.record
-    if record.parameters and not record.verdict:
+    if len({panel.values for panel in results.panels if not panel.baseline}) > 1 and record.parameters:
         return list(_of_trends(results))
     shown: dict[str, Scores] = {panel.label: panel for panel in results.panels if not panel.baseline}
     if record.slices:

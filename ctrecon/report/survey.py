@@ -8,9 +8,7 @@ from ctrecon.report.folders import TABLE_FORMS, write_table
 from ctrecon.report.tables import Cell, Table
 from ctrecon.report.words import METRICS, column_format, short
 from ctrecon.results.survey import Standing, Survey
-from ctrecon.support import files
 
-FILES = (*(f"summary{suffix}" for suffix in TABLE_FORMS), "profile.png", "profile.pdf", "report.html")
 PROFILED = ("steps", "seconds")
 _SHOWN = {"error": "last error", "psnr": "PSNR (dB)", "steps": "steps", "seconds": "seconds"}
 
@@ -19,14 +17,13 @@ def write(survey: Survey, folder: Path, pictures: bool) -> None:
     """summary.csv has every field in full; the Markdown and the LaTeX have the `table`."""
     whole = [[Cell(one) if isinstance(one, str) else Cell("", one) for one in row] for row in survey.standings]
     for suffix in TABLE_FORMS:
-        with files.atomic(folder / f"summary{suffix}") as partial:
-            write_table(Table(list(Standing._fields), whole) if suffix == ".csv" else table(survey), partial, suffix)
+        shown = Table(list(Standing._fields), whole) if suffix == ".csv" else table(survey)
+        write_table(shown, folder / f"summary{suffix}")
     if pictures:
         from ctrecon.report import profile
 
         for name, content in profile.pictures(survey, table(survey), sentences(survey)).items():
-            with files.atomic(folder / name) as partial:
-                partial.write_bytes(content)
+            (folder / name).write_bytes(content)
 
 
 def table(survey: Survey) -> Table:

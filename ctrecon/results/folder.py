@@ -1,171 +1,177 @@
-"""The folder that results go to. It changes only the files that its own results.json lists."""
+"""The folder that results go to: how single runs, volumes and studies claim, stage, replace and resume it.
+
+Its *index*, results.json or a study's study.json, says which files are ours. No other file is ever changed.
+"""
 
 import contextlib
 import shutil
 import uuid
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
+from ctrecon.results import claim, swap
 from ctrecon.results.record import Record
 from ctrecon.results.storage import RECORD, read_record
-from ctrecon.support import files
+from ctrecon.support import errors, files
+from ctrecon.support.notes import Note
 from ctrecon.support.plain import as_json
 
 SLICES = "slices"
 JOURNAL = "extras/slices.jsonl"
-_ASIDE = ".replaced"
-_USUAL = ("metrics.csv", "gallery.png", "convergence.png", "report.html")
+STUDY_INDEX = "study.json"
+_UNFINISHED = ".unfinished"  # a volume or a study that is to replace earlier results, until it is complete
+_REPLACED = ".replaced"  # where versions before 0.4 kept the earlier results while a volume replaced them
+Write = Callable[[Path], None]  # fills an empty folder
 
 
 class OutputFolder:
-    """Checks, before any work, that results may and can go to `path`; by default a fresh folder.
+    """Within `with`, the folder is claimed, and results may and can go there. With no `path` it is a fresh one.
 
     Without `report` it gets no pictures and no page.
     """
 
+    index: ClassVar[str] = RECORD
+    usual: ClassVar[tuple[str, ...]] = ("metrics.csv", "gallery.png", "convergence.png", "report.html")
+    refusal: ClassVar[str] = "holds results; add --overwrite to replace them"
+
     def __init__(
-        self, path: Path | str | None, overwrite: bool, default: str = "ctrecon-results", report: bool = True
+        self,
+        path: Path | str | None,
+        overwrite: bool,
+        default: str = "ctrecon-results",
+        report: bool = True,
+        resume: bool = False,
     ) -> None:
-        self.report = report
-        self._overwrite, self._claimed = overwrite, False
-        self._inputs: set[Path] = set()
         self.path = Path(default if path is None else path)
-        files.check_writable(self.path.parent if path is None else self.path)
-        while path is None and not overwrite and not self._claimed:
-            self.path = files.fresh(Path(default))
-            with contextlib.suppress(FileExistsError):  # another run took that name just now
-                self.path.mkdir()
-                self._claimed = True
-        self.expect(_USUAL)
+        self.report = report
+        self.resume = resume
+        self._may_replace = overwrite or resume
+        self._needs_fresh_name = path is None and not overwrite
+        self._earlier_files: set[Path] = set()
+        self._held = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
+        files.check_writable(self.path.parent if self._needs_fresh_name else self.path)
+        with contextlib.ExitStack() as held:
+            if self._needs_fresh_name:
+                self.path = _made_fresh(self.path)
+                held.callback(swap.prune, [self.path])
+            held.enter_context(claim.claimed(self.path))
+            claim.settle(self.path / _UNFINISHED)
+            for other in {RECORD, STUDY_INDEX} - {self.index}:
+                if (self.path / other).exists():
+                    kind = "a study" if other == STUDY_INDEX else "results that no study wrote"
+                    raise FileExistsError(f"{self.path} holds {kind}; choose another folder with -o")
+            self._earlier_files = {(self.path / name).resolve() for name in self.expect(self.usual)}
+            self._held = held.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
-        if self._claimed:
-            _prune([self.path])
+        self._held.close()
+
+    def listed(self, place: Path) -> list[str]:
+        """The files that the index in `place` lists."""
+        return owned(read_record(place))
 
     def protect(self, inputs: Iterable[Path]) -> None:
         """Raise if one of the inputs would be replaced."""
-        self._inputs |= {path.resolve() for path in inputs}
-        self.expect(())
+        unfinished = (self.path / _UNFINISHED).resolve()
+        for path in inputs:
+            if (whole := path.resolve()) in self._earlier_files or whole.is_relative_to(unfinished):
+                raise FileExistsError(f"{path} is an input of this run; choose another folder with -o")
 
     def expect(self, names: Iterable[str]) -> set[str]:
         """Raise unless these files can be written. Returns those of the earlier results, which will go."""
         old = self._earlier()
-        for name in old if self._inputs else ():
-            if (self.path / name).resolve() in self._inputs:
-                raise FileExistsError(f"{self.path / name} is an input of this run; choose another folder with -o")
         for name in names:
-            place = self.path / name
-            blocked = [parent for parent in place.parents[: name.count("/")] if parent.is_symlink() or parent.is_file()]
-            if blocked or (name not in old and (place.exists() or place.is_symlink())):
-                raise FileExistsError(
-                    f"{(blocked or [place])[0]} is in the way, and ctrecon did not write it; move it, "
-                    "or choose another folder with -o"
-                )
+            target = self.path / name
+            parents = target.parents[: name.count("/")]
+            in_the_way = [parent for parent in parents if parent.is_symlink() or parent.is_file()]
+            if name not in old and (target.exists() or target.is_symlink()):
+                in_the_way.append(target)
+            if in_the_way:
+                cure = "move it, or choose another folder with -o"
+                raise FileExistsError(f"{in_the_way[0]} is in the way, and ctrecon did not write it; {cure}")
         return old
 
-    def publish(self, record: Record, write: Callable[[Path], None]) -> None:
-        """Let `write` fill a hidden folder, then put its files in the place of the earlier results, or none."""
-        with self._staged(write) as (stage, names):
-            record.files = names
-            (stage / RECORD).write_text(as_json(record), encoding="utf-8")
-            files.sync(stage / RECORD)
-            try:
-                old = self.expect(names)
-            except FileExistsError as error:  # the folder changed during the run, whose work must not be lost
-                rescue = files.fresh(self.path / "ctrecon-results")
-                stage.rename(rescue)
-                raise FileExistsError(f"{error}. The new results are in {rescue}") from None
-            with self._replacing(old, [*names, RECORD]):
-                _move(stage, self.path, [*names, RECORD])
+    def publish(self, record: Record, write: Write) -> None:
+        """For a single run: let `write` fill a hidden folder, and put that in the place of the earlier results."""
+        with _staged(self.path, write) as stage:
+            record.files = swap.contents(stage)
+            write_index(stage / RECORD, record)
+            self._replace_with(stage)
+
+    @property
+    def resumed(self) -> Path | None:
+        """Where the run that is resumed lies: the last that began. None if there is none, or none is wanted."""
+        places = (self.path / _UNFINISHED, self.path) if self.resume else ()
+        return next((place for place in places if (place / self.index).exists()), None)
 
     @contextlib.contextmanager
-    def in_place(self, record: Record, resume: bool) -> Iterator[None]:
-        """For a volume, which is written as it goes. The earlier results come back if this fails."""
-        names = [RECORD, *owned(record)]
-        strangers = [f"{SLICES}/{path.name}" for path in (self.path / SLICES).glob("*.tif*")]
-        old = self.expect([*names, *strangers])
-        self.path.mkdir(parents=True, exist_ok=True)
-        with contextlib.nullcontext() if resume or not old else self._replacing(old, names):
-            if resume:
-                record.files = sorted({*record.files, *read_record(self.path).files})
-            self._write_record(record)
-            yield
-        shutil.rmtree(self.path / _ASIDE, ignore_errors=True)  # left by a run that was killed
-        for partial in (self.path / SLICES).glob(files.PARTIAL + "*") if record.complete else ():
-            partial.unlink(missing_ok=True)
+    def workplace(self) -> Iterator[Path]:
+        """Where a volume or a study writes as it goes. Earlier results stay as they are until it is complete."""
+        if resumed := self.resumed:
+            yield resumed
+            return
+        shutil.rmtree(self.path / _UNFINISHED, ignore_errors=True)
+        if not self._earlier():
+            self._may_replace = True  # from here on the index is this run's own
+            yield self.path
+            return
+        (self.path / _UNFINISHED).mkdir()
+        try:
+            yield self.path / _UNFINISHED
+        except OSError as error:
+            if errors.is_disk_full(error):  # give back the room that it took
+                shutil.rmtree(self.path / _UNFINISHED, ignore_errors=True)
+            raise
 
-    def finish(self, record: Record, write: Callable[[Path], None]) -> None:
-        """Add the last files of a volume, and its final record."""
-        with self._staged(write) as (stage, names):
-            self._overwrite = True
-            self.expect(names)
-            record.files = sorted({*record.files, *names})
-            self._write_record(replace(record, complete=False))
-            _move(stage, self.path, names)
-            self._write_record(record)
+    def add(self, place: Path, write: Write, outdated: Iterable[str] = ()) -> None:
+        """Put the last files and the index that `write` makes into the `workplace`, and remove the `outdated` ones."""
+        with _staged(place, write) as stage:
+            names = swap.contents(stage)
+            if place == self.path:
+                self.expect(names)
+            swap.swap(place, stage, {*names, *outdated}, self.index)
 
-    def _write_record(self, record: Record) -> None:
-        with files.atomic(self.path / RECORD) as partial:
-            partial.write_text(as_json(record), encoding="utf-8")
+    def complete(self, place: Path) -> None:
+        """The run in the `workplace` is complete, and takes the place of any earlier results."""
+        if place != self.path:
+            self._replace_with(place)
+        shutil.rmtree(self.path / _REPLACED, ignore_errors=True)
+
+    def postponed(self, place: Path) -> Note:
+        """What to say of a run that is not complete, and so has not replaced the earlier results."""
+        cure = "--resume in place of --overwrite finishes it, and then replaces them"
+        text = f"the earlier results in {self.path} are unchanged, and this run waits in {place}; {cure}"
+        return Note("overwrite", text, "warning")
+
+    def _replace_with(self, stage: Path) -> None:
+        try:
+            old = self.expect(swap.contents(stage))
+        except FileExistsError as error:  # the folder changed during the run, whose work must not be lost
+            raise FileExistsError(f"{error}. The new results are in {swap.rescue(stage, self.path)}") from None
+        swap.swap(self.path, stage, old, self.index)
+        shutil.rmtree(self.path / _UNFINISHED, ignore_errors=True)
 
     def _earlier(self) -> set[str]:
-        if not (self.path / RECORD).exists():
+        if not (self.path / self.index).exists():
             return set()
-        if not self._overwrite:
-            raise FileExistsError(
-                f"{self.path} holds results; add --overwrite to replace them, or choose another folder with -o"
-            )
+        if not self._may_replace:
+            raise FileExistsError(f"{self.path} {self.refusal}, or choose another folder with -o")
         try:
-            return {RECORD, *owned(read_record(self.path))}
+            return {self.index, *self.listed(self.path)}
         except (ValueError, FileNotFoundError) as error:
             cause = str(error).partition("; ")[0]
-            raise FileExistsError(
-                f"{cause}, so it is not known which files to replace; remove it, or choose another with -o"
-            ) from None
+            cure = "remove it, or choose another with -o"
+            raise FileExistsError(f"{cause}, so it is not known which files to replace; {cure}") from None
 
-    @contextlib.contextmanager
-    def _staged(self, write: Callable[[Path], None]) -> Iterator[tuple[Path, list[str]]]:
-        stage = self.path / f"{files.PARTIAL}{uuid.uuid4().hex[:12]}"
-        stage.mkdir(parents=True)
-        try:
-            write(stage)
-            written = sorted(path for path in stage.rglob("*") if path.is_file())
-            for path in written:
-                files.sync(path)
-            yield stage, [path.relative_to(stage).as_posix() for path in written]
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
 
-    @contextlib.contextmanager
-    def _replacing(self, old: Collection[str], new: Collection[str]) -> Iterator[None]:
-        """Set the old files aside, and bring them back on any failure. Renames need no room on the disk."""
-        aside, cleared = self.path / _ASIDE / uuid.uuid4().hex[:12], False
-        try:
-            _move(self.path, aside, sorted(old, key=lambda name: name != RECORD))
-            cleared = True
-            yield
-        except BaseException:
-            for name in {*new, *self._listed_now()} if cleared else ():
-                (self.path / name).unlink(missing_ok=True)
-            _move(aside, self.path, sorted(old, key=lambda name: name == RECORD))
-            shutil.rmtree(aside, ignore_errors=True)
-            raise
-        else:
-            shutil.rmtree(aside, ignore_errors=True)
-        finally:
-            folders = {self.path / parent for name in (*old, *new) for parent in Path(name).parents[:-1]}
-            _prune([aside.parent, *sorted(folders, reverse=True)])
-
-    def _listed_now(self) -> list[str]:
-        try:
-            return owned(read_record(self.path))
-        except (ValueError, OSError):
-            return []
+def write_index(path: Path, content: object) -> None:
+    """Save results.json or study.json, whole or not at all."""
+    with files.atomic(path) as partial:
+        partial.write_text(as_json(content), encoding="utf-8")
 
 
 def slice_name(index: int) -> str:
@@ -178,14 +184,23 @@ def owned(record: Record) -> list[str]:
     return [*record.files, *map(slice_name, record.slices)]
 
 
-def _move(source: Path, target: Path, names: Iterable[str]) -> None:
-    for name in names:
-        if (source / name).is_file():
-            (target / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).replace(target / name)
+def _made_fresh(name: Path) -> Path:
+    while True:
+        path = files.fresh(name)
+        with contextlib.suppress(FileExistsError):  # another run took that name just now
+            path.mkdir()
+            return path
 
 
-def _prune(folders: Iterable[Path]) -> None:
-    for folder in folders:
-        with contextlib.suppress(OSError):  # it is not empty
-            folder.rmdir()
+@contextlib.contextmanager
+def _staged(place: Path, write: Write) -> Iterator[Path]:
+    """A hidden folder within `place`, filled by `write`, with every file on the disk."""
+    stage = place / f"{files.PARTIAL}{uuid.uuid4().hex[:12]}"
+    stage.mkdir()
+    try:
+        write(stage)
+        for name in swap.contents(stage):
+            files.sync(stage / name)
+        yield stage
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)

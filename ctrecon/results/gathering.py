@@ -11,7 +11,7 @@ from msgspec import UNSET, UnsetType
 
 from ctrecon.diagnosis.assessment import of_image
 from ctrecon.diagnosis.trust import Trust
-from ctrecon.reconstruction.problem import ScanProblem
+from ctrecon.reconstruction.problem import Problem, ScanProblem
 from ctrecon.reconstruction.runs import Run, SystemSummary
 from ctrecon.reconstruction.scores import SCORES, as_saved
 from ctrecon.reconstruction.trial import Trial
@@ -29,6 +29,8 @@ from ctrecon.support.thumbnails import thumbnail
 
 T = TypeVar("T")
 _MAP_SIDE = 360
+_UNSOLVED = 0.5  # a residual
+UNSOLVED = "unsolved"  # the topic of that warning
 
 
 def file_of(study: Study, place: int) -> str:
@@ -61,6 +63,8 @@ def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Tria
     if labels := list(dict.fromkeys(run.label for run in record.runs if run.no_solution)):
         text = f"{'; '.join(labels)}: {NO_SOLUTION}; try --slack auto"
         record.assumptions = [*record.assumptions, Note("acceleration", text, "warning")]
+    if study.command == "solve":
+        record.assumptions = [*record.assumptions, *_if_too_slow(finished, first)]
     record.complete = len(finished) == study.trials * len(study.entries)
     if truths := [entry.problem.truth for entry in study.entries if entry.problem.truth is not None]:
         record.truth = "extras/truth.tif" if truths[0].ndim == 2 else "extras/truth.npy"
@@ -71,6 +75,8 @@ def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Tria
             number = _median({number: trial.run for number, trial in own.items()}, ranking_metric(finished))
             panel = _panel(results, entry, own[number], file_of(study, place))
             own_settings = entry.problem.settings.recorded() if study.parameters or entry.solver.changes else None
+            if entry.solver.uses_prior and entry.solver.rule is None and entry.problem.settings.prior.is_exact:
+                panel = replace(panel, former_rule="skm")
             record.panels.append(replace(panel, trial=number, trials=len(own), settings=own_settings))
     order = first.summary.order if isinstance(first.summary, SystemSummary) else None
     if study.command == "solve" and order and not study.parameters and done:
@@ -86,7 +92,7 @@ def add_baselines(results: Results, baselines: Baselines) -> None:
     """Put the baselines' panels before the others."""
     for place, (entry, trial) in enumerate(baselines):
         stem = f"extras/{entry.name.lower()}" if not entry.values else f"extras/{entry.name.lower()}-{place + 1}"
-        name = CONVERGED if entry.name == MARK else f"{stem}.tif"
+        name = CONVERGED if entry.name == MARK else stem + (".tif" if trial.image.ndim == 2 else ".npy")
         if trial.run.history:
             run = _labelled(trial.run, entry)
             results.record.baselines = [*(results.record.baselines or ()), run]
@@ -98,6 +104,15 @@ def add_sinogram(results: Results, scan: Scan) -> None:
     """A small copy, with the views in order of angle."""
     ordered = sinograms.filled(scan.sinogram)[np.argsort(scan.geometry.angles, kind="stable")]
     results.record.sinogram, results.arrays[SINOGRAM] = SINOGRAM, thumbnail(ordered, _MAP_SIDE)
+
+
+def _if_too_slow(runs: list[Run], problem: Problem) -> list[Note]:
+    """A warning, if the default budget has left most of b unexplained."""
+    residual = min((run.residual or 0 for run in runs), default=0)
+    if problem.settings.method.budget or residual < _UNSOLVED:
+        return []
+    cure = "an ill-conditioned system needs more --steps, or larger ones such as --sketch block:size=64"
+    return [Note(UNSOLVED, f"x is not a solution yet, as its residual is {residual:.2g}; {cure}", "warning")]
 
 
 def _pair(items: tuple[T, ...]) -> tuple[T | None, T | UnsetType]:

@@ -15,6 +15,7 @@ from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.volume.shared import SharedSettings
 from ctrecon.scan.decisions import Decisions
 from ctrecon.study.bounds import Bound
+from ctrecon.study.cases import WEIGHT_FLAGS
 from ctrecon.study.verdict import MARK, Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -80,11 +81,13 @@ class Panel(Scores):
     budgets: list[Snapshot] | UnsetType = UNSET
     refresh: int | UnsetType = UNSET
     remark: str | UnsetType = UNSET
+    former_rule: str | UnsetType = UNSET  # the rule that earlier versions took by default, and named the run by
 
     @property
     def names(self) -> tuple[str, ...]:
         """What it can be asked for by: its label, its rule, or both."""
-        return self.label, self.rule, f"{self.rule}, {self.label}"
+        rules = [self.rule, self.former_rule] if self.former_rule else [self.rule]
+        return self.label, *rules, *(f"{rule}, {self.label}" for rule in rules)
 
     @property
     def values(self) -> tuple[float, ...]:
@@ -94,10 +97,14 @@ class Panel(Scores):
 
 @dataclass(frozen=True)
 class Identity:
-    """What must be the same to resume a volume."""
+    """What must be the same to resume a volume.
+
+    `content` is a digest of every input. Versions before 0.4 have only `input`, one of the files' sizes and times.
+    """
 
     input: str
     settings: dict[str, Setting]
+    content: str | UnsetType = UNSET
 
 
 @dataclass(frozen=True)
@@ -160,6 +167,12 @@ class Record:
         return tuple(name for name in (self.parameter, self.second_parameter) if name)
 
     @property
+    def shown_verdict(self) -> Verdict | None:
+        """The verdict, unless the runs differ in a weight alone: then the image matters, and not the race."""
+        is_one_rule = self.parameters and self.command != "compare"
+        return None if is_one_rule else self.verdict or None
+
+    @property
     def distrust(self) -> str | None:
         """The warning, if the image is not to be trusted."""
         return self.trust.warning if self.trust and not self.trust.trusted else None
@@ -196,6 +209,12 @@ class Results:
             return self.truth
         return self.arrays.get(CONVERGED)
 
+    @property
+    def cases(self) -> set[tuple[tuple[str, float], ...]]:
+        """The distinct data that the runs are on, each as its parameters and their values. Weights change no data."""
+        named = (zip(self.record.parameters, panel.values, strict=False) for panel in self.panels if not panel.baseline)
+        return {tuple(pair for pair in pairs if pair[0] not in WEIGHT_FLAGS) for pairs in named}
+
     def difference(self, panel: Panel) -> Array:
         """A panel's image less its own truth, or else less the `reference`."""
         return self.arrays[panel.image] - (self.arrays[panel.truth] if panel.truth else self.reference)
@@ -221,5 +240,5 @@ class Results:
         """Set the verdict, from the runs of the panels, if those are rules on one problem."""
         labelled = {panel.label: self.runs(panel.label) for panel in self.panels if not panel.baseline}
         default = next((run for run in self.record.baselines or () if run.label == MARK), None)
-        is_race = self.record.complete and len({panel.values for panel in self.panels if not panel.baseline}) == 1
+        is_race = self.record.complete and len(self.cases) == 1
         self.record.verdict = verdict(labelled, self.metric, default) if is_race else None

@@ -1,7 +1,6 @@
 """Results to files, and back with checks."""
 
 import json
-import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -12,10 +11,11 @@ import numpy as np
 import tifffile
 
 from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary
+from ctrecon.results import claim
 from ctrecon.results.record import FORMAT, SINOGRAM, InspectionSummary, Record, Results, VolumeSummary
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import ONLY
-from ctrecon.support import checks
+from ctrecon.support import checks, files
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import parse_note
 
@@ -70,14 +70,16 @@ def read_record(folder: Path) -> Record:
     except msgspec.ValidationError as error:
         raise _damaged(folder, f"in {RECORD}: {error}") from None
     for name in (*record.files, *_array_names(record)):
-        if not re.fullmatch(r"(?:[^./\\:][^/\\:]*/)*[^./\\:][^/\\:]*", name):
+        if not files.is_within(name):
             raise _damaged(folder, f"{name!r} is not a file within it")
     return record
 
 
 def load(folder: Path) -> Results:
     """A result folder, whole but for the slices of a volume."""
-    results, extras = Results(read_record(folder), folder=folder.resolve()), None
+    claim.settle(folder)
+    results = Results(read_record(folder), folder=folder.resolve())
+    extras = None
     try:
         for name in _array_names(results.record):
             if PurePosixPath(name).suffix:

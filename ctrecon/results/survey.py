@@ -1,6 +1,7 @@
 """A survey: several rules on several problems, as `ctrecon study` runs them, and how the rules stand across those."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ class Standing(NamedTuple):
 class Survey:
     """The records of the problems that are solved, and the errors of those that failed, by name."""
 
+    folder: Path
     names: list[str]
     records: dict[str, Record] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from ctrecon.reconstruction.runs import Run, ScanSummary, SliceRun, fingerprint
 from ctrecon.reconstruction.scores import psnr
 from ctrecon.results.folder import JOURNAL, slice_name
 from ctrecon.results.record import SMALL_VOLUME, Identity, Panel, Record, Results, VolumeSummary
-from ctrecon.results.storage import RECORD, read_record, write_image
+from ctrecon.results.storage import read_record, write_image
 from ctrecon.scan.options import SIDES
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import ONLY
@@ -29,43 +30,64 @@ _MONTAGE = 12  # slices
 _CURE = "use the same as before, or start again with --overwrite in place of --resume"
 
 
-def identity_of(paths: Collection[Path], options: dict[str, Setting]) -> Identity:
-    """A file counts by its size and time, and not by its place."""
+def identity_of(paths: Collection[Path], content: str, options: dict[str, Setting]) -> Identity:
+    """That of a run with these options. `content` is the digest of its inputs, which are at `paths`."""
     stats = [path.stat() for path in paths if path.is_file()]
     stamp = fingerprint(np.array([[stat.st_size, stat.st_mtime_ns] for stat in stats], np.int64).view(np.uint16))
     settings = {name: True if name in SIDES else value for name, value in options.items() if name != "threads"}
-    return Identity(stamp, settings)
+    return Identity(stamp, settings, content)
 
 
-def resumable(path: Path, identity: Identity) -> Record | None:
-    """The earlier record, if a run may go on from it. None if there is nothing yet."""
-    if not (path / RECORD).exists():
-        return None
+def resumable(path: Path, identity: Identity) -> Record:
+    """The record in `path`. Raises unless a run with this identity may go on from it."""
     earlier = read_record(path)
     if not (earlier.identity and earlier.plan):
         raise ValueError(f"{path} holds no volume, so there is nothing to resume; choose another folder with -o")
-    before, now = earlier.identity.settings, identity.settings
-    if not earlier.decisions:  # such a record also omits an option that was given as False
-        now = {
-            name: value for name, value in now.items() if name in before or name not in ("rings", "clockwise") or value
-        }
+    before = _without_folders(earlier.identity.settings)
+    now = _without_folders(identity.settings)
+    for name, value in before.items():
+        if value == name.upper() != now.get(name):  # versions before 0.4 wrote that for one of NumPy's numbers
+            before[name] = _as_recorded(earlier, name, now.get(name))
+    for name in ("rings", "clockwise"):
+        if not earlier.decisions and name not in before and now.get(name) is False:  # such a record omits those
+            del now[name]
     if different := sorted(name for name in before.keys() | now.keys() if before.get(name) != now.get(name)):
         changes = ", ".join(f"{signatures.flag(key)} was {before.get(key)} and is {now.get(key)}" for key in different)
         raise ValueError(f"cannot resume {path}, as the settings differ: {changes}; {_CURE}")
-    if earlier.identity.input != identity.input:
+    if earlier.identity.content:
+        is_same_input = earlier.identity.content == identity.content
+    else:
+        is_same_input = earlier.identity.input == identity.input
+    if not is_same_input:
         raise other_input(path)
     return earlier
 
 
+def _without_folders(settings: dict[str, Setting]) -> dict[str, Setting]:
+    """The settings with a rule's file under its bare name, as its place does not matter."""
+    folder = re.compile(r"^.*[/\\](?=[^/\\]*\.py(:|$))")
+    return {
+        folder.sub("", name): folder.sub("", value) if name == "rule" and isinstance(value, str) else value
+        for name, value in settings.items()
+    }
+
+
+def _as_recorded(earlier: Record, name: str, given: Setting) -> Setting:
+    """The value that an option had in a run, from its settings. Where those do not tell, the `given` one serves."""
+    recorded = earlier.settings.get("lambda" if name == "lam" else name)
+    if recorded is not None:
+        return recorded
+    return name.upper() if given is None else given
+
+
 def is_same_problem(earlier: Record, now: ScanSummary, has_files: bool) -> bool:
-    """Files are known by their identity, and only have to be read as the same shape. Other data by their values."""
+    """Inputs that the identity knows only have to be read as the same shape. Other data count by their values."""
     before = earlier.problem
-    same_shape = isinstance(before, ScanSummary) and (before.size, before.views, before.rays) == (
-        now.size,
-        now.views,
-        now.rays,
-    )
-    return same_shape and (has_files or before.fingerprint == now.fingerprint)
+    if not isinstance(before, ScanSummary):
+        return False
+    is_same_shape = (before.size, before.views, before.rays) == (now.size, now.views, now.rays)
+    is_known = has_files or bool(earlier.identity and earlier.identity.content)
+    return is_same_shape and (is_known or before.fingerprint == now.fingerprint)
 
 
 def begun_with(earlier: Record) -> list[Note]:

@@ -20,13 +20,14 @@ NO_SOLUTION = "the system seems to have no solution, so the run went on from its
 MOVES = 20
 _FEWEST_STEPS = 32  # between two projections
 _ROUNDING = 1e3  # times the precision of z: a move that is smaller is mostly rounding
+_MOST_ROUNDING = 0.01  # of a shift
 
 
 class Acceleration:
     """The driver's `OuterLoop`, around the `inner` one of a prior if there is one.
 
-    With no solution the equations are false and the iterates run away. Then it goes back to its best iterate, sets
-    `has_no_solution`, and projects no more.
+    With no solution the equations are false and the iterates run away. Then it goes back to its best iterate, and
+    projects no more. The `Guard` judges that, and the last iterate, unless an inner loop moves the limit.
     """
 
     def __init__(self, picker: Picker, inner: OuterLoop | None = None) -> None:
@@ -35,30 +36,48 @@ class Acceleration:
             raise ValueError(
                 f"the rule {rule} moves the iterate itself, so its moves are no equations; do not accelerate it"
             )
-        self._system, self._inner, self.flops, self.has_no_solution = system, inner, 0.0, False
+        self._system = system
+        self._inner = inner
         self._z, self._y, slack = system.variables
-        self._slack, kind, unknowns = slack.ravel(), self._z.dtype, self._z.size
-        needed = kind.itemsize * (MOVES + 6.0) * (unknowns + slack.size)
+        self._slack = slack.ravel()
+        self._has_slack = bool(slack.any())
+        dtype, unknowns = self._z.dtype, self._z.size
+        needed = dtype.itemsize * (MOVES + 8.0) * (unknowns + slack.size)
         limits.require_memory(needed, "keeping the last moves", "leave out --accelerate")
-        self._interval = max(system.count // _per_sweep(rule), min(_FEWEST_STEPS, system.count))
-        self._interval = system.count if inner else self._interval
-        # Each move is kept for z and for y, over its length. `_pending` is the move that is being made.
-        self._moves, self._steps = np.zeros((MOVES, unknowns), kind), np.zeros((MOVES, slack.size), kind)
-        self._pending, self._count = (np.zeros(self._z.shape, kind), np.zeros(self._y.shape, kind)), 0
-        self._is_marked, self._has_slack = False, bool(slack.any())
-        self._give, self._curvature = np.zeros((MOVES, MOVES)), (np.zeros(unknowns, kind), np.zeros((MOVES, MOVES)))
-        self._guard = None if self._has_slack or inner else Guard(system)
-        self._shift, self._shift_y = np.zeros(unknowns, kind), np.zeros(slack.size, kind)
+        self._precision = float(np.finfo(dtype).eps)
+        self._interval = system.count if inner else _interval(system.count, rule)
+        self._guard = None if inner else Guard(system)
+        self._is_active = True
+        self.flops = 0.0
+
+        # The table of moves: each one's change in z and in y, and its rounding error, all over its length.
+        self._count = 0
+        self._moves = np.zeros((MOVES, unknowns), dtype)
+        self._steps = np.zeros((MOVES, slack.size), dtype)
+        self._roundings = np.zeros(MOVES)
+        self._slack_gram = np.zeros((MOVES, MOVES))
+        self._curvature = (np.zeros(unknowns, dtype), np.zeros((MOVES, MOVES)))
+
+        # The move that is being made, and the projection's own.
+        self._pending = (np.zeros(self._z.shape, dtype), np.zeros(self._y.shape, dtype))
+        self._is_marked = False
+        self._shift = np.zeros(unknowns, dtype)
+        self._shift_y = np.zeros(slack.size, dtype)
         self._projected(self._system.misfit().ravel(), 0)  # compiles
+
+    @property
+    def has_no_solution(self) -> bool:
+        """Whether the acceleration ended because the system seems to have no solution."""
+        return self._guard is not None and self._guard.has_no_solution
 
     @property
     def judges(self) -> bool:
         return self._inner is not None
 
     def next_due(self, step: int) -> int:
-        own = (step // self._interval + 1) * self._interval
+        due = (step // self._interval + 1) * self._interval
         self._inner_due = self._inner.next_due(step) if self._inner else 0
-        return min(own, self._inner_due or own)
+        return min(due, self._inner_due or due)
 
     def before_steps(self) -> None:
         if self._inner:
@@ -72,62 +91,89 @@ class Acceleration:
         for pending, now in zip(self._pending, (self._z, self._y), strict=True):
             pending += now
         self._is_marked = False
-        if step % self._interval == 0 and not self.has_no_solution:
+        if step % self._interval == 0:
             self._accelerate()
         return self._inner.after_steps(step) if self._inner and step == self._inner_due else math.inf
 
     def finish(self) -> None:
-        if self._guard and not self.has_no_solution:
-            self.has_no_solution = self._guard.turns_back(self._system.misfit())
+        if not self._guard:
+            return
+        if self._is_active:
+            self._guard.turns_back(self._system.misfit())
+        self._guard.end()
 
     def _accelerate(self) -> None:
         move, step = (pending.ravel() for pending in self._pending)
         misfit = self._system.misfit().ravel()
-        if self._guard and self._guard.turns_back(misfit):
-            self.has_no_solution = True
-        elif np.abs(move).max() > _ROUNDING * np.finfo(move.dtype).eps * np.abs(self._z).max():
-            place, self._count = self._count % MOVES, self._count + 1
-            self._keep(place, move, step)
-            self._projected(misfit, min(self._count, MOVES))
-            self._z += self._shift.reshape(self._z.shape)
-            self._y += self._shift_y.reshape(self._y.shape)
-            self._system.moved()
-            self._keep(place, move + self._shift, step + self._shift_y)
-        move[:], step[:] = 0, 0
+        if self._guard and self._is_active:
+            self._is_active = not self._guard.turns_back(misfit)
+        elif self._guard:
+            self._guard.note(misfit)
+        if self._is_active and np.abs(move).max() > _ROUNDING * self._precision * np.abs(self._z).max():
+            self._project(move, step, misfit)
+        move[:] = 0
+        step[:] = 0
 
-    def _keep(self, place: int, move: Array, step: Array) -> None:
+    def _project(self, move: Array, step: Array, misfit: Array) -> None:
+        """Add a move to the table, and project onto them all.
+
+        Moves that nearly depend on each other get large factors, which magnify their rounding. That part of a shift
+        is no combination of rows, so no later step would undo it. A shift with much of it is not taken.
+        """
+        place = self._count % MOVES
+        self._count += 1
+        rounding = self._precision * float(np.linalg.norm(self._z))
+        self._keep(place, move, step, rounding)
+        factors = self._projected(misfit, min(self._count, MOVES))
+        shift_rounding = float(np.linalg.norm(factors * self._roundings[: len(factors)]))
+        if not shift_rounding <= _MOST_ROUNDING * float(np.linalg.norm(self._shift)) < math.inf:
+            self._count = 0
+            return
+        self._z += self._shift.reshape(self._z.shape)
+        self._y += self._shift_y.reshape(self._y.shape)
+        self._system.moved()
+        self._keep(place, move + self._shift, step + self._shift_y, math.hypot(rounding, shift_rounding))
+
+    def _keep(self, place: int, move: Array, step: Array, rounding: float) -> None:
         """Put a move in the table, with its products with the others."""
-        given = self._slack * step if self._has_slack else None
-        length = math.sqrt(float(move @ move) + (0 if given is None else float(given @ step))) or math.inf
+        slack_move = self._slack * step if self._has_slack else None
+        length = math.sqrt(float(move @ move) + (0 if slack_move is None else float(slack_move @ step))) or math.inf
         np.divide(move, length, out=self._moves[place])
         np.divide(step, length, out=self._steps[place])
+        self._roundings[place] = rounding / length
         free, gram = self._curvature
         subspace.products(self._moves, free * self._moves[place], gram[place])
         gram[:, place] = gram[place]
-        if given is not None:
-            subspace.products(self._steps, given / length, self._give[place])
-            self._give[:, place] = self._give[place]
-        self.flops += 2.0 * MOVES * (len(move) + len(step) * self._has_slack)
+        if slack_move is not None:
+            subspace.products(self._steps, slack_move / length, self._slack_gram[place])
+            self._slack_gram[:, place] = self._slack_gram[place]
+        self.flops += 2.0 * MOVES * (len(move) + (len(step) if self._has_slack else 0))
 
-    def _projected(self, misfit: Array, count: int) -> None:
-        """Set the shifts of z and y that project onto the first `count` moves."""
+    def _projected(self, misfit: Array, count: int) -> Array:
+        """Set the shifts of z and y that project onto the first `count` moves, and return each move's factor."""
         moves, potential, slope = self._moves[:count], self._system.potential, np.empty(count)
         subspace.products(self._steps[:count], misfit.astype(moves.dtype, copy=False), slope)
-        give, z = np.ascontiguousarray(self._give[:count, :count]), np.ascontiguousarray(self._z).ravel()
+        slack_gram, z = np.ascontiguousarray(self._slack_gram[:count, :count]), np.ascontiguousarray(self._z).ravel()
         if isinstance(potential, Separable):
             shape = subspace.Shrinkage(float(potential.lam), *potential.box)
-            factors, flops = subspace.project(moves, z, shape, (slope, give), self._curvature, self._shift)
+            factors, flops = subspace.project(moves, z, shape, (slope, slack_gram), self._curvature, self._shift)
         else:
             x, flops = potential.conjugate_gradient(z), 20.0 * count * len(z)
 
             def descent(c: Array) -> Array:
-                return -(moves @ (potential.conjugate_gradient(z + c @ moves) - x) + slope + give @ c)
+                return -(moves @ (potential.conjugate_gradient(z + c @ moves) - x) + slope + slack_gram @ c)
 
             safe = min(potential.modulus, 1.0) / max(count, 1)
             factors = newton.minimise(descent, None, 1e-15 * float(np.linalg.norm(x)), -slope, safe)
             subspace.combine(moves, factors, self._shift)
         subspace.combine(self._steps[:count], factors, self._shift_y)
         self.flops += flops + 4.0 * count * len(misfit)
+        return factors
+
+
+def _interval(count: int, rule: Rule) -> int:
+    """The steps between two projections, on a system of `count` sketches."""
+    return max(count // _per_sweep(rule), min(_FEWEST_STEPS, count))
 
 
 def _per_sweep(rule: Rule) -> int:

@@ -96,8 +96,8 @@ class BlockSystem(System):
     def misfit(self) -> Array:
         return self.matrix.A @ self._x + self._w - self.b
 
-    def least_residual(self) -> float | None:
-        return consistency.least_residual(self.matrix.A, self.b)
+    def contradiction(self) -> consistency.Contradiction | None:
+        return consistency.contradiction(self.matrix.A, self.b)
 
     def moved(self) -> None:
         self._w = self.matrix.slack * self._y

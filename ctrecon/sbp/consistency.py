@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 
@@ -9,23 +11,53 @@ from ctrecon.support.checks import Array
 
 _WORK, _ITERATIONS = 1.5e9, (60, 400)  # nonzeros times iterations; the fewest and the most
 ROUNDED = 1e-5  # a residual that data in single precision may leave
+_CONVERGED = (0, 2, 5)  # LSQR's reasons to stop which mean that A'(Ax - b) is zero
+_SHORT_ROWS, _DENSE_ENTRIES = 300, 300_000  # the most that are solved directly, in a few hundredths of a second
 _STALLED = 0.7  # of the residual after half as many iterations
+_PREDICTED = 0.1  # the mean square error on held-out equations, over that of guessing zero
 _FOLDS = 5
 _RUNS = 50  # of neighbouring equations, which are held out together: a ray is too easily told from those beside it
 
 
-def least_residual(A: scipy.sparse.csr_array, b: Array) -> float | None:
-    """The |Ax - b| / |b| at which least squares stalls; None if it goes on toward zero."""
+@dataclass(frozen=True)
+class Contradiction:
+    """Evidence that Ax = b has no solution. If it `is_proven`, no x has a residual below `residual`."""
+
+    residual: float
+    is_proven: bool
+
+    def __str__(self) -> str:
+        if self.is_proven:
+            return f"the system has no solution: every x leaves a residual of at least {self.residual:.2g}"
+        evidence = f"least squares stalls at a residual of {self.residual:.2g}, and predicts other equations worse"
+        return f"the system seems to have no solution: {evidence} as it goes on"
+
+
+def contradiction(A: scipy.sparse.csr_array, b: Array) -> Contradiction | None:
+    """What shows that the equations contradict each other, if anything does.
+
+    That least squares is slow shows nothing, as it is just as slow on an ill-conditioned system with a solution.
+    It must converge, on all the equations or on some; or else it must be seen to fit noise.
+    """
     from scipy.sparse.linalg import lsqr
 
-    most, size = _iterations(A), float(np.linalg.norm(b))
-    half, whole = (lsqr(A, b, atol=1e-9, btol=ROUNDED / 2, conlim=0, iter_lim=count)[3] for count in (most // 2, most))
-    return whole / size if whole > max(ROUNDED * size, _STALLED * half) else None
+    size = float(np.linalg.norm(b))
+    if (misfit := _least_misfit_of_short_rows(A, b)) > ROUNDED * size:
+        return Contradiction(misfit / size, is_proven=True)
 
+    def least_squares(iterations: int) -> tuple[int, float]:
+        _, reason, _, misfit, *_ = lsqr(A, b, atol=1e-12, btol=ROUNDED / 2, conlim=0, iter_lim=iterations)
+        return reason, misfit
 
-def words(least: float) -> str:
-    """What a `least_residual` means."""
-    return f"the system has no solution: least squares leaves a residual of {least:.2g}"
+    reason, misfit = least_squares(_iterations(A))
+    if misfit <= ROUNDED * size:
+        return None
+    if reason in _CONVERGED:
+        return Contradiction(misfit / size, is_proven=True)
+    _, halfway = least_squares(_iterations(A) // 2)
+    if misfit > _STALLED * halfway and _fits_noise(A, b):
+        return Contradiction(misfit / size, is_proven=False)
+    return None
 
 
 def best_slack(A: scipy.sparse.csr_array, b: Array) -> float:
@@ -33,13 +65,58 @@ def best_slack(A: scipy.sparse.csr_array, b: Array) -> float:
 
     That is the largest within a standard error of the best, since errors that the equations share are predicted too.
     """
-    typical = float(A.data @ A.data) / min(A.shape) or 1.0
-    slacks, fold_of = typical * np.logspace(-6, 2, 81), np.arange(len(b)) * min(_RUNS, len(b)) // len(b) % _FOLDS
+    slacks = _slacks(A)
     folds = range(_FOLDS if _iterations(A) == _ITERATIONS[1] else 1)
-    errors = np.hstack([_held_errors(A, b, fold_of == fold, slacks) for fold in folds])
+    errors = np.hstack([_held_errors(A, b, _fold(len(b), fold), slacks) for fold in folds])
     means = errors.mean(axis=1)
     allowed = means.min() + errors[means.argmin()].std() / np.sqrt(errors.shape[1])
     return float(f"{slacks[means <= allowed].max() * _FOLDS / (_FOLDS - 1):.2g}")
+
+
+def _least_misfit_of_short_rows(A: scipy.sparse.csr_array, b: Array) -> float:
+    """The least |Ax - b| over the rows with the fewest entries. In CT those are rays that share a few pixels."""
+    lengths = np.diff(A.indptr)
+    rows = np.argsort(lengths, kind="stable")[:_SHORT_ROWS]
+    most_columns = np.minimum(np.cumsum(lengths[rows]), A.shape[1])
+    rows = rows[np.arange(1, len(rows) + 1) * most_columns <= _DENSE_ENTRIES]
+    part = A[rows]
+    dense = part[:, np.unique(part.indices)].toarray()
+    if not dense.size:
+        return float(np.linalg.norm(b[rows]))
+    # Scaled like this, the rank does not depend on the units of the equations or of the unknowns.
+    row_sizes = _largest(dense, axis=1)
+    dense /= row_sizes
+    dense /= _largest(dense, axis=0)
+    left, values, _ = np.linalg.svd(dense)
+    rank = int(np.sum(values > np.finfo(float).eps * max(dense.shape) * values[0]))
+    dependencies, _ = np.linalg.qr(left[:, rank:] / row_sizes)  # the u with A'u = 0
+    return float(np.linalg.norm(b[rows] @ dependencies))
+
+
+def _largest(matrix: Array, axis: int) -> Array:
+    """The largest size of an entry along an axis, or 1 where all are zero."""
+    sizes = np.abs(matrix).max(axis=axis, keepdims=True)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _fits_noise(A: scipy.sparse.csr_array, b: Array) -> bool:
+    """Whether the equations predict each other, and do so clearly better with slack than without."""
+    held = _fold(len(b), 0)
+    errors = _held_errors(A, b, held, _slacks(A))
+    best = errors[errors.mean(axis=1).argmin()]
+    gains = errors[0] - best
+    is_clear = gains.mean() > 2 * gains.std() / np.sqrt(len(gains))
+    return bool(is_clear and best.mean() < _PREDICTED * np.mean(b[held] ** 2))
+
+
+def _slacks(A: scipy.sparse.csr_array) -> Array:
+    typical = float(A.data @ A.data) / min(A.shape) or 1.0
+    return typical * np.logspace(-6, 2, 81)
+
+
+def _fold(count: int, number: int) -> Array:
+    """Which of `count` equations are held out together."""
+    return np.arange(count) * min(_RUNS, count) // count % _FOLDS == number
 
 
 def _iterations(A: scipy.sparse.csr_array) -> int:

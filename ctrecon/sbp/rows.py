@@ -80,8 +80,8 @@ class RowSystem(System):
         kernels.all_misfits(self._rows, self._step, self._x, misfit := np.empty(self.count))
         return misfit
 
-    def least_residual(self) -> float | None:
-        return consistency.least_residual(self.matrix.A, self._rows.b)
+    def contradiction(self) -> consistency.Contradiction | None:
+        return consistency.contradiction(self.matrix.A, self._rows.b)
 
     def compilable(self) -> Compilable:
         lasting = max(_REFRESH_STEPS, self.count)

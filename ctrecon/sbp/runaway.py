@@ -5,41 +5,106 @@ import math
 
 import numpy as np
 
+from ctrecon.sbp.consistency import ROUNDED
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.system import System
 from ctrecon.support.checks import Array
 
-# Times the least misfit so far. On a system with a solution it rises too: up to about twice where x = z, and twenty
-# times while a sparse x finds its support. So a small rise is put to least squares, and a large one decides alone.
-_SUSPECT, _QUADRATIC, _ANY = 1.5, 4.0, 100.0
+# Times the least misfit so far. The steps lessen the error and not the misfit, which on an ill-conditioned system
+# may rise far on the way to the solution. So a rise is only a reason to ask whether there is a solution.
+_SUSPECT, _WILD = 1.5, 100.0
+_WAVERING = 10.0  # as far as it goes up and down on a well-conditioned system
 _IDLE = 6  # projections with no new least misfit, which are as suspect
 _ROUNDING = 1e3  # times the precision, of the first misfit
 
 
 class Guard:
-    """Keeps the best iterate, by both its misfit and its distances from the equations, and can go back to it."""
+    """Keeps the best iterates, and goes back to one if the later ones run away, or end with a larger misfit."""
 
     def __init__(self, system: System) -> None:
-        self._system, (z, y, _) = system, system.variables
-        self._best, self._least, self._least_loss, self._idle = (z.copy(), y.copy()), math.inf, math.inf, 0
+        z, y, slack = system.variables
+        self._system = system
+        self._has_slack = bool(slack.any())
+        self._first = float(np.linalg.norm(system.misfit()))
+        self._precision = float(np.finfo(z.dtype).eps)
+        self._floor = _ROUNDING * self._precision * self._first
         norms = system.norms if system.count == y.size else np.ones(y.size)
         self._weights = np.divide(1, norms, out=np.zeros(y.size), where=norms > 0)
-        self._floor = _ROUNDING * np.finfo(z.dtype).eps * float(np.linalg.norm(system.misfit()))
-        self._sure = _QUADRATIC if isinstance(system.potential, Separable) and system.potential.quadratic else _ANY
+        self._least_misfit = _Best(system)
+        self._least_loss = _Best(system)  # of those, the one that is nearest to the equations
+        self._idle = 0
+        self.has_no_solution = False
 
     def turns_back(self, misfit: Array) -> bool:
-        """Take note of the current misfit. If it shows that the iterates run away, go back to the best one."""
-        size, (z, y, _) = max(float(np.linalg.norm(misfit)), self._floor), self._system.variables
-        self._least, self._idle = min(size, self._least), 0 if size < self._least else self._idle + 1
-        if (loss := float(np.square(misfit.ravel()) @ self._weights)) < self._least_loss and not self._idle:
-            self._least_loss, self._best[0][...], self._best[1][...] = loss, z, y
-        is_suspect = size > _SUSPECT * self._least or (self._idle >= _IDLE and size > self._floor)
-        if size <= self._sure * self._least and not (is_suspect and self._is_inconsistent):
+        """Take note of the current misfit. If it shows that the iterates run away, go back to a good one."""
+        size = self.note(misfit)
+        least = self._least_misfit.value
+        if not (size > _SUSPECT * least or (self._idle >= _IDLE and size > self._floor)):
             return False
-        z[...], y[...] = self._best
-        self._system.moved()
-        return True
+        is_wild = size > _WILD * least
+        if is_wild and least <= ROUNDED * self._first:  # it had solved the system, as far as the data have digits
+            self._least_misfit.restore()
+            return True
+        is_overflowing = size * self._precision > self._first
+        if not self._has_slack:
+            self.has_no_solution = is_overflowing or (is_wild and self._is_bounded) or self._is_inconsistent
+        if self.has_no_solution or is_overflowing:
+            self._least_loss.restore()
+            return True
+        return False
+
+    def note(self, misfit: Array) -> float:
+        """Keep the current iterate if it is the best so far. Returns the size of its misfit."""
+        size = float(np.linalg.norm(misfit))
+        size = max(size, self._floor) if math.isfinite(size) else math.inf
+        if self._least_misfit.offer(size):
+            self._idle = 0
+            self._least_loss.offer(float(np.square(misfit.ravel()) @ self._weights))
+        else:
+            self._idle += 1
+        return size
+
+    def end(self) -> None:
+        """Leave the system at the least misfit.
+
+        Where there is a solution the last iterate is the nearest to it, so a misfit that only wavers is left alone.
+        """
+        size = self.note(self._system.misfit())
+        least = self._least_misfit.value
+        if size > _WAVERING * least or (size > least and not self._has_slack and self._is_inconsistent):
+            self._least_misfit.restore()
+
+    @property
+    def _is_bounded(self) -> bool:
+        """Whether x has bounds, which may leave no solution although least squares finds one."""
+        potential = self._system.potential
+        return isinstance(potential, Separable) and potential.box != (-math.inf, math.inf)
 
     @functools.cached_property
     def _is_inconsistent(self) -> bool:
-        return self._system.least_residual() is not None
+        return self._system.contradiction() is not None
+
+
+class _Best:
+    """The iterate of a system at which some value was least."""
+
+    def __init__(self, system: System) -> None:
+        self._system = system
+        self._z = system.variables.z.copy()
+        self._y = system.variables.y.copy()
+        self.value = math.inf
+
+    def offer(self, value: float) -> bool:
+        """Keep the current iterate if its value is the least so far, and say whether it is."""
+        if value >= self.value:
+            return False
+        self.value = value
+        self._z[...] = self._system.variables.z
+        self._y[...] = self._system.variables.y
+        return True
+
+    def restore(self) -> None:
+        """Put the system back at the iterate that is kept."""
+        self._system.variables.z[...] = self._z
+        self._system.variables.y[...] = self._y
+        self._system.moved()

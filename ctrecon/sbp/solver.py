@@ -9,19 +9,17 @@ import numpy as np
 
 from ctrecon.sbp import consistency, driver
 from ctrecon.sbp.acceleration import NO_SOLUTION, Acceleration
-from ctrecon.sbp.own.stepping import read_only
 from ctrecon.sbp.own.wrappers import Relaxed
 from ctrecon.sbp.picker import Picker
-from ctrecon.sbp.potentials import Euclidean, Potential, Sparse
+from ctrecon.sbp.potentials import Euclidean, Potential
 from ctrecon.sbp.rules import Quantile, RuleLike
 from ctrecon.sbp.sketches import SketchLike, as_sketch
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import relative_norm
-from ctrecon.sbp.variants import as_variant
+from ctrecon.sbp.variants import as_variant, changed_potential
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 from ctrecon.support.matrices import as_matrix, as_right_side
-from ctrecon.support.signatures import Setting
 
 DEFAULT_BUDGET = driver.Budget(steps=100_000)
 
@@ -126,7 +124,7 @@ def solve(
         A known x, for "relative_mse" in the history.
     callback
         Called with an `Iterate` whenever the history is recorded.
-        Its arrays are only for reading. Return True to stop.
+        Its arrays are copies, so changing them does not change the run. Return True to stop.
     record_every
         Steps between records. By default there are about a hundred in a run.
 
@@ -140,7 +138,7 @@ def solve(
     array([1., 2.])
     """
     A, (chosen, changes) = as_matrix(A), as_variant(rule)
-    b, potential = as_right_side(b, A.shape[0]), _potential(potential, changes)
+    b, potential = as_right_side(b, A.shape[0]), changed_potential(potential or Euclidean(), changes)
     step, relaxation = changes.get("step", step), changes.get("relaxation", relaxation)  # type: ignore[assignment]
     if callable(relaxation):
         chosen, relaxation = Relaxed(chosen, relaxation), 1.0
@@ -161,7 +159,7 @@ def solve(
         now = {"steps": steps, "seconds": seconds, "residual": system.residual()}
         x = system.primal()
         records.append(now if truth is None else now | {"relative_mse": relative_norm(x - truth, truth) ** 2})
-        return callback(Iterate(x=read_only(x), dual=read_only(system.z.copy()), **now)) if callback else None  # type: ignore[arg-type]
+        return callback(Iterate(x=x, dual=system.z.copy(), **now)) if callback else None  # type: ignore[arg-type]
 
     budget = DEFAULT_BUDGET if budget == driver.Budget() else budget
     picker = Picker(system, chosen, seed)
@@ -171,19 +169,9 @@ def solve(
     needs_solution = outcome.sweeps >= 1 and not (np.any(slack) or isinstance(chosen, Quantile))
     if outer and outer.has_no_solution:
         warnings.warn(f"{NO_SOLUTION}; pass slack='auto'", stacklevel=2)
-    elif needs_solution and _has_stalled(history) and (least := consistency.least_residual(A, b)):
-        warnings.warn(f"the run has stalled, as {consistency.words(least)}; pass slack='auto'", stacklevel=2)
+    elif needs_solution and _has_stalled(history) and (found := consistency.contradiction(A, b)):
+        warnings.warn(f"the run has stalled, as {found}; pass slack='auto'", stacklevel=2)
     return Solution(x=system.primal(), dual=system.z, residual=system.residual(), history=history, **vars(outcome))
-
-
-def _potential(given: Potential | None, changes: dict[str, Setting]) -> Potential:
-    """The one that a rule's SPEC names takes the place of the one that was given."""
-    prior = changes.get("prior", "sparse" if "lambda" in changes else None)
-    if "strength" in changes or prior not in (None, "none", "sparse"):
-        raise ValueError("a prior on an image, and its strength, need a scan; use ctrecon.reconstruct")
-    if prior == "sparse":
-        return Sparse(changes.get("lambda", 1.0))  # type: ignore[arg-type]
-    return Euclidean() if given is None or prior else given
 
 
 def _has_stalled(history: dict[str, Array]) -> bool:

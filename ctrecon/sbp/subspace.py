@@ -1,6 +1,7 @@
 """The Bregman projection onto a few dense equations, compiled.
 
-With D the equations' rows, it minimises f*(z + D'c) - <x, D'c> + <slope, c> + c' give c / 2 over c, by Newton's method.
+With D the equations' rows, it minimises f*(z + D'c) - <x, D'c> + <slope, c> + c' slack_gram c / 2 over c,
+by Newton's method.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from ctrecon.support.jit import allocating, inlined, kernel
 
 _ROUNDS, _HALVINGS = 4, 20
 _ENOUGH = 0.05  # of the first round's gain
-_DAMPING = 1e-9
+_LEAST_DAMPING = 1e-9
+_DAMPING = 100  # times the precision of the moves, so that rounding leaves their Gram matrix positive
 
 
 class Shrinkage(NamedTuple):
@@ -75,14 +77,14 @@ def products(rows: Array, vector: Array, out: Array) -> None:
 
 
 @allocating
-def _solved(matrix: Array, right: Array) -> Array:
+def _solved(matrix: Array, right: Array, damping: float) -> Array:
     """By Cholesky's method on the lower half, damped, as the moves may depend on each other."""
     count = len(right)
     factor, solution = np.zeros((count, count)), right.copy()
     for i in range(count):
         for j in range(i + 1):
             rest = matrix[i, j] - _dot(factor[i], factor[j], j)
-            factor[i, j] = rest / factor[j, j] if j < i else np.sqrt(max(rest, 0.0) + _DAMPING)
+            factor[i, j] = rest / factor[j, j] if j < i else np.sqrt(max(rest, 0.0) + damping)
         solution[i] = (solution[i] - _dot(factor[i], solution, i)) / factor[i, i]
     for i in range(count - 1, -1, -1):
         solution[i] /= factor[i, i]
@@ -118,15 +120,16 @@ def project(
 ) -> tuple[Array, float]:
     """Returns c and the flops, and sets `shift` = D'c. The value never rises. O(moves x unknowns) a round.
 
-    `equations` are the slope and `give`. `curvature` are the free entries and the Gram matrix on those.
+    `equations` are the slope and `slack_gram`. `curvature` are the free entries and the Gram matrix on those.
     """
-    (slope, give), (free, gram), (count, length) = equations, curvature, moves.shape
+    (slope, slack_gram), (free, gram), (count, length) = equations, curvature, moves.shape
     c, gradient, value, first_gain, flops = np.zeros(count), slope.copy(), 0.0, 0.0, 0.0
     moved, trial = np.empty(length, moves.dtype), np.empty(length, moves.dtype)
+    damping = max(_DAMPING * np.finfo(moves.dtype).eps, _LEAST_DAMPING)
     shift[:] = 0
     for turn in range(_ROUNDS):
         flops += count * count * _follow_free(moves, z, shift, shape, free, gram) + count**3 / 3 + 2.0 * length
-        direction = _solved(gram[:count, :count] + give, -gradient)
+        direction = _solved(gram[:count, :count] + slack_gram, -gradient, damping)
         gain = -_dot(direction, gradient, count)
         first_gain = max(first_gain, gain)
         if gain <= _ENOUGH * first_gain:
@@ -135,7 +138,7 @@ def project(
             new = c + direction
             combine(moves, new, trial)
             given = np.empty(count)
-            products(give, new, given)
+            products(slack_gram, new, given)
             reached = _bend(z, trial, shape, moved) + _dot(slope, new, count) + _dot(given, new, count) / 2
             flops += (2.0 * count + 10) * length
             if reached < value:

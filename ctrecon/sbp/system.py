@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ctrecon.sbp import selection, stale
+from ctrecon.sbp.consistency import Contradiction
 from ctrecon.sbp.plan import Plan
 from ctrecon.sbp.potentials import Potential
 from ctrecon.support.checks import Array
@@ -78,8 +79,8 @@ class System(ABC):
         """Ax + w - b, with w the slack variables, in the shape of y."""
         raise NotImplementedError
 
-    def least_residual(self) -> float | None:
-        """|Ax - b| / |b| of least squares, if the system is seen to have no solution."""
+    def contradiction(self) -> Contradiction | None:
+        """What shows that the system has no solution, if anything does."""
         return None
 
     def compilable(self) -> Compilable | None:

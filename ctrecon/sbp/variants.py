@@ -1,9 +1,11 @@
 """A rule together with the settings of the method that its SPEC names, as in skm:beta=64,accelerate=true."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ctrecon.sbp.own import files
 from ctrecon.sbp.own.wrappers import wrapped
+from ctrecon.sbp.potentials import Euclidean, Potential, Separable, Sparse
 from ctrecon.sbp.rules import RULES, Rule, RuleLike
 from ctrecon.support import specs
 from ctrecon.support.signatures import Setting
@@ -46,3 +48,17 @@ def as_variant(given: RuleLike | Variant) -> Variant:
 def as_rule(given: RuleLike) -> Rule:
     """The rule of `as_variant`."""
     return as_variant(given).rule
+
+
+def changed_potential(given: Potential, changes: Mapping[str, Setting]) -> Potential:
+    """The potential with the prior and the weight that a SPEC names. What it does not name, the bounds too, stays."""
+    prior = changes.get("prior", "sparse" if "lambda" in changes else None)
+    if "strength" in changes or prior not in (None, "none", "sparse"):
+        raise ValueError("a prior on an image, and its strength, need a scan; use ctrecon.reconstruct")
+    if prior is None:
+        return given
+    lower, upper = (given.lower, given.upper) if isinstance(given, Separable) else (None, None)
+    if prior == "none":
+        return Euclidean(lower=lower, upper=upper)
+    lam = changes.get("lambda", given.lam if isinstance(given, Sparse) else 1.0)
+    return Sparse(lam, lower=lower, upper=upper)  # type: ignore[arg-type]

@@ -63,10 +63,10 @@ class LinearSystem:
         return replace(self, shape=(rows, columns), notes=notes, arguments=arguments)
 
     @cached_property
-    def least_residual(self) -> float | None:
-        """That of least squares, if the system has no solution."""
+    def contradiction(self) -> consistency.Contradiction | None:
+        """What shows that the system has no solution, if anything does."""
         is_solved = self.truth is not None and relative_norm(self.A @ self.truth - self.b, self.b) < consistency.ROUNDED
-        return None if is_solved else consistency.least_residual(self.A, self.b)
+        return None if is_solved else consistency.contradiction(self.A, self.b)
 
     @cached_property
     def best_slack(self) -> float:

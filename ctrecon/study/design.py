@@ -14,7 +14,6 @@ from ctrecon.reconstruction.problem import Problem, ScanProblem, SystemProblem, 
 from ctrecon.reconstruction.slices import slices_of
 from ctrecon.reconstruction.solvers import METHODS, QUANTILE_START, Bregman, Solver
 from ctrecon.reconstruction.trial import STAGES
-from ctrecon.sbp import consistency
 from ctrecon.sbp.rules import PAPER_RULES, GreedyRule, Quantile, Rule, RuleLike
 from ctrecon.sbp.variants import Variant, as_variant
 from ctrecon.scan import cones
@@ -146,13 +145,11 @@ def _with_slack(cases: list[Case], is_open: bool, rules: Sequence[Rule] = ()) ->
     """A file's system that has no solution gets slack, unless a method was named. Then it gets a warning."""
     system, method, _ = cases[0]
     skips_corrupt = bool(rules) and all(isinstance(rule, Quantile) for rule in rules)
-    if not isinstance(system, LinearSystem) or method.slack or skips_corrupt or not (least := system.least_residual):
+    if not isinstance(system, LinearSystem) or method.slack or skips_corrupt or not (found := system.contradiction):
         return cases, []
     if not (is_open and method.is_open and system.paths):
-        return cases, [
-            Note("slack", f"{consistency.words(least)}, so the steps will stall; try --slack auto", "warning")
-        ]
-    note = Note("slack", f"taken, as {consistency.words(least)} (--slack auto)")
+        return cases, [Note("slack", f"{found}, so the steps will stall; try --slack auto", "warning")]
+    note = Note("slack", f"taken, as {found} (--slack auto)")
     return [one._replace(method=replace(one.method, slack="auto")) for one in cases], [note]
 
 

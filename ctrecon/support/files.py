@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
@@ -20,9 +21,25 @@ def atomic(path: Path) -> Iterator[Path]:
     try:
         yield partial
         sync(partial)
-        partial.replace(path)
+        with replacing(path):
+            partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[None]:
+    """Around a move to or from `path`. Windows refuses one while another program has the file open."""
+    try:
+        yield
+    except PermissionError as error:
+        cure = "close it, if it is open in another program"
+        raise PermissionError(f"cannot replace {path} ({error.strerror or error}); {cure}") from None
+
+
+def is_within(name: str) -> bool:
+    """Whether a stored name is that of a visible file below the folder that stores it, on any system."""
+    return bool(re.fullmatch(r"(?:[^./\\:][^/\\:]*/)*[^./\\:][^/\\:]*", name))
 
 
 def sync(path: Path) -> None:

@@ -22,8 +22,13 @@ def plain(value: object) -> Any:
         return {key: plain(item) for key, item in value.items() if item is not UNSET}
     if isinstance(value, list | tuple | np.ndarray):
         return [plain(item) for item in value]
-    value = value.item() if isinstance(value, np.generic) else value
+    value = scalar(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def scalar(value: Any) -> Any:
+    """One of NumPy's numbers, truth values or texts as Python's own. Anything else stays as it is."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def as_json(value: object) -> str:

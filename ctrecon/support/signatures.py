@@ -2,14 +2,16 @@
 
 import dataclasses
 import inspect
+import itertools
 import re
 import shlex
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ctrecon.support import checks
+from ctrecon.support.plain import scalar
 
 Setting = str | bool | int | float | None
 
@@ -53,7 +55,7 @@ def changed(*groups: Any) -> dict[str, Setting]:
     options: dict[str, Setting] = {}
     for group in groups:
         for field in dataclasses.fields(group):
-            value = getattr(group, field.name)
+            value = scalar(getattr(group, field.name))
             if not isinstance(value, str | Path | int | float | None):
                 options[field.name] = field.name.upper()
             elif value != field.default:
@@ -71,6 +73,33 @@ def command_line(command: str, arguments: Sequence[object], options: Mapping[str
             elif one is not None:
                 words += [flag(name), str(one)]
     return " ".join(map(_for_cmd, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+class CommandLine(NamedTuple):
+    """The words of a line, with the options by their names in Python. Of a repeated flag the last value stands."""
+
+    command: str
+    arguments: list[str]
+    options: dict[str, str | bool]
+
+
+def parse_command_line(line: str) -> CommandLine:
+    """The inverse of `command_line`."""
+    try:
+        words = shlex.split(line)
+    except ValueError:  # it was quoted for another system's shell
+        words = line.split()
+    arguments = list(itertools.takewhile(lambda word: not word.startswith("--"), words[2:]))
+    options: dict[str, str | bool] = {}
+    for word, following in itertools.pairwise([*words, "--"]):
+        if not word.startswith("--"):
+            continue
+        name = "lam" if word == "--lambda" else word[2:].replace("-", "_")
+        if following.startswith("--"):
+            options[name.removeprefix("no_")] = not name.startswith("no_")
+        else:
+            options[name] = following
+    return CommandLine("".join(words[1:2]), arguments, options)
 
 
 def _for_cmd(word: str) -> str:

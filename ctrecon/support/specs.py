@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from ctrecon.support import checks
+from ctrecon.support.plain import scalar
 
 T = TypeVar("T")
 
@@ -52,7 +53,7 @@ def describe(name: str, instance: Any) -> str:
     """The spec of a dataclass, with the parameters that differ from their defaults."""
     changed = []
     for field in dataclasses.fields(instance):
-        value = getattr(instance, field.name)
+        value = scalar(getattr(instance, field.name))
         if not isinstance(value, str | int | float | None):
             changed.append(f"{field.name}=custom")
         elif value != field.default:

@@ -1,7 +1,9 @@
 """Independent tasks, on this machine's threads or on a Dask cluster, and the means to watch and stop them."""
 
+import collections
 import contextlib
 import logging
+import math
 import pickle
 import queue
 import signal
@@ -22,6 +24,7 @@ _POLL = 0.05
 _GRACE = 1.2  # seconds for a cancelled task to hand in what it has
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 60
+_MORE_MEMORY = "give each worker more, or use --bin or a smaller --size"
 
 
 @dataclass
@@ -61,12 +64,16 @@ class Threads:
     def __init__(self, count: int) -> None:
         self.count = count
 
+    def at_once(self, most: int) -> int:
+        """How many tasks run side by side, where this machine's memory holds `most` of them."""
+        return max(min(self.count, most), 1)
+
     def run(
         self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
     ) -> Iterator[tuple[Any, Any]]:
         """Yield (task, result) as they finish, with at most `most` under way. After a cancel some never do."""
         waiting, finished = iter(enumerate(tasks)), queue.SimpleQueue[tuple[int, Any, BaseException | None]]()
-        size, done, stop = max(min(self.count, len(tasks), most), 1), [0.0] * len(tasks), threading.Event()
+        size, done, stop = self.at_once(min(len(tasks), most)), [0.0] * len(tasks), threading.Event()
 
         def work() -> None:
             for index, task in waiting:
@@ -109,9 +116,13 @@ class Threads:
 class Cluster(Threads):
     """The same on dask.distributed, one thread a task. The scheduler runs the tasks of a lost worker again."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: Any, is_local: bool) -> None:
         super().__init__(max(sum(client.nthreads().values()), 1))
         self._client = client
+        self._is_local = is_local
+
+    def at_once(self, most: int) -> int:
+        return super().at_once(most) if self._is_local else self.count
 
     def run(
         self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
@@ -119,33 +130,74 @@ class Cluster(Threads):
         import cloudpickle
         from distributed import Event
 
-        client, name = self._client, f"ctrecon-stop-{uuid.uuid4().hex}"
+        client = self._client
+        stop_name = f"ctrecon-stop-{uuid.uuid4().hex}"
         common = client.submit(pickle.loads, cloudpickle.dumps(shared), pure=False)
-        pending = {
-            client.submit(_on_worker, function, common, pickle.dumps(task), name, pure=False): task for task in tasks
-        }
-        control.working, deadline = True, float("inf")
+        waiting = collections.deque(tasks)
+        pending: dict[Any, Any] = {}
+        is_rationed = self.at_once(most) < self.count
+        most_pending = self.at_once(most) if is_rationed else len(tasks)
+        health = _Health(client)
+        deadline = math.inf
+        control.working = True
         try:
-            while pending and time.monotonic() < deadline:
-                if client.status != "running":
-                    raise ConnectionAbortedError(
-                        "the connection to the Dask scheduler was lost; start it and run again"
-                    )
-                if control.cancel.is_set() and deadline == float("inf"):
-                    Event(name, client).set()
+            while (pending or waiting) and time.monotonic() < deadline:
+                health.check()
+                while waiting and len(pending) < most_pending:
+                    task = waiting.popleft()
+                    future = client.submit(_on_worker, function, common, pickle.dumps(task), stop_name, pure=False)
+                    pending[future] = task
+                if control.cancel.is_set() and deadline == math.inf:
+                    Event(stop_name, client).set()
+                    waiting.clear()
                     deadline = time.monotonic() + _GRACE / 2
                 for future in [future for future in pending if future.done()]:
                     task = pending.pop(future)
-                    if (future.status == "finished" or not control.cancel.is_set()) and (
-                        result := future.result()
-                    ) is not None:
+                    is_wanted = future.status == "finished" or not control.cancel.is_set()
+                    if is_wanted and (result := _result_of(future)) is not None:
                         yield task, result
-                control.progress(1 - len(pending) / len(tasks))
+                control.progress(1 - (len(pending) + len(waiting)) / len(tasks))
                 time.sleep(_POLL)
         finally:
             if pending and client.status == "running":
-                Event(name, client).set()  # Dask cannot stop a task that has begun
+                Event(stop_name, client).set()  # Dask cannot stop a task that has begun
                 client.cancel(list(pending))
+
+
+class _Health:
+    """Notices a cluster that will never finish. Dask pauses a worker that is short of memory, and says nothing."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._asked = self._last_running = time.monotonic()
+
+    def check(self) -> None:
+        """Raise if the scheduler is lost, or if every worker has long been paused and idle."""
+        if self._client.status != "running":
+            raise ConnectionAbortedError("the connection to the Dask scheduler was lost; start it and run again")
+        now = time.monotonic()
+        if now < self._asked + _WORKER_SECONDS / 20:
+            return
+        self._asked = now
+        if not self._are_all_paused():
+            self._last_running = now
+        elif now > self._last_running + _WORKER_SECONDS:
+            raise ChildProcessError(f"Dask has paused every worker, as each is short of memory; {_MORE_MEMORY}")
+
+    def _are_all_paused(self) -> bool:
+        workers = self._client.scheduler_info()["workers"].values()
+        is_busy = (worker["metrics"].get("task_counts", {}).get("executing") for worker in workers)
+        return bool(workers) and all(worker["status"] == "paused" for worker in workers) and not any(is_busy)
+
+
+def _result_of(future: Any) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        return future.result()
+    except KilledWorker:
+        cause = "Dask's workers died on one task again and again, most likely for want of memory"
+        raise ChildProcessError(f"{cause}; {_MORE_MEMORY}") from None
 
 
 class _SharedStop(threading.Event):
@@ -192,7 +244,7 @@ def workers(threads: int | None, control: Control) -> Iterator[Threads]:
                 "host": "127.0.0.1",
                 "dashboard_address": None,
                 "silence_logs": logging.CRITICAL,
-                "memory_limit": int(limits.free_memory() / count),
+                "memory_limit": 0,  # Dask would pause a worker at its share, for good; `at_once` bounds the memory
             }
             quiet["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
             cluster = distributed.LocalCluster(n_workers=count, threads_per_worker=1, **quiet)
@@ -213,4 +265,4 @@ def workers(threads: int | None, control: Control) -> Iterator[Threads]:
                 client.wait_for_workers(1, timeout=_WORKER_SECONDS)
             except TimeoutError:
                 raise ValueError(f"the scheduler has no workers; start some with 'dask worker {scheduler}'") from None
-        yield Cluster(client)
+        yield Cluster(client, is_local=scheduler == "local")

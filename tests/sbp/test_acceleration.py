@@ -1,5 +1,7 @@
 """The projection onto the last moves: its limit, its speed in steps, and that it does no harm."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 import oracle
@@ -153,3 +155,28 @@ def test_bad_values_name_their_cause(cli, flags, words):
 
 def test_where_it_cannot_apply_that_is_said(cli):
     assert "no use for --accelerate" in cli("reconstruct disc --method fbp --accelerate --no-report").out
+
+
+@pytest.mark.parametrize("rule", ["skm", "uniform", "cyclic", "max-distance"])
+@pytest.mark.parametrize("noise", [1e-10, 1e-6, 1e-2])
+@pytest.mark.parametrize("shape", [(1, 3), (2, 5), (5, 8)])
+def test_it_does_not_diverge_where_each_row_comes_twice(shape, noise, rule):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        A = np.repeat(rng.normal(size=shape), 2, axis=0)
+        b = A @ rng.normal(size=shape[1]) + noise * rng.normal(size=len(A))
+        with warnings.catch_warnings(action="ignore"):
+            found = ctrecon.solve(A, b, rule=rule, steps=1000, accelerate=True)
+        assert np.linalg.norm(found.x - np.linalg.pinv(A) @ b) < 30 * noise
+        assert found.residual <= (10 if noise < 1e-5 else 2) * found.history["residual"].min()
+
+
+@pytest.mark.parametrize("prior", [{"prior": "none", "sweeps": 200}, {"prior": "tv"}, {"prior": "learned"}], ids=str)
+@pytest.mark.parametrize(("geometry", "views"), [("fan", 1), ("parallel", 1), ("parallel", 2)])
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+def test_it_does_not_diverge_on_a_tiny_noisy_scan(prior, geometry, views, noise):
+    for name, size in (("disc", 8), ("shepp-logan", 8), ("shepp-logan", 16)):
+        scan = ctrecon.load_scan(name, size=size, noise=noise, geometry=geometry, views=views)
+        with warnings.catch_warnings(action="ignore"):
+            plain, faster = (ctrecon.reconstruct(scan, accelerate=flag, **prior).runs[0] for flag in (False, True))
+        assert faster["psnr"] > plain["psnr"] - 1

@@ -88,3 +88,15 @@ def test_a_solution_shows_in_a_notebook():
     shown = ctrecon.solve(A, B, steps=1234)._repr_html_()
     assert "<polyline" in shown
     assert "<td>1,234</td>" in shown
+
+
+@pytest.mark.parametrize(("key", "lam"), [("lambda=0.1", 0.1), ("prior=sparse", 0.3), ("prior=none", 0.0)])
+def test_a_spec_changes_the_weight_of_a_potential_and_keeps_its_bounds(key, lam):
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(10, 30))
+    b, given = A @ rng.random(30), ctrecon.Sparse(0.3, lower=0, upper=1)
+    expected = ctrecon.solve(A, b, potential=ctrecon.Sparse(lam, lower=0, upper=1), steps=300).x
+    np.testing.assert_allclose(ctrecon.solve(A, b, potential=given, rule=f"skm:{key}", steps=300).x, expected)
+    compared = ctrecon.compare((A, b), potential=given, rules=[f"skm:{key}"], steps=300, trials=1)
+    np.testing.assert_allclose(compared.image, expected)
+    assert expected.min() == 0

@@ -55,3 +55,12 @@ def test_two_arrays_that_could_be_b_are_named(cli):
 
 def test_a_complex_matrix_is_refused_with_the_way_out(cli):
     assert "stack the real and imaginary parts" in cli(*REPORTED["complex_matrix"]()[0], status=2).err
+
+
+def test_baselines_stand_beside_the_rules_on_a_system(cli):
+    cli("compare gaussian:rows=60,columns=12 --baseline sirt --baseline cgls --rule skm --steps 2400 --trials 1 -o out")
+    assert [run["label"] for run in record("out")["baselines"]] == ["SIRT", "CGLS"]
+    np.testing.assert_allclose(np.load("out/extras/cgls.npy"), np.load("out/extras/truth.npy"))
+    cli("gallery out -o again.png")
+    plan = {"input": "gaussian", "baseline": "sirt", "rules": ["skm"], "steps": 50, "trials": 1}
+    assert not ctrecon.run_study(plan, "study").failures

@@ -5,6 +5,7 @@ import threading
 import time
 from pathlib import Path
 
+import dask
 import distributed
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from helpers import exact, finish, record, snapshot, start
 import ctrecon
 
 LINE = "reconstruct scan.npy --slices all --sweeps 150"
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
 
 
 def stack(folder):
@@ -46,12 +48,7 @@ def expected(volume, here):
 
 @pytest.fixture(scope="module")
 def cluster():
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as started:
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as started:
         yield started
 
 
@@ -181,3 +178,19 @@ def test_an_unreachable_scheduler_is_named(cli, monkeypatch):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         assert f"cannot reach a Dask scheduler at {address}" in cli(f"compare --scheduler {address}", status=2).err
+
+
+def test_a_local_cluster_finishes_when_memory_is_short(cli, monkeypatch):
+    monkeypatch.setattr("ctrecon.support.limits.free_memory", lambda: 2e8)  # less than two workers' own
+    monkeypatch.setattr("ctrecon.support.workers._WORKER_SECONDS", 5)
+    cli("compare --size 12 --steps 50 --trials 1 --threads 2 --scheduler local --no-report -o out")
+    assert len(record("out")["runs"]) == 5
+
+
+def test_a_cluster_whose_workers_are_all_paused_is_named(cli, monkeypatch):
+    monkeypatch.setattr("ctrecon.support.workers._WORKER_SECONDS", 2)
+    pausing = {"distributed.worker.memory.terminate": False, "distributed.worker.memory.pause": 0.01}
+    with dask.config.set(pausing), distributed.LocalCluster(n_workers=1, memory_limit=1e9, **LOOPBACK) as short:
+        time.sleep(1)
+        line = f"compare --size 12 --steps 50 --trials 1 --scheduler {short.scheduler_address}"
+        assert "paused every worker" in cli(line, status=1).err

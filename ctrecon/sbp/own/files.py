@@ -1,5 +1,6 @@
 """A rule in a Python file, named as file.py:name or file.py:name:key=value. Only such a SPEC ever loads code."""
 
+import ast
 import contextlib
 import functools
 import hashlib
@@ -40,6 +41,11 @@ class FileRule(Rule):
         (rule := cls(path, member, parameters, Path(path).read_bytes()))._for_trial()
         return rule
 
+    @property
+    def content(self) -> list[object]:
+        """What the rule is, wherever it lies: its name, its parameters, its text and the files that it imports."""
+        return [self.member, self.parameters, self.source, _imported(self.source, Path(self.path).parent, [])]
+
     def _for_trial(self) -> Rule:
         with self._reporting():
             module = _module(self.path, self.source)
@@ -76,6 +82,21 @@ class FileRule(Rule):
 def rule_files(rules: Iterable[Rule | None]) -> dict[str, str]:
     """The SHA-256 of each file that these rules come from."""
     return {rule.path: hashlib.sha256(rule.source).hexdigest() for rule in rules if isinstance(rule, FileRule)}
+
+
+def _imported(source: bytes, folder: Path, found: list[Path]) -> list[Path]:
+    """Add to `found` the files in `folder` that a text imports, and those that they import."""
+    for node in ast.walk(ast.parse(source)):
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names.append(node.module)
+        for name in (name.partition(".")[0] for name in names):
+            for path in (folder / f"{name}.py", *sorted((folder / name).glob("*.py"))):
+                if path.is_file() and path not in found:
+                    found.append(path)
+                    with contextlib.suppress(SyntaxError):
+                        _imported(path.read_bytes(), folder, found)
+    return found
 
 
 def _is_defined_in(value: Any, module: types.ModuleType) -> bool:

@@ -1,15 +1,15 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-quick lint bench
 
 demo: .venv/.product
 	.venv/bin/ctrecon compare $(foreach rule,uniform proportional max-distance capped skm skm:accelerate=true,--rule $(rule))
 
 test: .venv/.tools
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --maxprocesses 4 -m "not slow"
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --maxprocesses 4
 
-test-all: .venv/.tools
-	.venv/bin/pytest -n auto --maxprocesses 4
+test-quick: .venv/.tools
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --maxprocesses 4 -m "not slow"
 
 lint: .venv/.tools
 	.venv/bin/ruff check .

@@ -7,20 +7,42 @@ import tifffile
 from matplotlib.figure import Figure
 from peers import run_svmbir
 from skimage.metrics import peak_signal_noise_ratio
+from skimage.transform import downscale_local_mean
 from timing import Row, faster, longer, race, stopwatch
 
 import ctrecon
 
 NAMES, TIMED = ("bone", "fibers", "shell", "abdomen", "bone3", "shell3"), ("abdomen", "bone3")
+# Files of which no slice trained the networks, with their views and their relative noise.
+HELD_OUT = {"head_phantom": (90, 0.01), "neck_arm": (60, 0.02), "sarcoma_027": (48, 0.005), "sarcoma_049": (32, 0.01)}
 START, MOVES = {"snr_db": 35, "p": 1.2, "T": 1.0}, {"snr_db": range(20, 61, 5), "p": (1, 1.2, 1.6, 2), "T": (0.1, 1.0)}
 SWEEPS = (3, 4, 5, 6, 8, 10, 13, 16, 20, 30, 50)
 
 
+def held_out_scan(path, views, noise):
+    """The middle slice of a file, cut to a disc and binned by two, with its sinogram from the finer grid."""
+    stack = tifffile.imread(path).astype(float)
+    side = min(stack.shape[1:]) // 2 * 2
+    top, left = ((length - side) // 2 for length in stack.shape[1:])
+    fine = stack[len(stack) // 2, top : top + side, left : left + side]
+    along = np.arange(side) - (side - 1) / 2
+    fine = fine * (np.hypot(along, along[:, None]) < 0.48 * side) / fine.max()
+    angles = np.arange(views) * 180 / views
+    beam = ctrecon.ParallelBeam(size=side, angles=angles, rays=side, pitch=0.5, pixel=0.5)
+    clean = (ctrecon.projection_operator(beam, model="linear") @ fine.ravel()).reshape(views, -1, 2).mean(axis=2)
+    noisy = clean + noise * np.sqrt(np.mean(clean**2)) * np.random.default_rng(0).normal(size=clean.shape)
+    return noisy, angles, downscale_local_mean(fine, 2)
+
+
 class Case:
     def __init__(self, name, setting):
+        self.setting = setting
+        if name in HELD_OUT:
+            path = setting.data / "slices" / f"{name}.tif"
+            self.sinogram, self.angles, self.truth = held_out_scan(path, *HELD_OUT[name])
+            return
         with np.load(setting.data / "objects" / f"{name}.npz") as file:
             self.sinogram, self.angles, self.truth = file["sinogram"], file["angles"], file["truth"]
-        self.setting = setting
 
     def psnr(self, image):
         return peak_signal_noise_ratio(self.truth, image.astype(self.truth.dtype), data_range=np.ptp(self.truth))
@@ -48,12 +70,20 @@ class Case:
 
 def rows(setting):
     shown, cores = {}, (setting.cores,) * 2
-    for name in NAMES:
+    for name in (*HELD_OUT, *NAMES):
         case = Case(name, setting)
         (options, peer), image = case.tuned(), case.ours()
         score = case.psnr(image)
         yield Row(f"{name}; tuned svmbir", f"{score:.2f} dB", f"{peer:.2f} dB", np.array([score - peer]), "dB ahead")
-        if case.truth.ndim == 2:
+        classical = case.psnr(case.ours(prior="texture"))
+        yield Row(
+            "the same; with --prior texture",
+            f"{score:.2f} dB",
+            f"{classical:.2f} dB",
+            np.array([score - classical]),
+            "dB ahead",
+        )
+        if case.truth.ndim == 2 and name in NAMES:
             images = {"FBP": case.ours(method="fbp"), "svmbir": case.svmbir(options), "ctrecon": image}
             shown[name] = {name: case.truth} | {f"{key}, {case.psnr(one):.1f} dB": one for key, one in images.items()}
         if name in TIMED:

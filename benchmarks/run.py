@@ -9,12 +9,13 @@ import numpy as np
 
 from ctrecon.support.limits import thread_count
 
-SUITES = ("steps", "sweeps", "ceilings", "quality", "objects", "cones", "scaling", "whole", "earlier")
+USUAL = ("steps", "sweeps", "ceilings", "quality", "objects", "cones", "scaling", "whole")
+SUITES = (*USUAL, "earlier")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suites", nargs="*", default=SUITES, help=", ".join(SUITES))
+    parser.add_argument("suites", nargs="*", default=USUAL, help=", ".join(SUITES))
     parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared" / "data")
     parser.add_argument("--output", type=Path, default=Path("build"), help="where the plot goes")
     parser.add_argument("--earlier", type=Path, help="a checkout of the version that the suite `earlier` races")

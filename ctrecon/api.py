@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ctrecon.jobs import plans, studies, surveys, volumes
+from ctrecon.jobs import experiments, plans, studies, volumes
 from ctrecon.jobs.bounds import with_bounds
 from ctrecon.jobs.options import documented
 from ctrecon.jobs.request import Request
@@ -16,13 +16,13 @@ from ctrecon.report import folders
 from ctrecon.results import gathering, rows, storage
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
+from ctrecon.results.study import Study
 from ctrecon.results.study_folder import StudyFolder
-from ctrecon.results.survey import Survey
 from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, notes_of
 from ctrecon.study import baselines
-from ctrecon.study.design import Study
+from ctrecon.study.experiment import Experiment
 from ctrecon.support import files, signatures
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -58,8 +58,10 @@ class _Images(dict[str, Array]):
 class Result:
     """The images and scores of `reconstruct`, `compare` or `load_results`. A notebook shows them."""
 
-    def __init__(self, content: Results, pending: Study | None = None, read: Iterable[Path] = ()) -> None:
-        self._content, self._pending, self._read = content, pending, [path.absolute() for path in read]
+    def __init__(self, content: Results, pending: Experiment | None = None, read: Iterable[Path] = ()) -> None:
+        self._content = content
+        self._pending = pending
+        self._read = [path.absolute() for path in read]
         self._problem = pending.entries[0].problem if pending else None
         self._plain: dict[str, Any] = plain(content.record)
 
@@ -236,7 +238,7 @@ def reconstruct(
     scan
         A `Scan`, or anything that `load_scan` takes.
     vary
-        Lists of values that make a study, as in `compare`.
+        Lists of values that make a series, as in `compare`.
 
     Returns
     -------
@@ -247,9 +249,9 @@ def reconstruct(
     >>> ctrecon.reconstruct("shepp-logan", size=64, noise=0.01).image.shape
     (64, 64)
     """
-    job = studies.Job(Request.of(scan, options), vary, Control(_say))
-    results, study = studies.reconstruct(job, solver_of(method, rule))
-    return Result(results, study, study.paths)
+    job = experiments.Job(Request.of(scan, options), vary, Control(_say))
+    results, experiment = experiments.reconstruct(job, solver_of(method, rule))
+    return Result(results, experiment, experiment.paths)
 
 
 @documented(Method, ScanOptions)
@@ -282,9 +284,9 @@ def compare(
     >>> list(ctrecon.compare(rules=["uniform", "skm"], trials=1, steps=500).images)
     ['uniform', 'skm']
     """
-    job = studies.Job(Request.of(problem, options | {"shape": shape}), vary, Control(_say, scheduler=scheduler))
-    results, study = studies.compare(job, rules, trials, baseline)
-    return Result(results, study, study.paths)
+    job = experiments.Job(Request.of(problem, options | {"shape": shape}), vary, Control(_say, scheduler=scheduler))
+    results, experiment = experiments.compare(job, rules, trials, baseline)
+    return Result(results, experiment, experiment.paths)
 
 
 @documented(Method, ScanOptions)
@@ -318,7 +320,8 @@ def reconstruct_volume(
     --------
     >>> result = ctrecon.reconstruct_volume("shepp-logan-3d", "head", size=16, report=False)
     """
-    request, solver = Request.of(source, options), solver_of(method, rule)
+    request = Request.of(source, options)
+    solver = solver_of(method, rule)
     with OutputFolder(folder, overwrite, report=report, resume=resume) as output:
         return Result(volumes.reconstruct_volume(request, slices, solver, output, Control(_say, scheduler=scheduler)))
 
@@ -326,7 +329,7 @@ def reconstruct_volume(
 class StudyResult:
     """What `run_study` made. `failures` has the message of each problem that failed, by its name."""
 
-    def __init__(self, folder: Path, content: Survey) -> None:
+    def __init__(self, folder: Path, content: Study) -> None:
         self._folder = folder
         self._content = content
         self.failures = content.failures
@@ -386,8 +389,8 @@ def run_study(
     """
     planned = plans.read(plan)
     with StudyFolder(folder, overwrite, report, resume) as output:
-        survey = surveys.run(planned, output, Control(_say, scheduler=scheduler))
-    return StudyResult(survey.folder, survey)
+        study = studies.run(planned, output, Control(_say, scheduler=scheduler))
+    return StudyResult(study.folder, study)
 
 
 def load_results(folder: str | Path) -> Result:

@@ -14,7 +14,8 @@ import ctrecon
 AWAY = 16
 VOLUMES = ("bone_128x128x128.tif", "fibers_150x150x150.tif", "shell_225x128x128.tif")
 MIXED, TISSUE, LARGE, THIN, COUNT = 150, 190, 214, 264, 278  # where each kind ends; the last is dust
-REAL_STACKS, STACKS = 16, 24
+REAL_STACKS = 16
+STACKS = 24
 FINE = 2  # objects are projected from a grid that is this much finer
 
 
@@ -33,14 +34,17 @@ def picture(rng, folder):
 
 def shapes(rng, folder, sizes=(96, 128, 192, 256)):
     """Flat regions: a body with inclusions or holes, whose edges may be blurred and whose inside may be uneven."""
-    side, is_binary = 2 * FINE * rng.choice(sizes), rng.random() < 0.35
-    image, shape = np.zeros((side, side)), (side, side)
+    side = 2 * FINE * rng.choice(sizes)
+    is_binary = rng.random() < 0.35
+    image = np.zeros((side, side))
+    shape = (side, side)
     axes = side * rng.uniform(0.25, 0.46, 2)
     image[draw.ellipse(side / 2, side / 2, *axes, shape)] = 1
     if not is_binary and rng.random() < 0.5:
         image[draw.ellipse(side / 2, side / 2, *axes * rng.uniform(0.8, 0.95), shape)] = rng.uniform(0.15, 0.6)
     for _ in range(rng.choice([5, 10, 40])):
-        place, radii = side / 2 + axes * rng.uniform(-0.55, 0.55, 2), axes * rng.uniform(0.02, 0.25, 2)
+        place = side / 2 + axes * rng.uniform(-0.55, 0.55, 2)
+        radii = axes * rng.uniform(0.02, 0.25, 2)
         inside = draw.ellipse(*place, *radii, shape, rng.uniform(0, np.pi))
         image[inside] = 0 if is_binary else image[inside] + rng.uniform(-0.2, 0.3)
     image = transform.downscale_local_mean(image.clip(0), 2)
@@ -77,8 +81,11 @@ def large(rng, folder):
 def thin(rng, folder):
     """Flat regions of a pixel or a few: a dense wall about a faint body, or specks and wires."""
     side = 2 * FINE * rng.choice([48, 64, 96, 128, 160, 200])
-    image, shape, pixel = np.zeros((side, side)), (side, side), 2 * FINE
-    axes, has_wall = side * rng.uniform(0.3, 0.46, 2), rng.random() < 0.7
+    image = np.zeros((side, side))
+    shape = (side, side)
+    pixel = 2 * FINE
+    axes = side * rng.uniform(0.3, 0.46, 2)
+    has_wall = rng.random() < 0.7
     if has_wall:
         image[draw.ellipse(side / 2, side / 2, *axes, shape)] = 1
         image[draw.ellipse(side / 2, side / 2, *axes - pixel * rng.uniform(1, 5, 2), shape)] = rng.uniform(0, 0.5)

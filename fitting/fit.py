@@ -18,7 +18,7 @@ from cases import COUNT, STACKS, kind_of
 from scipy import interpolate, ndimage, optimize
 
 from ctrecon.reconstruction.priors.variation import weight
-from ctrecon.reconstruction.slices import slices_of
+from ctrecon.reconstruction.regimes import Regularised
 
 DEPTH = 12
 TERMS = {
@@ -38,7 +38,8 @@ class Cases:
 
     def __init__(self, measured):
         tables, self.signs, bases = zip(*measured, strict=True)
-        self.bases, self.textures = np.array(bases), np.linspace(0, 1, 21)
+        self.bases = np.array(bases)
+        self.textures = np.linspace(0, 1, 21)
         fine = interpolate.pchip_interpolate(curves.TEXTURES, np.array(tables), self.textures, axis=1)
         self.tables = fine - fine.max(axis=(1, 2), keepdims=True)
 
@@ -54,7 +55,7 @@ class Cases:
 def measure(number, depth, folder, cache):
     if not (path := cache / f"{number}-{depth}.npy").exists():
         np.save(path, curves.table(number, folder, depth))
-    middle = slices_of([curves.slices(number, folder, depth)[depth // 2]], curves.METHOD)
+    middle = Regularised().slices([curves.slices(number, folder, depth)[depth // 2]], curves.METHOD)
     evidence = weight.evidence(middle)
     return np.load(path), evidence.signs, np.log(evidence.base / middle.calibration.column) / np.log(curves.RUNG)
 
@@ -92,7 +93,8 @@ def fit(cases, counts, names):
         def at(more, nudge):
             return weights * tempered(scores(cases, numbers, terms, more, nudge))
 
-        by_alpha, by_texture = (at(0.1, 0) - at(-0.1, 0)) / 0.2, (at(0, 0.05) - at(0, -0.05)) / 0.1
+        by_alpha = (at(0.1, 0) - at(-0.1, 0)) / 0.2
+        by_texture = (at(0, 0.05) - at(0, -0.05)) / 0.1
         by_gain = blend(numbers, terms) * by_alpha[0]
         slope = np.hstack([by_alpha.sum(0) @ terms[0], by_texture[0] @ terms[1], by_gain @ terms[2]])
         return RIDGE * numbers @ numbers - at(0, 0).sum(), 2 * RIDGE * numbers - slope
@@ -101,7 +103,8 @@ def fit(cases, counts, names):
 
 
 def cross_validated(cases, counts, names):
-    folds, terms = np.arange(len(cases.tables)) // 10 % 5, [cases.terms(part) for part in names]
+    folds = np.arange(len(cases.tables)) // 10 % 5
+    terms = [cases.terms(part) for part in names]
     return sum(scores(cases, fit(cases, counts * (folds != fold), names), terms) * (folds == fold) for fold in range(5))
 
 
@@ -128,10 +131,13 @@ def main():
     with ProcessPoolExecutor() as pool:
         slices = Cases(pool.map(one, range(COUNT), [1] * COUNT))
         stacks = Cases(pool.map(one, range(STACKS), [DEPTH] * STACKS))
-    names, kinds = list(TERMS.values()), np.array([kind_of(number).__name__ for number in range(COUNT)])
-    every, small = np.where(np.isin(kinds, ("real", "large")), REAL, 1), kinds != "large"
+    names = list(TERMS.values())
+    kinds = np.array([kind_of(number).__name__ for number in range(COUNT)])
+    every = np.where(np.isin(kinds, ("real", "large")), REAL, 1)
+    small = kinds != "large"
     counts = every * small
-    numbers, terms = fit(slices, counts, names), [stacks.terms(part) for part in names]
+    numbers = fit(slices, counts, names)
+    terms = [stacks.terms(part) for part in names]
 
     def stack_loss(own):
         more = blend(numbers, terms) * (stacks.terms(STACK_TERMS) @ own)

@@ -159,7 +159,8 @@ def rasterise(shapes: Sequence[Ellipse], size: int, *, samples: int = 1) -> Imag
         cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
         columns = _reach(x0, math.hypot(a * cos, b * sin), size)
         rows = _reach(-y0, math.hypot(a * sin, b * cos), size)
-        x, y = fine.reshape(size, samples)[columns] - x0, -fine.reshape(size, samples)[rows] - y0
+        x = fine.reshape(size, samples)[columns] - x0
+        y = -fine.reshape(size, samples)[rows] - y0
         level = _level(shape, x[:, 0], y[:, :1])
         inside = (level <= 1) * samples**2
         # Only where the outline may cross a pixel are its other samples looked at.
@@ -189,7 +190,8 @@ def line_integrals(shapes: Sequence[Ellipse], size: int, angles: ArrayLike, offs
     >>> float(phantoms.line_integrals([phantoms.Ellipse(1.0, 0.5, 0.5)], 101, 0, 0))
     50.0
     """
-    turn, distance = np.radians(np.asarray(angles, float)), np.asarray(offsets, float) / unit(size)
+    turn = np.radians(np.asarray(angles, float))
+    distance = np.asarray(offsets, float) / unit(size)
     total = np.zeros(np.broadcast_shapes(turn.shape, distance.shape))
     for value, a, b, x, y, angle in shapes:
         own = turn - math.radians(angle)
@@ -201,7 +203,8 @@ def line_integrals(shapes: Sequence[Ellipse], size: int, angles: ArrayLike, offs
 
 def _level(shape: Ellipse, across: Image, up: Image) -> Image:
     """The squared distance from an ellipse's middle, in units that make its outline 1."""
-    cos, sin = math.cos(math.radians(shape.angle)), math.sin(math.radians(shape.angle))
+    cos = math.cos(math.radians(shape.angle))
+    sin = math.sin(math.radians(shape.angle))
     return ((across * cos + up * sin) / shape.a) ** 2 + ((up * cos - across * sin) / shape.b) ** 2
 
 
@@ -230,11 +233,13 @@ def head_integrals(size: int, point: Sequence[ArrayLike], direction: Sequence[Ar
     0.0
     """
     start, along = np.array(np.broadcast_arrays(*point, *direction), float).reshape(2, 3, -1).transpose(0, 2, 1)
-    along, total = along / np.linalg.norm(along, axis=1, keepdims=True), np.zeros(len(start))
+    along = along / np.linalg.norm(along, axis=1, keepdims=True)
+    total = np.zeros(len(start))
     for (value, a, b, x, y, angle), depth, height in zip(MODIFIED, _DEPTHS, _HEIGHTS, strict=True):
         cos, sin = math.cos(math.radians(angle)), math.sin(math.radians(angle))
         to_ball = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]]) / [a, b, depth]
-        p, d = (start / unit(size) - [x, y, height]) @ to_ball, along @ to_ball
+        p = (start / unit(size) - [x, y, height]) @ to_ball
+        d = along @ to_ball
         dd, pd, pp = (np.einsum("ij,ij->i", *pair) for pair in ((d, d), (p, d), (p, p)))
         total += 2 * value * np.sqrt(np.maximum(pd**2 - dd * (pp - 1), 0)) / dd
     return total.reshape(np.broadcast_shapes(*map(np.shape, (*point, *direction)))) * unit(size)

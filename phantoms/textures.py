@@ -26,7 +26,8 @@ def smooth(size: int) -> Image:
     >>> phantoms.smooth(32).shape
     (32, 32)
     """
-    x, y = axis(size), -axis(size)[:, None]
+    x = axis(size)
+    y = -axis(size)[:, None]
     hills = [top * np.exp(-(((x - x0) / a) ** 2) - ((y - y0) / b) ** 2) for top, x0, y0, a, b in _HILLS]
     image = np.sum(hills, axis=0)
     return image / image.max()
@@ -54,7 +55,8 @@ def grains(size: int, *, seed: int = 0) -> Image:
     from scipy import spatial  # slow to import, and the command line's help lists the phantoms
 
     rng = np.random.default_rng(seed)
-    seeds, values = rng.uniform(-1, 1, (48, 2)), rng.uniform(0.2, 1, 48)
+    seeds = rng.uniform(-1, 1, (48, 2))
+    values = rng.uniform(0.2, 1, 48)
     points = np.stack(np.meshgrid(axis(size), axis(size)), axis=-1)
     return values[spatial.KDTree(seeds).query(points)[1]] * _inside(size)
 
@@ -108,7 +110,8 @@ def sparse_random(size: int, *, density: float = 0.05, seed: int = 0) -> Image:
     """
     if not 0 <= density <= 1:
         raise ValueError(f"density must lie from 0 to 1, not {density!r}")
-    inside, rng = _inside(size), np.random.default_rng(seed)
+    inside = _inside(size)
+    rng = np.random.default_rng(seed)
     return rng.uniform(0.2, 1, inside.shape) * (rng.random(inside.shape) < density) * inside
 
 

@@ -8,7 +8,9 @@ from torch.nn import functional
 from ctrecon.reconstruction.priors.learned import inputs, weights
 from ctrecon.reconstruction.priors.learned.network import CHANNELS, DILATIONS, Layer
 
-CROP, BATCH, BORDER = 48, 8, 3
+CROP = 48
+BATCH = 8
+BORDER = 3
 ADAPTER = 16  # its hidden units
 # Each inner layer passes this much of its input straight on, besides what it learns. It is folded into its weights.
 BYPASS = 0.7 * torch.nn.init.dirac_(torch.zeros(CHANNELS, CHANNELS, 3, 3))
@@ -19,13 +21,15 @@ class Model(torch.nn.Module):
 
     def __init__(self, channels, limits):
         super().__init__()
-        widths, hidden = [channels, *[CHANNELS] * (len(DILATIONS) - 1), 1], len(DILATIONS) - 1
+        widths = [channels, *[CHANNELS] * (len(DILATIONS) - 1), 1]
+        hidden = len(DILATIONS) - 1
         sizes = [0.9, *[0.45] * (hidden - 1), 0.02]
         self.matrices = torch.nn.ParameterList(
             torch.randn(after, 9 * before) * size * (2 / 9 / before) ** 0.5
             for before, after, size in zip(widths, widths[1:], sizes, strict=False)
         )
-        self.biases, self.limits = torch.nn.ParameterList(torch.zeros(width) for width in widths[1:]), limits
+        self.biases = torch.nn.ParameterList(torch.zeros(width) for width in widths[1:])
+        self.limits = limits
         dense = torch.nn.Linear(limits.shape[1], ADAPTER), torch.nn.Linear(ADAPTER, 2 * hidden * CHANNELS)
         self.adapter = torch.nn.Sequential(dense[0], torch.nn.Tanh(), dense[1])
         for values in dense[1].parameters():
@@ -39,14 +43,16 @@ class Model(torch.nn.Module):
             _kernel(matrix).zero_()[:, : own.shape[1]] = own
             bias[:] = torch.tensor(layer.bias)
         for dense, layer in zip(self.adapter[::2], earlier.adapter, strict=True):
-            dense.weight[:], dense.bias[:] = torch.tensor(layer.weights), torch.tensor(layer.bias)
+            dense.weight[:] = torch.tensor(layer.weights)
+            dense.bias[:] = torch.tensor(layer.bias)
 
     def kernels(self):
         return [_kernel(one) + BYPASS if _is_inner(k) else _kernel(one) for k, one in enumerate(self.matrices)]
 
     def forward(self, planes, traits):
         changes = self.adapter(torch.from_numpy(weights.within(traits, self.limits)))
-        changes, (*hidden, last) = changes.view(len(planes), -1, 2, CHANNELS, 1, 1), self.kernels()
+        changes = changes.view(len(planes), -1, 2, CHANNELS, 1, 1)
+        *hidden, last = self.kernels()
         planes = planes.contiguous(memory_format=torch.channels_last)
         for k, (kernel, dilation) in enumerate(zip(hidden, DILATIONS, strict=False)):
             planes = functional.conv2d(planes, kernel, padding=dilation, dilation=dilation)
@@ -76,7 +82,9 @@ def descend(model, samples, steps, rate, rng, name):
         torch.optim.lr_scheduler.LambdaLR(one, lambda step: min((step + 1) / 100, 1, 1.15 * (1 - step / steps)))
         for one in optimisers
     ]
-    norms, usual, losses = [matrix.norm().item() for matrix in hidden], None, []
+    norms = [matrix.norm().item() for matrix in hidden]
+    usual = None
+    losses = []
     for step in range(steps):
         model.zero_grad()
         (loss := _loss(model, [samples[k] for k in rng.integers(len(samples), size=BATCH)], rng)).backward()
@@ -94,7 +102,9 @@ def descend(model, samples, steps, rate, rng, name):
 def _loss(model, samples, rng):
     """The log of the error that is left, on a crop of each. Large inputs count less, lest they drown the rest."""
     crops = torch.from_numpy(np.array([_crop(one.planes, rng) for one in samples])).float()
-    planes, wanted, floor = crops[:, :-2], crops[:, -2], crops[:, -1]
+    planes = crops[:, :-2]
+    wanted = crops[:, -2]
+    floor = crops[:, -1]
     output = model(planes, np.array([one.traits for one in samples]))
     output = torch.maximum(output, floor + 0.02 * (output - floor))  # the bound, but leaky
     missed = (output - wanted)[:, BORDER:-BORDER, BORDER:-BORDER].square().mean(dim=(1, 2))

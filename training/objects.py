@@ -31,14 +31,16 @@ def real_slice(rng, folder, size, held_out=False):
     paths = [path for path in sorted((folder / "slices").glob("*.tif")) if (path.stem in HELD_OUT) == held_out]
     shares = np.array([0.5 if "sarcoma" in path.name else 1 + 2 * (path.stem == "torso") for path in paths])
     stack = _stack(path := paths[rng.choice(len(paths), p=shares / shares.sum())])
-    image, least = stack[rng.integers(len(stack))], 2 if path.stem in ("asphalt", "trabecular") else 1
+    image = stack[rng.integers(len(stack))]
+    least = 2 if path.stem in ("asphalt", "trabecular") else 1
     side = int(min(size * least * np.exp(rng.uniform(-0.1, 1.3)), *image.shape))
     return _resized(_part(rng, image, side), FINE * size)[None]
 
 
 def real_volume(rng, folder, size, depth=1):
     """Neighbouring slices of a real volume, or every second one."""
-    volume, stride = _stack(folder / "objects" / rng.choice(VOLUMES)), rng.choice([1, 1, 1, 2])
+    volume = _stack(folder / "objects" / rng.choice(VOLUMES))
+    stride = rng.choice([1, 1, 1, 2])
     stride = stride if (depth - 1) * stride < 30 else 1
     away = AWAY + rng.integers(len(volume) // 2 - AWAY - (depth - 1) * stride - 4)
     chosen = volume[len(volume) // 2 + rng.choice([-1, 1]) * (away + stride * np.arange(depth))]
@@ -57,7 +59,8 @@ def photograph(rng, folder, size):
 def drawn(rng, folder, size):
     """Flat regions of any outline, with walls, cracks, grains and letters. They may be blurred, or have a grain."""
     side = 2 * FINE * size
-    image, axes = np.zeros((side, side), np.float32), side * rng.uniform(0.27, 0.47, 2)
+    image = np.zeros((side, side), np.float32)
+    axes = side * rng.uniform(0.27, 0.47, 2)
     body = _outline(rng, side, np.full(2, side / 2), axes)
     image[body] = 1
     if rng.random() < 0.35:
@@ -85,12 +88,15 @@ def ellipses(rng):
             Ellipse(rng.uniform(0.3, 1), *rng.uniform(0.008, 0.05, 2), *rng.uniform(-0.6, 0.6, 2)) for _ in range(12)
         ]
     body = Ellipse(1.0, *rng.uniform(0.55, 0.93, 2), *rng.uniform(-0.03, 0.03, 2), rng.choice([0, rng.uniform(0, 180)]))
-    shapes, level = [body], 1.0
+    shapes = [body]
+    level = 1.0
     if rng.random() < 0.5:
-        walls, level = rng.uniform(0.015, 0.09, 2), rng.choice([0, 1, 1, 1]) * rng.uniform(0.05, 0.6)
+        walls = rng.uniform(0.015, 0.09, 2)
+        level = rng.choice([0, 1, 1, 1]) * rng.uniform(0.05, 0.6)
         shapes.append(body._replace(value=level - 1, a=body.a - walls[0], b=body.b - walls[1]))
     for _ in range(rng.integers(3, 14)):
-        axes, place = np.exp(rng.uniform(np.log(0.02), np.log(0.33)) + rng.normal(0, 0.3, 2)), rng.uniform(-0.4, 0.4, 2)
+        axes = np.exp(rng.uniform(np.log(0.02), np.log(0.33)) + rng.normal(0, 0.3, 2))
+        place = rng.uniform(-0.4, 0.4, 2)
         value = max(_contrast(rng) * (level or 1), -level)
         shapes.append(Ellipse(value, *axes.clip(0, 0.35), *place, rng.uniform(0, 180)))
     return shapes
@@ -98,10 +104,13 @@ def ellipses(rng):
 
 def solid(rng, folder, size, depth):
     """Slices through ellipsoids or a two-phase material, which may be blurred."""
-    side, stride = FINE * size, rng.choice([0.5, 1, 1, 1, 2, 3])
+    side = FINE * size
+    stride = rng.choice([0.5, 1, 1, 1, 2, 3])
     z, y, x = np.ogrid[: FINE * depth, :side, :side]
-    volume, wall = np.zeros((FINE * depth, side, side), np.float32), rng.uniform(0.85, 0.96)
-    middle, axes = side * np.array([rng.uniform(-0.3, 0.3), 0.5, 0.5]), side * rng.uniform(0.33, 0.47, 3)
+    volume = np.zeros((FINE * depth, side, side), np.float32)
+    wall = rng.uniform(0.85, 0.96)
+    middle = side * np.array([rng.uniform(-0.3, 0.3), 0.5, 0.5])
+    axes = side * rng.uniform(0.33, 0.47, 3)
     parts = [(1.0, middle, axes), (rng.choice([0, -rng.uniform(0.4, 0.9)]), middle, wall * axes)]
     for _ in range(rng.choice([6, 20])):
         place = side * (rng.uniform(-0.2, 0.2, 3) * [0.5, 1, 1] + [0.05, 0.5, 0.5])
@@ -124,7 +133,8 @@ def with_faint_marks(rng, fine):
     side = fine.shape[-1]
     pen = ImageDraw.Draw(marks := Image.new("F", (side, side)))
     for x, y in side * rng.uniform(0.2, 0.75, (rng.integers(5, 20), 2)):
-        value, width = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.015), np.log(0.2))), FINE * rng.uniform(2, 9)
+        value = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.015), np.log(0.2)))
+        width = FINE * rng.uniform(2, 9)
         if rng.random() < 0.6:
             pen.ellipse([x, y, x + width, y + width], value)
         else:
@@ -156,7 +166,8 @@ def _contrast(rng):
 
 def _outline(rng, side, middle, radii):
     """An ellipse, a box or a polygon."""
-    turn, kind = rng.choice([0, rng.uniform(0, np.pi)], p=[0.2, 0.8]), rng.random()
+    turn = rng.choice([0, rng.uniform(0, np.pi)], p=[0.2, 0.8])
+    kind = rng.random()
     corners = np.arange(64) / 64 if kind < 0.55 else np.arange(4) / 4 + 0.125 if kind < 0.8 else np.sort(rng.random(7))
     points = radii * np.column_stack([np.cos(2 * np.pi * corners), np.sin(2 * np.pi * corners)])
     points = middle + points @ np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])

@@ -21,10 +21,11 @@ from threadpoolctl import threadpool_limits
 
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors.learned import inputs, weights
-from ctrecon.reconstruction.priors.learned.prior import QUIET, Learned, white_noise
+from ctrecon.reconstruction.priors.learned.prior import QUIET, white_noise
 from ctrecon.reconstruction.priors.learned.stages import Stages
 from ctrecon.reconstruction.problem import build
-from ctrecon.reconstruction.slices import Stack, slices_of
+from ctrecon.reconstruction.resolve import Purpose, resolve
+from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.support.workers import TaskContext
 
@@ -44,7 +45,8 @@ COURSES = {
     "volume": Course(220, (0, 1.2), (7_000, 3_500)),
 }
 CHAINS = (("noisy",), ("quiet", "volume"))  # one for each core. A kind starts from the first network of the one before
-FIRST_RATE, LATER_RATE = 0.006, 0.005
+FIRST_RATE = 0.006
+LATER_RATE = 0.005
 VALIDATED = 60
 
 
@@ -59,9 +61,12 @@ class Sample(NamedTuple):
 class Example:
     """Scans of one slice or of neighbours, on their way through the networks."""
 
-    def __init__(self, made, first, method):
-        slices = slices_of(made, method, first.calibration, Stack(1.0, range(len(made))) if len(made) > 1 else None)
-        problem = build(slices, method, Learned("learned").weighed([first], 1))
+    def __init__(self, made, choice):
+        first = choice.samples[0]
+        method = choice.method
+        stack = Stack(1.0, range(len(made))) if len(made) > 1 else None
+        slices = choice.regime.slices(made, method, first.calibration, stack)
+        problem = build(choice.weighed(), slices)
         x = np.ascontiguousarray(slices.grids(Bregman().swept(problem, Observer(TaskContext(1))).x))
         self.stages = Stages(x, problem.asked_by_data(1), slices, first.grain, method.nonnegative, 1.0)
         margin = (x.shape[1] - len(made[0].truth)) // 2
@@ -73,7 +78,8 @@ class Example:
         return np.mean((self.stages.x - self.truth) ** 2, axis=(1, 2)) + 1e-12
 
     def samples(self, channels):
-        state, context = self.stages.state, self.stages.context
+        state = self.stages.state
+        context = self.stages.context
         for index, (error, scale) in enumerate(zip(self.errors(), context.scales, strict=True)):
             wanted = (self.truth[index] - state.x[index]) / scale
             floor = -state.x[index] / scale if context.bounded else np.full_like(wanted, -6e4)
@@ -86,16 +92,16 @@ def examples_of(kind, numbers, folder, held_out=False):
     """Most stop their sweeps by themselves, and a few are given a budget or no bound."""
     least, most = COURSES[kind].noise
     for number in numbers:
-        made, rng = scans.scans(kind, number, folder, held_out), np.random.default_rng(number)
+        made = scans.scans(kind, number, folder, held_out)
+        rng = np.random.default_rng(number)
         sweeps = int(rng.integers(3, 30)) if rng.random() < 0.15 else None
-        method, middle = (
-            Method(prior="learned", sweeps=sweeps, threads=1, nonnegative=rng.random() > 0.04),
-            len(made) // 2,
-        )
+        method = Method(prior="learned", sweeps=sweeps, threads=1, nonnegative=rng.random() > 0.04)
+        middle = len(made) // 2
         if made[middle].truth.any():
-            first = slices_of(made[middle : middle + 1], method)
+            choice = resolve(made[middle], method, Purpose.IMAGE)
+            first = choice.samples[0]
             if least <= white_noise(first.grain, first) < most:
-                yield Example(made, first, method)
+                yield Example(made, choice)
 
 
 def next_network(samples, earlier, stage, steps, name):
@@ -115,13 +121,15 @@ def next_network(samples, earlier, stage, steps, name):
 
 
 def train_kind(kind, earlier, setting):
-    course, networks = COURSES[kind], []
+    course = COURSES[kind]
+    networks = []
     examples = list(examples_of(kind, range(0, course.scans, setting.every), setting.data))
     checked = [] if kind == "volume" else list(examples_of(kind, range(VALIDATED), setting.data, held_out=True))
     channels = inputs.WITH_NEIGHBOURS if kind == "volume" else inputs.OWN
     print(f"{kind}: {len(examples)} scans", flush=True)
     for stage, steps in enumerate(course.steps):
-        name, path = f"{kind}, network {stage + 1}", setting.work / f"{kind}-{stage}.npz"
+        name = f"{kind}, network {stage + 1}"
+        path = setting.work / f"{kind}-{stage}.npz"
         if not path.exists():
             samples = [sample for one in examples for sample in one.samples(channels)]
             weights.save(path, {kind: [next_network(samples, earlier, stage, math.ceil(steps / setting.every), name)]})
@@ -136,7 +144,8 @@ def train_kind(kind, earlier, setting):
 def train_chain(setting, kinds):
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
-    trained, earlier = {}, None
+    trained = {}
+    earlier = None
     with threadpool_limits(1):
         for kind in kinds:
             trained[kind] = train_kind(kind, earlier, setting)

@@ -20,13 +20,15 @@ def compare(
     INPUT may also be a system: a matrix file, or gaussian:rows=300,columns=200,sparsity=30.
     """
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.jobs import studies
+    from ctrecon.jobs import experiments
     from ctrecon.jobs.request import Request
     from ctrecon.study.design import named_rules
 
-    terminal, vary = Terminal(options), flags.take_lists(options)
-    request, named = Request.of(given, options, right_side), named_rules(rules) if rules else None
+    terminal = Terminal(options)
+    vary = flags.take_lists(options)
+    request = Request.of(given, options, right_side)
+    named = named_rules(rules) if rules else None
     with terminal.saving(output) as folder:
-        job = studies.Job(request, vary, terminal.control, folder, terminal.gif)
-        results, _ = studies.compare(job, named, trials, baseline)
+        job = experiments.Job(request, vary, terminal.control, folder, terminal.gif)
+        results, _ = experiments.compare(job, named, trials, baseline)
         terminal.conclude(results, folder.path)

@@ -15,7 +15,7 @@ Options = dict[str, Any]
 SCAN = ("Geometry", "Data", "Corrections", "Simulation")
 _AS_READ = {NUMBERS: list[str], tuple: str}
 _AUTO_OR = {"center": "a detector index such as 295.7", "slack": "a number"}
-_HINTS = {NUMBERS: " A list such as 1,2,4 makes a study.", list[str]: " Repeat the flag for each."}
+_HINTS = {NUMBERS: " A list such as 1,2,4 makes a series.", list[str]: " Repeat the flag for each."}
 
 
 def argument(placeholder: str, text: str) -> Any:
@@ -47,9 +47,13 @@ def with_flags(*wanted: str, without: tuple[str, ...] = ()) -> Callable[[Callabl
             given = {name: value for name, value in parsed.items() if value is not None}
             command({name: given.pop(name) for name in names if name in given}, **given)
 
-        own = list(inspect.signature(command).parameters.values())[1:]
-        parameters = [*(_parameter(one.name) if one.name in OPTIONS else one for one in own), *map(_parameter, names)]
-        invoke.__name__, invoke.__doc__ = command.__name__, command.__doc__
+        declared = list(inspect.signature(command).parameters.values())[1:]
+        parameters = [
+            *(_parameter(one.name) if one.name in OPTIONS else one for one in declared),
+            *map(_parameter, names),
+        ]
+        invoke.__name__ = command.__name__
+        invoke.__doc__ = command.__doc__
         invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return invoke
@@ -73,7 +77,7 @@ def take_lists(options: Options) -> dict[str, list[float]]:
 
 
 def refuse_lists(options: Options) -> None:
-    """For a command that makes no study."""
+    """For a command that makes no series."""
     if lists := take_lists(options):
         raise ValueError(
             f"{signatures.flag(next(iter(lists)))} takes one value here; a list is for compare and reconstruct"

@@ -14,6 +14,7 @@ def inspect(options: flags.Options, given: flags.Input = None, output: flags.Fol
     flags.refuse_lists(options)
     with terminal.saving(output, "ctrecon-inspection") as folder:
         results = inspection.inspect(Request.of(given, options), folder, terminal.control, all)
-        sinogram, gallery = folder.path / "sinogram.png", folder.path / "gallery.png"
+        sinogram = folder.path / "sinogram.png"
+        gallery = folder.path / "gallery.png"
         terminal.say(f"pictures: {sinogram}, and the trial centres in {gallery}")
         terminal.conclude(results, folder.path)

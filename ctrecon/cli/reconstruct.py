@@ -19,20 +19,22 @@ def reconstruct(
     # The helper starts first, so that its imports run beside these.
     with painter.chosen(options.get("report", True) and not slices, options.get("threads")) as paint:
         from ctrecon.cli.terminal import Terminal
-        from ctrecon.jobs import studies, volumes
+        from ctrecon.jobs import experiments, volumes
         from ctrecon.jobs.request import Request
         from ctrecon.reconstruction.solvers import solver_of
 
-        terminal, vary = Terminal(options), flags.take_lists(options)
-        request, solver = Request.of(given, options), solver_of(method, rule or None)
+        terminal = Terminal(options)
+        vary = flags.take_lists(options)
+        request = Request.of(given, options)
+        solver = solver_of(method, rule or None)
         if vary and slices:
-            raise ValueError("a list of values makes a study of one slice; leave out --slices")
+            raise ValueError("a list of values makes a series of one slice; leave out --slices")
         if resume and (not (slices and output) or terminal.overwrite):
             raise ValueError("--resume finishes a volume: give the same --slices and -o as before, and no --overwrite")
         with terminal.saving(output, resume=resume) as folder:
             if slices:
                 results = volumes.reconstruct_volume(request, slices, solver, folder, terminal.control)
             else:
-                job = studies.Job(request, vary, terminal.control, folder, terminal.gif, paint)
-                results, _ = studies.reconstruct(job, solver)
+                job = experiments.Job(request, vary, terminal.control, folder, terminal.gif, paint)
+                results, _ = experiments.reconstruct(job, solver)
             terminal.conclude(results, folder.path)

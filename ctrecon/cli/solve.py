@@ -17,12 +17,14 @@ def solve(
 ) -> None:
     """Solve any system Ax = b, and save x as x.npy."""
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.jobs import studies
+    from ctrecon.jobs import experiments
     from ctrecon.jobs.request import Request
     from ctrecon.reconstruction.solvers import solver_of
 
-    terminal, vary = Terminal(options), flags.take_lists(options)
-    request, solver = Request.of(matrix, options, right_side), solver_of("sbp", rule)
+    terminal = Terminal(options)
+    vary = flags.take_lists(options)
+    request = Request.of(matrix, options, right_side)
+    solver = solver_of("sbp", rule)
     with terminal.saving(output) as folder:
-        results, _ = studies.solve(studies.Job(request, vary, terminal.control, folder, terminal.gif), solver)
+        results, _ = experiments.solve(experiments.Job(request, vary, terminal.control, folder, terminal.gif), solver)
         terminal.conclude(results, folder.path)

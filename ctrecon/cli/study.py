@@ -18,26 +18,27 @@ def study(
 ) -> None:
     """Compare several rules on several problems."""
     from ctrecon.cli.terminal import INTERRUPTED, Terminal
-    from ctrecon.jobs import plans, surveys
-    from ctrecon.report import survey as summary
+    from ctrecon.jobs import plans, studies
+    from ctrecon.report import study as summary
     from ctrecon.results.study_folder import StudyFolder
     from ctrecon.support.plain import as_json
 
-    report, terminal = options.get("report", True), Terminal(options)
+    report = options.get("report", True)
+    terminal = Terminal(options)
     if resume and not output:
         raise ValueError("--resume finishes a study: give the same plan and -o as before")
     with terminal.running():
         planned = plans.read(plan)
         with StudyFolder(output, terminal.overwrite, report, resume) as folder:
-            survey = surveys.run(planned, folder, terminal.control)
-    terminal.table(summary.table(survey))
+            study = studies.run(planned, folder, terminal.control)
+    terminal.table(summary.table(study))
     if terminal.json:
-        rows = [row._asdict() for row in survey.standings]
-        sys.stdout.write(as_json({"complete": survey.complete, "summary": rows, "failures": survey.failures}))
-    if not survey.complete:
-        print(f"interrupted: the finished problems are saved in {survey.folder}; --resume goes on", file=sys.stderr)
+        rows = [row._asdict() for row in study.standings]
+        sys.stdout.write(as_json({"complete": study.complete, "summary": rows, "failures": study.failures}))
+    if not study.complete:
+        print(f"interrupted: the finished problems are saved in {study.folder}; --resume goes on", file=sys.stderr)
         raise typer.Exit(INTERRUPTED)
-    terminal.say(f"saved in {survey.folder}" + (f"; open {survey.folder / 'report.html'}" if report else ""))
-    terminal.say("\n".join(["", *summary.sentences(survey)]))
-    if survey.failures:
-        raise ValueError(f"{len(survey.failures)} problem(s) failed, as said above: {', '.join(survey.failures)}")
+    terminal.say(f"saved in {study.folder}" + (f"; open {study.folder / 'report.html'}" if report else ""))
+    terminal.say("\n".join(["", *summary.sentences(study)]))
+    if study.failures:
+        raise ValueError(f"{len(study.failures)} problem(s) failed, as said above: {', '.join(study.failures)}")

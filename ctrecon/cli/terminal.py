@@ -51,7 +51,8 @@ class Terminal:
         self._out = self._errors if self.json else _console(sys.stdout)
         columns = (BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
         self._bar = Progress(*columns, console=self._errors, transient=True, redirect_stdout=False)
-        self._task, self._tenths = self._bar.add_task("", total=1, start=False), 0
+        self._task = self._bar.add_task("", total=1, start=False)
+        self._tenths = 0
         self.control = Control(self.note, self._advance, options.pop("scheduler", None))
 
     def say(self, line: str) -> None:
@@ -105,7 +106,8 @@ class Terminal:
         from ctrecon.report import sentences, tables
 
         self._hide_bar()
-        record, answer = results.record, sentences.answer(results) if results.record.complete else []
+        record = results.record
+        answer = sentences.answer(results) if results.record.complete else []
         if record.runs:
             self.table(tables.summary_table(results))
             self.say("stopped: " + "; ".join(stops((run.stop for run in record.runs), not record.distrust)))
@@ -141,7 +143,8 @@ class Terminal:
 
     def _break_silences(self, ended: threading.Event) -> None:
         """Until the solving, which has a bar, say now and then that work goes on."""
-        began, wait = time.monotonic(), self.PATIENCE
+        began = time.monotonic()
+        wait = self.PATIENCE
         while not (self.quiet or ended.wait(wait) or self._bar.tasks[0].started):
             self._errors.print(f"reading, simulating or checking the data: {time.monotonic() - began:.0f} s so far")
             wait = min(1.5 * wait, 60)

@@ -14,7 +14,8 @@ from ctrecon.scan.scan import Scan, notes_of
 from ctrecon.support import signatures
 from ctrecon.support.notes import CONTRADICTED, PICTURE_HINT
 
-# Misfits, as parts of the data's spread. docs/method.md has what clean scans and wrong ones leave.
+# Misfits, as parts of the data's spread. Clean simulated scans leave under 1%, and good real ones up to 4%. A cone
+# that is read as parallel leaves only 2.5%, so below this it takes a cure that works to show a fault.
 _WRONG = 0.05
 _FAR_ABOVE = 2.0  # times the noise
 _TOO_WIDE = "the object runs far past the detector, or the geometry is not as assumed"
@@ -35,7 +36,9 @@ def of_data(scans: Sequence[Scan]) -> Trust | None:
     copies = [fits.coarse(scan.sinogram, scan.geometry) for scan in scans]
     fitted = [fits.needs_both_signs(copy, fit) or fit for copy, fit in zip(copies, map(fits.fit, copies), strict=True)]
     worst = max(range(len(scans)), key=lambda k: fitted[k].misfit - fitted[k].noise)
-    scan, copy, fit = scans[worst], copies[worst], fitted[worst]
+    scan = scans[worst]
+    copy = copies[worst]
+    fit = fitted[worst]
     trust = Trust(misfit=fit.misfit, noise=fit.noise)
     if not fit.is_suspect:
         return trust
@@ -54,7 +57,8 @@ def of_data(scans: Sequence[Scan]) -> Trust | None:
 
 def _of_cone(scan: Scan) -> Trust:
     """For a cone whose row in the source's plane is empty."""
-    fit, advice = fits.fit_cone(scan), _contradiction(scan)
+    fit = fits.fit_cone(scan)
+    advice = _contradiction(scan)
     is_wrong = fit.is_suspect and (advice or fit.misfit >= max(_WRONG, _FAR_ABOVE * fit.noise))
     return _distrusted(scan, fit, advice or _UNKNOWN) if is_wrong else Trust(misfit=fit.misfit, noise=fit.noise)
 
@@ -87,7 +91,8 @@ def of_image(trust: Trust | None, is_zero: bool, run: Run, scan: Scan, method: M
         )
     if run.stop == "direct" or run.residual is None or not size:
         return trust
-    settled, noise = run.stop == "tol" or method.budget is None, sinograms.noise_level(views) / size
+    settled = run.stop == "tol" or method.budget is None
+    noise = sinograms.noise_level(views) / size
     too_fine = float(np.sqrt(np.mean((views - fits.blurred(views)) ** 2))) / size  # for any image on these pixels
     if run.residual < max(0.15 if settled else 0.7, 2 * noise, too_fine):
         return trust

@@ -51,7 +51,8 @@ AS_IT_IS = Candidate({}, "")
 
 def layouts(source: Source, readings: Measurements) -> Iterator[Candidate]:
     """Which axis is the views, and whether the rotation axis is vertical or horizontal."""
-    names, stated = readings.raw.data.names, bool(source.options.layout) or "layout" in source.stated
+    names = readings.raw.data.names
+    stated = bool(source.options.layout) or "layout" in source.stated
     in_frames = source.input.contents is not None and source.input.contents.form in (Form.FOLDER, Form.MRC)
     for other in itertools.permutations(names):
         same_views = "view" in names and other.index("view") == names.index("view")
@@ -74,7 +75,8 @@ def kinds(source: Source, readings: Measurements) -> Iterator[Candidate]:
 
 def frame_orders(source: Source, readings: Measurements) -> Iterator[Candidate]:
     """Which number in the names of the frames orders them, or is their angle."""
-    options, contents = source.options, source.input.contents
+    options = source.options
+    contents = source.input.contents
     if contents is None or contents.name_numbers is None:
         return
     stated = bool(options.order_by or options.angles_by)
@@ -96,8 +98,10 @@ def frame_orders(source: Source, readings: Measurements) -> Iterator[Candidate]:
 
 def spans(source: Source, readings: Measurements) -> Iterator[Candidate]:
     """A half turn or a full one."""
-    options, listed = source.options, "span" in source.stated
-    stated, covered = listed or bool(options.span), coverage(source.geometry.angles)[1]
+    options = source.options
+    listed = "span" in source.stated
+    stated = listed or bool(options.span)
+    covered = coverage(source.geometry.angles)[1]
     if options.angles is not None or options.angles_by or "angles_by" in options.tried:
         return
     for span, meaning in ((180, "a half turn"), (360, "a full turn")):
@@ -115,7 +119,8 @@ def repeats(source: Source, sinogram: Array) -> Iterator[Candidate]:
     options = source.options
     if options.angles is not None or options.angles_by or not (views := period(sinogram)):
         return
-    stated, whole = "span" in source.stated or bool(options.span), round(views)
+    stated = "span" in source.stated or bool(options.span)
+    whole = round(views)
     views = whole if abs(views - whole) < 0.2 else views
     for turn in (360, 180):
         if (span := round(turn * len(sinogram) / views, 2)) > 362:
@@ -130,7 +135,8 @@ def repeats(source: Source, sinogram: Array) -> Iterator[Candidate]:
 
 def fan(source: Source, readings: Measurements, found: Fan) -> Candidate:
     """A fan in place of the parallel beam. Its magnification cannot be found, and is taken as 1."""
-    options, distance = source.options, float(f"{found.distance * source.geometry.pitch:.4g}")
+    options = source.options
+    distance = float(f"{found.distance * source.geometry.pitch:.4g}")
     changes: dict[str, Setting] = {"geometry": "fan", "source_distance": distance, "detector_distance": distance}
     if not (readings.raw.angle_unit or options.span):  # a fan's would be a full turn
         changes["span"] = 180

@@ -23,17 +23,17 @@ class Cure(NamedTuple):
     fit: Fit
 
 
-def _jitter(copy: Coarse, scan: Scan, own: Fit) -> Iterator[Cure]:
+def _jitter(copy: Coarse, scan: Scan, as_read: Fit) -> Iterator[Cure]:
     if not scan._origin.options.align and (mended := _mended(copy, ALIGNMENT, ScanOptions(align=True))):
         yield Cure("the views are out of line with each other; try --align", fits.fit(fits.centred(mended)))
 
 
-def _hardening(copy: Coarse, scan: Scan, own: Fit) -> Iterator[Cure]:
+def _hardening(copy: Coarse, scan: Scan, as_read: Fit) -> Iterator[Cure]:
     if not scan._origin.options.hardening and (mended := _mended(copy, HARDENING, ScanOptions(hardening="auto"))):
         yield Cure("the beam hardens in thick parts; try --hardening auto", fits.fit(mended))
 
 
-def _center(copy: Coarse, scan: Scan, own: Fit) -> Iterator[Cure]:
+def _center(copy: Coarse, scan: Scan, as_read: Fit) -> Iterator[Cure]:
     """Where the search for the centre failed, or was not trusted to override a stated one."""
     sinogram, geometry = copy
     if (estimate := scan._origin.estimate) and not estimate.failure and abs(estimate.value - scan.center) < 0.5:
@@ -48,9 +48,9 @@ def _center(copy: Coarse, scan: Scan, own: Fit) -> Iterator[Cure]:
         yield Cure(advice, fits.fit(Coarse(sinogram, geometry.about(float(center)))))
 
 
-def _fan_width(copy: Coarse, scan: Scan, own: Fit) -> Iterator[Cure]:
+def _fan_width(copy: Coarse, scan: Scan, as_read: Fit) -> Iterator[Cure]:
     """A fan's width is its detector's over the distance, so one pitch gives the width that fits."""
-    if (lengths := scan.geometry.distances) and (found := fans.best_fan(scan.sinogram, scan.geometry, own)):
+    if (lengths := scan.geometry.distances) and (found := fans.best_fan(scan.sinogram, scan.geometry, as_read)):
         pitch = lengths["detector_distance"] / found.distance / scan.binning
         yield Cure(f"the fan's width is wrong; check the distances, or try --pitch {pitch:.3g}", found.fit)
 
@@ -65,8 +65,8 @@ def _mended(copy: Coarse, correction: Correction, options: ScanOptions) -> Coars
 CAUSES = (_jitter, _hardening, _center, _fan_width)
 
 
-def best_cure(copy: Coarse, scan: Scan, own: Fit) -> Cure | None:
-    """The one that leaves the least misfit, of those that clearly lower the holdout error of the fit `own`."""
-    tried = (cure for cause in CAUSES for cure in cause(copy, scan, own))
-    helping = [cure for cure in tried if cure.fit.error < fits.CLEARLY * own.error]
+def best_cure(copy: Coarse, scan: Scan, as_read: Fit) -> Cure | None:
+    """The one that leaves the least misfit, of those that clearly lower the holdout error of the fit `as_read`."""
+    tried = (cure for cause in CAUSES for cure in cause(copy, scan, as_read))
+    helping = [cure for cure in tried if cure.fit.error < fits.CLEARLY * as_read.error]
     return min(helping, key=lambda cure: cure.fit.misfit, default=None)

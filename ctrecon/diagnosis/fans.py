@@ -26,21 +26,23 @@ class Fan(NamedTuple):
     fit: Fit
 
 
-def best_fan(sinogram: Array, geometry: Geometry, own: Fit) -> Fan | None:
-    """The fan that leaves the least misfit; None if none is clearly better than `own`, the fit of `geometry`."""
+def best_fan(sinogram: Array, geometry: Geometry, as_read: Fit) -> Fan | None:
+    """The fan that leaves the least misfit; None if none is clearly better than `as_read`, the fit of `geometry`."""
     if (span := coverage(geometry.angles)[1]) < LEAST_SPAN:  # any width would help to fill the missing views
         return None
     copy = fits.coarse(sinogram, geometry)
     fit = functools.cache(lambda width: fits.fit(_as_fan(copy, width)))
     signs = (1,) if geometry.distances else (1, -1)
     probe = min((sign * width for sign in signs for width in _PROBES), key=lambda width: _left(fit(width)))
-    if not geometry.distances and _left(fit(probe)) > _PROMISING * _left(own):
+    if not geometry.distances and _left(fit(probe)) > _PROMISING * _left(as_read):
         return None
-    low, high = 0.0, math.copysign(_WIDEST, probe)
+    low = 0.0
+    high = math.copysign(_WIDEST, probe)
     while abs(high - low) > 0.03:  # golden sections, whose rounded points recur
-        near, far = round(high - _GOLDEN * (high - low), 6), round(low + _GOLDEN * (high - low), 6)
+        near = round(high - _GOLDEN * (high - low), 6)
+        far = round(low + _GOLDEN * (high - low), 6)
         low, high = (low, far) if _left(fit(near)) < _left(fit(far)) else (near, high)
-    if not fit(width := (low + high) / 2).beats(own) or fit(width).misfit > fits.CURED * own.misfit:
+    if not fit(width := (low + high) / 2).beats(as_read) or fit(width).misfit > fits.CURED * as_read.misfit:
         return None
     if span < _TWICE_SEEN and fit(width).is_suspect:
         return None
@@ -58,7 +60,8 @@ def _refined(copy: Coarse, width: float) -> float:
 
 def _as_fan(copy: Coarse, width: float) -> Coarse:
     sinogram, geometry = copy
-    distance, angles = geometry.rays / 2 / abs(width), math.copysign(1, width) * geometry.angles
+    distance = geometry.rays / 2 / abs(width)
+    angles = math.copysign(1, width) * geometry.angles
     lengths: dict[str, Any] = {"source_distance": distance, "detector_distance": distance}
     fan = FanBeam(size=geometry.rays, rays=geometry.rays, angles=angles, center=geometry.axis, **lengths)
     return fits.centred(Coarse(sinogram, fan))

@@ -20,8 +20,12 @@ CLEARLY = 0.7  # one error is clearly less than another below this part of it
 CURED = 0.55  # a cure must leave less than this part of the misfit
 GOOD = 0.2  # a skill
 SUSPECT = 0.01  # a misfit, which clean simulated scans stay below
-FEWEST_VIEWS, FEWEST_RAYS = 8, 16
-_RAYS, _VIEWS, _HELD, _SWEEPS = 64, 96, 4, 24
+FEWEST_VIEWS = 8
+FEWEST_RAYS = 16
+_RAYS = 64  # of the coarse copy, which a wrong reading still spoils, and which takes milliseconds
+_VIEWS = 96
+_HELD = 4  # one view in so many
+_SWEEPS = 24
 _STRONG = 1.5
 _SMOOTHING = 1.5  # rays; it keeps a misfit that repeats from ray to ray
 _BLUR = 0.8  # rays
@@ -73,7 +77,8 @@ def coarse_views(views: int, most: int = _VIEWS) -> Array:
 def coarse(sinogram: Array, geometry: Geometry, rays: int = _RAYS) -> Coarse:
     """A copy with about so many rays, and as many pixels a side."""
     views = coarse_views(geometry.views)
-    sinogram, geometry = sinogram[views], replace(geometry, angles=geometry.angles[views])
+    sinogram = sinogram[views]
+    geometry = replace(geometry, angles=geometry.angles[views])
     factor = max(round(geometry.rays / rays), 1)
     return Coarse(sinograms.binned(sinogram, factor), whole_field(replace(geometry, size=1).binned(factor)))
 
@@ -99,8 +104,10 @@ def centred(copy: Coarse) -> Coarse:
 def fit(copy: Coarse, bounded: bool = True) -> Fit:
     """Reconstruct from three views in four, under x >= 0 if `bounded` and the data allow."""
     sinogram, geometry = copy
-    held, units = _held(geometry), calibrate(sinogram, geometry)
-    b, beam = (units.sign or 1) * sinogram / units.scale, replace(geometry.in_pixels(), size=units.grid)
+    held = _held(geometry)
+    units = calibrate(sinogram, geometry)
+    b = (units.sign or 1) * sinogram / units.scale
+    beam = replace(geometry.in_pixels(), size=units.grid)
     used = replace(beam, angles=beam.angles[~held])
     image, left = pilot(b[~held], None, used, _alpha(units), bounded and bool(units.sign), _SWEEPS)
     predicted = Projector(replace(beam, angles=beam.angles[held]), "linear").forward(image)
@@ -110,13 +117,15 @@ def fit(copy: Coarse, bounded: bool = True) -> Fit:
 def fit_cone(scan: Scan) -> Fit:
     """`fit` of all the rows of a cone's scan, for where none of them is a fan beam."""
     assert scan.rows and isinstance(scan.geometry, ConeBeam)
-    views, factor = coarse_views(scan.geometry.views, _CONE_VIEWS), max(round(scan.geometry.rays / _RAYS), 1)
+    views = coarse_views(scan.geometry.views, _CONE_VIEWS)
+    factor = max(round(scan.geometry.rays / _RAYS), 1)
     geometry = whole_field(replace(scan.geometry, size=1, angles=scan.geometry.angles[views]).binned(factor))
     rows = range(-(-scan.rows.rows.start // factor), scan.rows.rows.stop // factor)
     frames = scan.rows.slab.sinogram[views, rows.start * factor - scan.rows.rows.start :][:, : len(rows) * factor]
     frames = sinograms.binned(sinograms.binned(frames, factor).swapaxes(1, 2), factor).swapaxes(1, 2)
     row = int(np.nan_to_num(frames).std(axis=(0, 2)).argmax())
-    held, units = _held(geometry), calibrate(frames[:, row], geometry)
+    held = _held(geometry)
+    units = calibrate(frames[:, row], geometry)
     b = (units.sign or 1) * frames / units.scale
     beam = replace(geometry.in_pixels(), size=units.grid)
     slices = as_slices(b[~held, row], None, replace(beam, angles=beam.angles[~held]), bool(units.sign))
@@ -147,16 +156,17 @@ def _judged(b: Array, left: Array, missed: Array) -> Fit:
     views = sinograms.filled(b)
     if not (spread := float(views.std())):
         return Fit(0.0, 0.0, 0.0, 1.0)
-    error, noise = _smooth_size(missed), _NOISE_KEPT * sinograms.noise_level(left)
+    error = _smooth_size(missed)
+    noise = _NOISE_KEPT * sinograms.noise_level(left)
     misfit = np.sqrt(max(_smooth_size(left) ** 2 - noise**2, 0))
     skill = error / np.sqrt(spread * (_smooth_size(views - views.mean(axis=0)) + 1e-6 * spread))
     return Fit(error / spread, float(misfit / spread), float(noise / spread), float(skill))
 
 
-def misfit_when_blurred(copy: Coarse, own: Fit) -> float:
-    """The misfit of `own`, without the part that is detail finer than the pixels."""
+def misfit_when_blurred(copy: Coarse, unblurred: Fit) -> float:
+    """The misfit of `unblurred`, without the part that is detail finer than the pixels."""
     soft = fit(copy._replace(sinogram=blurred(copy.sinogram)))
-    return float(np.sqrt(max(soft.misfit**2 + soft.noise**2 - own.noise**2, 0)))
+    return float(np.sqrt(max(soft.misfit**2 + soft.noise**2 - unblurred.noise**2, 0)))
 
 
 def needs_both_signs(copy: Coarse, bounded: Fit) -> Fit | None:
@@ -170,7 +180,8 @@ def needs_both_signs(copy: Coarse, bounded: Fit) -> Fit | None:
 def smooth_residual(sinogram: Array, geometry: Geometry) -> Array:
     """Ax - b, for an image whose prior is too strong to let it hold a ring."""
     units = calibrate(sinogram, geometry)
-    scale, beam = (units.sign or 1) * units.scale, replace(geometry.in_pixels(), size=units.grid)
+    scale = (units.sign or 1) * units.scale
+    beam = replace(geometry.in_pixels(), size=units.grid)
     alpha = _STRONG * units.column * np.hypot(units.noise, 0.1)
     return scale * np.nan_to_num(pilot(sinogram / scale, None, beam, alpha, bool(units.sign), 12)[1])
 

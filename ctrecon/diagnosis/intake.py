@@ -22,19 +22,22 @@ _SEARCHED = 7  # rows of a cone beam
 
 def examined(opened: Input, options: ScanOptions, slices: str | range | None = None) -> Source:
     """The source as the slice that the options name decides it; or, for a volume, as a few of all its slices do."""
-    source, is_volume = loading.open_source(opened, options), slices is not None
+    source = loading.open_source(opened, options)
+    is_volume = slices is not None
     room.require(source, slices)
     source = _with_seeing_row(source)
     source, read = Interpreted(source, {}) if source.simulated else interpreted(source)
     if (merged := cones.with_rows_binned(source)) is not source:
-        source, read = merged, {}
+        source = merged
+        read = {}
     source = heights.levelled(source)
     if is_volume:
         slabs = loading.sample_slices(source, range(source.slices))
     else:
         index = loading.deciding_row(source)
         slabs = {index: read.get(index) or source.readings.read(slice(index, index + 1))}
-    has_rows, index = is_volume or isinstance(source.geometry, ConeBeam), next(iter(slabs))
+    has_rows = is_volume or isinstance(source.geometry, ConeBeam)
+    index = next(iter(slabs))
     source = corrections.corrected(source, slabs, every_slice=has_rows)
     source = roll.upright(source)
     if source.simulated:
@@ -50,10 +53,8 @@ def examined(opened: Input, options: ScanOptions, slices: str | range | None = N
 def as_decided(given: Given | None, options: ScanOptions, decisions: Decisions) -> Source:
     """The same source again, with nothing left to decide: for a worker, or to resume."""
     settled = tried(options, decisions.options, UNDECIDED if decisions.first_release else decisions.revision)
-    source, found = (
-        cones.with_rows_binned(loading.open_source(open_input(given, settled), settled)),
-        decisions.corrections,
-    )
+    source = cones.with_rows_binned(loading.open_source(open_input(given, settled), settled))
+    found = decisions.corrections
     readings = source.readings
     if heights.NAME in found:
         readings = heights.Lifted(readings, source.slices, found[heights.NAME])

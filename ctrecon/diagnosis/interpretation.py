@@ -20,7 +20,9 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import CONTRADICTED, PICTURE_HINT, Note
 
 _LEAST_OF_FAN = 0.005  # the misfit of the narrowest fan that is looked for
-_REPEATED, _SEAM_VIEWS, _SEAM_MARGIN = 0.7, 40, 0.05
+_REPEATED = 0.7
+_SEAM_VIEWS = 40
+_SEAM_MARGIN = 0.05
 _QUICK = [one for one in corrections.CORRECTIONS if one.name not in ("stripes", "ring filter", "beam hardening")]
 
 
@@ -58,7 +60,8 @@ def interpreted(source: Source) -> Interpreted:
         text = f"the data call for {best.candidate.meaning}, which {_against(best, chosen)} as stated"
         notes.append(Note(CONTRADICTED, f"{text}; try {best.candidate.flags}", "warning"))
     chosen, more = _with_endpoint(source, chosen)
-    final, decisions = chosen.source, replace(chosen.source.decisions, options=chosen.candidate.changes)
+    final = chosen.source
+    decisions = replace(chosen.source.decisions, options=chosen.candidate.changes)
     notes = [*(note for note in source.notes if note.topic == "cone" and note not in final.notes), *notes]
     final = replace(final, options=source.options, notes=(*final.notes, *notes, *more), decisions=decisions)
     return Interpreted(final, {final.middle: chosen.slab})
@@ -106,7 +109,8 @@ def _chosen(base: _Trial, free: list[_Trial]) -> tuple[_Trial, list[Note]]:
 
 def _with_endpoint(user: Source, chosen: _Trial) -> tuple[_Trial, list[Note]]:
     """Even steps over a turn may end on a repeat of the first view. The views and a trial fit must agree on it."""
-    options, geometry = tried(user.options, chosen.candidate.changes), chosen.source.geometry
+    options = tried(user.options, chosen.candidate.changes)
+    geometry = chosen.source.geometry
     span = options.span or (360 if geometry.distances else 180)
     if "span" in chosen.source.stated or options.order_by or options.views:
         return chosen, []
@@ -181,7 +185,8 @@ def _tried(user: Source, candidate: Candidate, source: Source, same_data: _Trial
         return None
     middle = source.middle
     if same_data and not (source.options.align or source.options.views):
-        slab, sinogram = same_data.slab, same_data.sinogram
+        slab = same_data.slab
+        sinogram = same_data.sinogram
     else:
         if same_data and not source.options.views:
             slab = same_data.slab
@@ -198,7 +203,8 @@ def _tried(user: Source, candidate: Candidate, source: Source, same_data: _Trial
     if source.decisions.row is None:
         return _Trial(candidate, source, slab, sinogram, fits.fit(copy))
     center = (copy.geometry.axis + 0.5) * (source.geometry.rays // copy.geometry.rays) - 0.5
-    merged, row = cones.with_rows_binned(source), middle // source.options.bin
+    merged = cones.with_rows_binned(source)
+    row = middle // source.options.bin
     scan = cones.with_rows(loading.assemble(merged, slab, row, Axis(center), []), merged, range(row, row + 1))
     return _Trial(candidate, source, slab, sinogram, fits.fit_cone(scan))
 

@@ -27,7 +27,8 @@ class _Match(NamedTuple):
 
 def on_truths_grid(source: Source, index: int, sinogram: Array, center: float) -> Source:
     """The source with the origin under which the truth of one slice clearly gives its sinogram best."""
-    truth, views = source.readings.truth(index), fits.coarse_views(source.geometry.views, _VIEWS)
+    truth = source.readings.truth(index)
+    views = fits.coarse_views(source.geometry.views, _VIEWS)
     if truth is None or max(truth.shape) >= source.geometry.largest_size:
         return source
     beam = replace(source.geometry.about(center), angles=source.geometry.angles[views])
@@ -49,7 +50,9 @@ def on_truths_grid(source: Source, index: int, sinogram: Array, center: float) -
 
 def _match(truth: Array, crop: Crop, beam: Geometry, sinogram: Array) -> _Match:
     projector = Projector(replace(beam, size=crop.side).in_pixels(), "linear")
-    known, seen = ~np.isnan(sinogram), projector.forward(crop.in_square(truth, crop.side))
-    measured, projected = sinogram[known].astype(float), beam.pixel * seen[known].astype(float)
+    known = ~np.isnan(sinogram)
+    seen = projector.forward(crop.in_square(truth, crop.side))
+    measured = sinogram[known].astype(float)
+    projected = beam.pixel * seen[known].astype(float)
     scale = float(projected @ measured / (projected @ projected + 1e-300))
     return _Match(scale, float(np.linalg.norm(measured - scale * projected)))

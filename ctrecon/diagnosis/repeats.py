@@ -20,7 +20,8 @@ def period(sinogram: Array) -> float | None:
     """The least number of views after which they repeat, as nearly as neighbours do; None if they never do."""
     live = sinograms.filled(sinogram[:, sinograms.live_rays(sinogram)])
     views = sinograms.binned(live, max(sinogram.shape[1] // 64, 1)).astype(float)
-    count, spectra = len(views), fft.rfft(views - views.mean(axis=0), 2 * len(views), axis=0)
+    count = len(views)
+    spectra = fft.rfft(views - views.mean(axis=0), 2 * len(views), axis=0)
     products = fft.irfft(np.abs(spectra) ** 2, axis=0)[:count].sum(axis=1)
     squares = np.cumsum(np.square(views - views.mean(axis=0)).sum(axis=1))
     apart = (squares[::-1] + squares[-1] - np.append(0, squares[:-1]) - 2 * products) / np.arange(count, 0, -1)

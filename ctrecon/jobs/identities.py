@@ -59,7 +59,8 @@ def _unless_file(given: object) -> object:
 
 def _before_0_4(planned: Planned) -> str:
     """The digest in a study.json of those versions, which knew a file by its name and its size."""
-    request, variants = planned.request, planned.rules
+    request = planned.request
+    variants = planned.rules
     options = signatures.changed(request.options, replace(request.method, threads=None))
     rules = {label: [*rule_files([variant.rule]).values(), variant.changes] for label, variant in variants.items()}
     given = Path(str(request.given))
@@ -71,7 +72,8 @@ def _before_0_4(planned: Planned) -> str:
 
 def _has_same_data(planned: Planned, folder: Path) -> bool:
     """Whether the problem, built again, has the saved fingerprint and the saved truth."""
-    request, saved = planned.request, storage.load(folder)
+    request = planned.request
+    saved = storage.load(folder)
     comparison = design.comparison(request.subject(), request.method, planned.rules, planned.trials, None)
     problem = comparison.entries[0].problem
     if problem.summary.fingerprint != saved.record.problem.fingerprint:

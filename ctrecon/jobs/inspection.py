@@ -8,8 +8,8 @@ from ctrecon.diagnosis import assessment
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import build
+from ctrecon.reconstruction.resolve import Purpose, resolve
 from ctrecon.reconstruction.scores import as_saved
-from ctrecon.reconstruction.slices import slices_of
 from ctrecon.report import folders
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import SINOGRAM, CenterReport, InspectionSummary, Panel, Record, Results
@@ -38,7 +38,7 @@ def inspect(request: Request, folder: OutputFolder, control: Control, everything
     except ValueError:
         _list(opened, everything, control)  # it is most needed where the rest fails
         raise
-    problem = build(slices_of([scan], Method()), Method())
+    problem = build(resolve(scan, Method(), Purpose.IMAGE).weighed())
     center, confidence = _center(scan)
     angles = scan.geometry.angles
     record = Record(
@@ -87,7 +87,8 @@ def _center(scan: Scan) -> tuple[CenterReport, Note]:
         value, error, failure = find_center(scan.sinogram, scan.geometry)
         found = Center(value * scan.binning + (scan.binning - 1) / 2, error * scan.binning, failure)
     if found.failure:
-        report, reason = CenterReport(scan.center, None, None, "none"), found.failure
+        report = CenterReport(scan.center, None, None, "none")
+        reason = found.failure
     else:
         confidence = "high" if found.error < 0.25 else "fair" if found.error < 0.75 else "low"
         report = CenterReport(scan.center, found.value, found.error, confidence)
@@ -100,7 +101,7 @@ def _add_trial_centers(results: Results, scan: Scan) -> None:
     for place, offset in enumerate(_OFFSETS):
         center = float(np.clip(small.geometry.axis + offset, 0, small.geometry.rays))
         trial = replace(small, geometry=replace(small.geometry, center=center))
-        problem = build(slices_of([trial], method := Method(prior="none", operator="matrix-free")), method)
+        problem = build(resolve(trial, Method(prior="none", operator="matrix-free"), Purpose.BASELINE))
         image = problem.image(problem.operator.filtered(problem.slices.threads))
         results.arrays[name := f"center_{place}"] = as_saved(image)
         label = f"centre {trial.center:.2f}" if offset else f"centre {trial.center:.2f} (used)"

@@ -5,14 +5,14 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from ctrecon.reconstruction.priors import DEFAULT_PRIOR, PRIORS
+from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, PRIORS
 from ctrecon.sbp.rules import RULES
 from ctrecon.sbp.variants import KEYS
 from ctrecon.scan.crop import ORIGINS
 from ctrecon.support import signatures
 
 F = TypeVar("F", bound=Callable[..., Any])
-NUMBERS = list[float]  # one number, or a list that makes a study
+NUMBERS = list[float]  # one number, or a list that makes a series
 EITHER = bool | None  # --name and --no-name
 _SPEC = (
     f"NAME or NAME:key=value, as in skm:beta=64. NAME is one of {', '.join(RULES)}, or your own FILE.py:NAME. "
@@ -58,7 +58,8 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "prior": (
             str,
             "|".join(PRIORS),
-            f"By default {DEFAULT_PRIOR} for scans, sparse for b = Ax, none for a matrix.",
+            f"By default {DEFAULT_PRIOR} for a noisy or measured scan, or {CLASSICAL_PRIOR} where that does not suit; "
+            "tv where b = Ax, or sparse under the paper's method; none for a matrix. Each run says which, and why.",
         ),
         "lam": (NUMBERS, "L", "The l1 weight, in the image's unit."),
         "strength": (NUMBERS, "S", "Times the automatic weight of the prior; above 1 is smoother."),
@@ -68,7 +69,11 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "sketch": (str, "SPEC", "What a step projects onto: row, view, block:size=8 or gaussian:size=8."),
         "refresh": (str, "N|exact", "How often a sweep a greedy rule's losses are recomputed; exact is the paper's."),
         "relaxation": (float, "R", "A factor between 0 and 2 on each step."),
-        "accelerate": (bool, "", "Also project onto the last moves. The limit is the same, and is reached sooner."),
+        "accelerate": (
+            bool,
+            "",
+            "Also project onto the last moves. The limit is the same. It saves time, but not on a noisy scan.",
+        ),
         "slack": (
             str,
             "auto|MU",

@@ -11,26 +11,30 @@ import numpy as np
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import SystemProblem
+from ctrecon.reconstruction.resolve import Purpose, resolve
 from ctrecon.reconstruction.trial import Trial, run_trial
 from ctrecon.report import claims, folders, tables
+from ctrecon.report.table_files import write_forms
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.gathering import gather
 from ctrecon.results.record import Results
 from ctrecon.results.storage import RECORD
 from ctrecon.scan.systems import GaussianSystem, LinearSystem
 from ctrecon.study import design, running
+from ctrecon.study.experiment import Entry
 from ctrecon.support import checks, limits, signatures
 from ctrecon.support.notes import Note
 from ctrecon.support.plain import as_json
 from ctrecon.support.workers import Control, TaskContext, Threads, workers
 
-TRIALS, QUICK_TRIALS = 100, 3
+TRIALS = 100
+QUICK_TRIALS = 3
 SPARSITY = 30
 SHAPES = ((300, 200), (200, 300), (1000, 300), (300, 1000))
 CT = "ct"
 
 
-class Experiment(NamedTuple):
+class Setup(NamedTuple):
     """Gaussian systems, a new one for each trial; or the reference problem if there is no `system`."""
 
     name: str
@@ -41,47 +45,49 @@ class Experiment(NamedTuple):
 def run_all(trials: int, method: Method, control: Control) -> dict[str, Results]:
     """Each experiment under the paper's five rules, by name, until a cancel. `method` gives seed and threads."""
     trials = checks.whole("trials", trials, most=limits.MAX_TRIALS)
-    experiments, measured = _experiments(method), {}
+    experiments = _experiments(method)
+    measured = {}
     line = signatures.command_line("paper", [], {"trials": trials} | signatures.changed(method))
 
     def advance(place: int, done: float) -> None:
         control.progress((place + done) / len(experiments))
 
     with workers(method.threads, control) as pool:
-        for place, experiment in enumerate(experiments):
-            control.say(Note(experiment.name, f"{trials} trials"))
+        for place, setup in enumerate(experiments):
+            control.say(Note(setup.name, f"{trials} trials"))
             part = replace(control, progress=functools.partial(advance, place))
-            measured[experiment.name] = _run(experiment, trials, pool, part, control)
-            measured[experiment.name].record.repeat = line
+            measured[setup.name] = _run(setup, trials, pool, part, control)
+            measured[setup.name].record.repeat = line
             if control.cancel.is_set():
                 break
     return measured
 
 
-def _experiments(method: Method) -> list[Experiment]:
+def _experiments(method: Method) -> list[Setup]:
     """Each has steps enough for the slowest rule to gain many digits."""
-    listed = [Experiment(CT, method)]
+    listed = [Setup(CT, method)]
     for prior, (rows, columns) in itertools.product(("none", "sparse"), SHAPES):
         name = f"{'sparse' if prior == 'sparse' else 'kaczmarz'}-{rows}x{columns}"
         steps = 20_000 if prior == "none" and rows + columns < 1000 else 10_000
         system = GaussianSystem(rows=rows, columns=columns, sparsity=SPARSITY)
-        listed.append(Experiment(name, replace(method, prior=prior, steps=steps), system))
+        listed.append(Setup(name, replace(method, prior=prior, steps=steps), system))
     return listed
 
 
-def _run(experiment: Experiment, trials: int, pool: Threads, part: Control, control: Control) -> Results:
-    system, method = experiment.system, experiment.method
-    subject = _drawn(system, method, 0) if system else Request.of(None, {}).scan()
-    study = design.comparison(subject, method, None, trials, None)
-    running.prepare(study)
+def _run(setup: Setup, trials: int, pool: Threads, part: Control, control: Control) -> Results:
+    system = setup.system
+    method = setup.method
+    drawn = _drawn(system, method, 0) if system else Request.of(None, {}).scan()
+    experiment = design.comparison(drawn, method, None, trials, None)
+    running.prepare(experiment)
     control.working = True
     done: running.Trials = {}
-    for number, batch in pool.run(_all_rules, (experiment, study.entries), range(trials), part, trials):
+    for number, batch in pool.run(_all_rules, (setup, experiment.entries), range(trials), part, trials):
         done |= {(index, number): trial for index, trial in enumerate(batch)}
     if not system:
-        return gather(study, done)
-    study.notes.append(Note("trials", "each draws a new system; the pictures are of the first"))
-    return gather(study, done, pictured={key: trial for key, trial in done.items() if key[1] == 0})
+        return gather(experiment, done)
+    experiment.notes.append(Note("trials", "each draws a new system; the pictures are of the first"))
+    return gather(experiment, done, pictured={key: trial for key, trial in done.items() if key[1] == 0})
 
 
 def _drawn(system: GaussianSystem, method: Method, trial: int) -> LinearSystem:
@@ -94,15 +100,19 @@ def _drawn(system: GaussianSystem, method: Method, trial: int) -> LinearSystem:
     return replace(drawn, truth=A.T @ np.linalg.solve(A @ A.T, drawn.b), notes=(*drawn.notes, note))
 
 
-def _all_rules(shared: tuple[Experiment, list[design.Entry]], trial: int, context: TaskContext) -> list[Trial]:
+def _all_rules(shared: tuple[Setup, list[Entry]], trial: int, context: TaskContext) -> list[Trial]:
     (_, method, system), entries = shared
-    problem = SystemProblem.of(_drawn(system, method, trial), method) if system else entries[0].problem
+    problem = entries[0].problem
+    if system:
+        drawn = _drawn(system, method, trial)
+        problem = SystemProblem.of(drawn, resolve(drawn, method, Purpose.COMPARISON))
     return [run_trial(entry.solver, problem, TaskContext(context.threads, context.cancel), trial) for entry in entries]
 
 
 def save(measured: dict[str, Results], folder: OutputFolder) -> Results:
     """Returns the results on top. After an interrupt, the experiments that ran are saved without pictures."""
-    top, others = measured[CT], {name: one for name, one in measured.items() if name != CT}
+    top = measured[CT]
+    others = {name: one for name, one in measured.items() if name != CT}
     complete = all(one.record.complete for one in measured.values()) and len(others) == len(SHAPES) * 2
     top.record.complete = complete
 
@@ -127,8 +137,8 @@ def _write_figures(measured: dict[str, Results], stage: Path) -> None:
     from ctrecon.report.writing import write_file
 
     problem = measured[CT].record.problem
-    folders.write_forms(tables.flops_table(problem.rows, problem.columns), stage / "tables" / "flops")
-    folders.write_forms(claims.claims_table(measured), stage / "tables" / "claims")
+    write_forms(tables.flops_table(problem.rows, problem.columns), stage / "tables" / "flops")
+    write_forms(claims.claims_table(measured), stage / "tables" / "claims")
     for suffix in (".pdf", ".png"):
         write_file([measured[CT]], stage / "figures" / f"ct-gallery{suffix}", Layout(columns=3), None)
     for name, results in measured.items():

@@ -60,9 +60,9 @@ def read(plan: str | Path | Mapping[str, Any]) -> list[Planned]:
         if not (isinstance(listed, list) and listed and all(isinstance(one, Mapping) for one in listed)):
             raise ValueError("there is no problem; add a line [[problem]], and below it one such as input = 'disc'")
     planned: list[Planned] = []
-    for number, own in enumerate(listed, 1):
+    for number, problem in enumerate(listed, 1):
         with _at(f"{name}, problem {number}"):
-            for words, values in _combinations(common | _keyed(own)):
+            for words, values in _combinations(common | _keyed(problem)):
                 planned.append(_planned(values, words, folder, {one.name.lower() for one in planned}))
             checks.whole("the number of problems", len(planned), most=_MOST_PROBLEMS)
     return planned

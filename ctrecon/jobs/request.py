@@ -73,7 +73,8 @@ class Request:
 
     def system(self, opened: Input | None = None) -> LinearSystem:
         """The system in a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
-        given, truth = self.given, None if self.options.truth is None else str(self.options.truth)
+        given = self.given
+        truth = None if self.options.truth is None else str(self.options.truth)
         if unused := [name for name in self._for_scans_only() if name != "truth" or isinstance(given, tuple)]:
             raise ValueError(f"{signatures.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
         if not isinstance(given, tuple):

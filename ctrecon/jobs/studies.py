@@ -1,63 +1,112 @@
-"""reconstruct, compare and solve."""
+"""Carrying out a plan: a comparison for each problem, and then the summary of them all."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import contextlib
+import functools
+from dataclasses import replace
+from pathlib import Path
 
-from ctrecon.jobs.request import Request
-from ctrecon.reconstruction.solvers import Solver
-from ctrecon.report import folders
-from ctrecon.report.painter import Painter, paint_here
-from ctrecon.results import gathering
-from ctrecon.results.folder import OutputFolder
-from ctrecon.results.record import GIF, Results
-from ctrecon.study import baselines, design, running
-from ctrecon.study.cases import Vary
-from ctrecon.study.design import Rules, Study
-from ctrecon.support.workers import Control
-
-
-class Job(NamedTuple):
-    """A request, the values to vary, the caller's hold on the run, and where it is saved, if anywhere."""
-
-    request: Request
-    vary: Vary | None
-    control: Control
-    folder: OutputFolder | None = None
-    gif: bool = False
-    paint: Painter = paint_here
+from ctrecon.jobs import experiments, identities
+from ctrecon.jobs.plans import Planned
+from ctrecon.report import study as summary
+from ctrecon.results.folder import STUDY_INDEX, OutputFolder, write_index
+from ctrecon.results.record import Record
+from ctrecon.results.storage import RECORD
+from ctrecon.results.study import Study
+from ctrecon.results.study_folder import SUMMARY_FILES, StudyFolder, StudyIndex, read_index, saved_records
+from ctrecon.support import errors
+from ctrecon.support.notes import Note
+from ctrecon.support.workers import Control, workers
 
 
-def reconstruct(job: Job, solver: Solver) -> tuple[Results, Study]:
-    """Reconstruct one image."""
-    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
+def run(plan: list[Planned], folder: StudyFolder, control: Control) -> Study:
+    """Solve the problems that are not solved yet, until a cancel. One that fails is listed, and the rest go on.
+
+    An earlier study is replaced only once every problem is solved.
+    """
+    folder.protect(path for planned in plan for path in planned.named_files)
+    index = read_index(folder.resumed) if folder.resumed else StudyIndex()
+    finished = _finished(plan, folder.resumed, index) if folder.resumed else {}
+    folder.expect(f"{planned.name}/{RECORD}" for planned in plan)
+    if folder.resume:
+        control.say(Note("resume", f"{len(finished)} of {len(plan)} problems are done, and skipped"))
+    with folder.workplace() as place:
+        study = Study(place, [planned.name for planned in plan], finished)
+        _solve_the_rest(plan, study, replace(index, complete=False, failures={}), folder, control)
+
+        def write(stage: Path) -> None:
+            summary.write(study, stage, folder.report and study.complete)
+            write_index(stage / STUDY_INDEX, replace(index, complete=study.complete, failures=study.failures))
+
+        folder.add(place, write, outdated=SUMMARY_FILES)
+        if study.complete and not study.failures:
+            folder.complete(place)
+            study.folder = folder.path
+        elif place != folder.path:
+            control.say(folder.postponed(place))
+    return study
 
 
-def solve(job: Job, solver: Solver) -> tuple[Results, Study]:
-    """Solve one system."""
-    return _run(job, design.single("solve", job.request.system(), job.request.method, solver, job.vary))
+def _finished(plan: list[Planned], place: Path, index: StudyIndex) -> dict[str, Record]:
+    """The records that a resumed study keeps, whose digests are renewed in `index`. Raises if one is out of date."""
+    records = saved_records(place, index)
+    finished = {}
+    for planned in plan:
+        name = planned.name
+        if name not in records or not records[name].complete:
+            continue
+        paths = planned.request.paths()
+        if not identities.is_unchanged(planned, paths, index.problems[name], place / name):
+            cure = "use the same plan, rules and files, or start again with --overwrite"
+            raise ValueError(f"cannot resume {place}, as the problem {name} has changed; {cure}")
+        index.problems[name] = identities.of_problem(planned, paths)
+        finished[name] = records[name]
+    return finished
 
 
-def compare(job: Job, rules: Rules | None, trials: int | None, beside: Sequence[str]) -> tuple[Results, Study]:
-    """Several rules on a scan or a system."""
-    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary, beside))
+def _solve_the_rest(
+    plan: list[Planned], study: Study, index: StudyIndex, folder: StudyFolder, control: Control
+) -> None:
+    """Each problem is entered in `index` before it is solved, and in `study` afterwards."""
+    write_index(study.folder / STUDY_INDEX, index)
+    threads = plan[0].request.method.threads
+    with workers(threads, control) if control.scheduler else contextlib.nullcontext() as pool:
+        for number, planned in enumerate(plan):
+            name = planned.name
+            if name in study.records or control.cancel.is_set():
+                continue
+            control.working = True
+            control.say(Note(f"problem {number + 1} of {len(plan)}", name))
+            say = functools.partial(_say_warning, control, name)
+            progress = functools.partial(_progress, control, number, len(plan))
+            try:
+                folder.protect(paths := planned.request.paths())
+                index.problems[name] = identities.of_problem(planned, paths)
+                write_index(study.folder / STUDY_INDEX, index)
+                with OutputFolder(study.folder / name, overwrite=True, report=folder.report) as output:
+                    record = _compare(planned, output, replace(control, say=say, progress=progress, pool=pool))
+            except Exception as error:
+                if errors.is_disk_full(error):  # the other problems would fail alike
+                    raise
+                study.failures[name] = errors.explain(error).message
+                control.say(Note("failed", f"{name} failed: {study.failures[name]}", "warning"))
+            else:
+                if record.complete:
+                    study.records[name] = record
 
 
-def _run(job: Job, study: Study) -> tuple[Results, Study]:
-    if job.folder:
-        images = [gathering.file_of(study, place) for place in range(len(study.entries))]
-        job.folder.protect(study.paths)
-        job.folder.expect(
-            [*images, *folders.POSSIBLE, *(["trend.png"] if study.parameters else []), *([GIF] if job.gif else [])]
-        )
-    done = running.carry_out(study, job.control)
-    beside = baselines.measured(study, max((trial.run.sweeps for trial in done.values()), default=0), job.control)
-    results = gathering.gather(
-        study, done, [*(baselines.pictured(study, job.control) if job.folder and job.folder.report else ()), *beside]
-    )
-    if results.record.trust and results.record.trust != study.trust:
-        job.control.say(results.record.trust.note)
-    for note in (note for note in results.record.assumptions if note.topic in ("acceleration", gathering.UNSOLVED)):
-        job.control.say(note)
-    if job.folder:
-        folders.save(results, job.folder, job.gif, job.paint)
-    return results, study
+def _compare(planned: Planned, output: OutputFolder, control: Control) -> Record:
+    job = experiments.Job(planned.request, None, control, output)
+    results, _ = experiments.compare(job, planned.rules, planned.trials, planned.baseline)
+    return results.record
+
+
+def _say_warning(control: Control, name: str, note: Note) -> None:
+    """A problem's warnings are printed under its name, and its other notes are only recorded."""
+    if note.level == "warning":
+        control.say(replace(note, text=f"{name}: {note.text}"))
+    else:
+        control.say(replace(note, level="default"))
+
+
+def _progress(control: Control, done: int, count: int, part: float) -> None:
+    control.progress((done + part) / count)

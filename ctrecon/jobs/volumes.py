@@ -20,7 +20,7 @@ from ctrecon.reconstruction.problem import ScanProblem
 from ctrecon.reconstruction.runs import SliceRun
 from ctrecon.reconstruction.scores import against_truth, as_saved
 from ctrecon.reconstruction.solvers import Solver
-from ctrecon.reconstruction.volume.plan import VolumePlan, plan_volume, solve_group
+from ctrecon.reconstruction.volume.setup import VolumeSetup, set_up_volume, solve_group
 from ctrecon.reconstruction.volume.stacking import Stacking
 from ctrecon.report import folders
 from ctrecon.results import swap
@@ -40,7 +40,7 @@ from ctrecon.support.workers import Control, TaskContext, workers
 
 
 class _Shared(NamedTuple):
-    plan: VolumePlan
+    setup: VolumeSetup
     folder: Path
     problem: VolumeSummary
     data_range: float
@@ -64,16 +64,16 @@ def reconstruct_volume(
     earlier = stored.resumable(resumed, identity) if resumed else None
     kept = _choices_of(earlier, request.method, source) if earlier and solver.uses_prior else {}
     method = replace(request.method, **kept)
-    plan, problem, samples = plan_volume(source, slices, method, solver, (earlier.plan or None) if earlier else None)
+    setup, problem, samples = set_up_volume(source, slices, method, solver, (earlier.plan or None) if earlier else None)
     if earlier and not stored.is_same_problem(earlier, problem.summary, bool(source.paths)):
         raise stored.other_input(folder.path)
     summary = VolumeSummary(
         **vars(problem.summary),
         slices=(slices.start, slices.stop),
-        tilt=plan.stacking.shared.tilt,
+        tilt=setup.stacking.shared.tilt,
         slice_spacing=source.slice_spacing,
     )
-    chosen = {"rule": solver.rule_name(problem), "interleaved": plan.stacking.interleaved}
+    chosen = {"rule": solver.rule_name(problem), "interleaved": setup.stacking.interleaved}
     record = Record(
         complete=False,
         command="reconstruct",
@@ -84,7 +84,7 @@ def reconstruct_volume(
         files=sorted({JOURNAL, *(earlier.files if earlier else ())}),
         identity=identity,
         rule_files=rule_files([solver.rule]) or UNSET,
-        plan=plan.stacking.shared,
+        plan=setup.stacking.shared,
     )
     results = Results(record)
     trust = assessment.of_data([problem.slices.first] if problem.slices.first.rows else samples)
@@ -101,13 +101,13 @@ def reconstruct_volume(
     began = time.perf_counter()
     with workers(request.method.threads, control) as pool:
         solver.prepare(problem)
-        groups = plan.stacking.groups(slices, pool.count)
+        groups = setup.stacking.groups(slices, pool.count)
         tasks = [(group, left) for group in groups if (left := set(group) - done.keys())]
-        most = _groups_at_once(plan.stacking, problem, groups)
+        most = _groups_at_once(setup.stacking, problem, groups)
         with folder.workplace() as place:
             write_index(place / RECORD, record)
             scan = _recipe(source) if control.scheduler else source
-            shared = _Shared(plan, place.resolve(), summary, _data_range(source, slices), scan, content)
+            shared = _Shared(setup, place.resolve(), summary, _data_range(source, slices), scan, content)
             for _, runs in pool.run(_task, shared, tasks, control, most):
                 done |= {run.slice: run for run in runs}
                 stored.write_journal(place, runs)
@@ -169,9 +169,11 @@ def _save(results: Results, folder: OutputFolder, place: Path, control: Control)
 def _summarise(record: Record, shared: _Shared, runs: list[SliceRun], problem: ScanProblem, workers: int) -> None:
     record.complete = len(runs) == len(record.slices)
     if runs:
-        run = stored.pooled(runs, shared.plan.solver.rule_name(problem), shared.data_range, workers)
-        run = replace(run, label=shared.plan.solver.label(problem))
-        record.runs = [replace(run, seed=shared.plan.method.seed, stop=run.stop if record.complete else "interrupted")]
+        run = stored.pooled(runs, shared.setup.solver.rule_name(problem), shared.data_range, workers)
+        run = replace(run, label=shared.setup.solver.label(problem), settings=record.settings)
+        record.runs = [
+            replace(run, seed=problem.settings.method.seed, stop=run.stop if record.complete else "interrupted")
+        ]
         record.problem = replace(shared.problem, left_out=(left_out := sum(run.left_out for run in runs)))
         if left_out:
             record.assumptions.append(Note("left out", f"{left_out:,} rays of the volume, dead, not finite or masked"))
@@ -194,13 +196,15 @@ def _data_range(source: Source, slices: range) -> float:
 
 def _task(shared: _Shared, task: tuple[range, set[int]], context: TaskContext) -> list[SliceRun]:
     """Solve and save the wanted slices of a group."""
-    plan, folder, problem, data_range, source, content = shared
+    setup, folder, problem, data_range, source, content = shared
     source = _reopened(source, content) if isinstance(source, bytes) else source
     if not (folder / RECORD).is_file():
         raise FileNotFoundError(f"a worker cannot see {folder}; put the input and -o on a file system that all share")
-    (group, wanted), runs = task, []
-    for image, truth, run in solve_group(plan, source, group, wanted, context):
-        image, path = as_saved(image), folder / slice_name(run.slice)
+    group, wanted = task
+    runs = []
+    for image, truth, run in solve_group(setup, source, group, wanted, context):
+        image = as_saved(image)
+        path = folder / slice_name(run.slice)
         if not stored.is_whole(path, problem.shape):
             with files.atomic(path) as partial:
                 write_image(partial, image, problem)

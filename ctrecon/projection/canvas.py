@@ -51,7 +51,9 @@ class Shape(NamedTuple):
 @inlined
 def shaped(z: np.float32, shape: Shape) -> np.float32:
     """One value of x."""
-    low, high, dead = np.float32(shape.floor), np.float32(shape.ceiling), np.float32(shape.shrink)
+    low = np.float32(shape.floor)
+    high = np.float32(shape.ceiling)
+    dead = np.float32(shape.shrink)
     return min(max(z - min(max(z, -dead), dead), low), high)
 
 

@@ -69,12 +69,17 @@ class ConeProjector:
     """Between some `slices` and some `rows` of a geometry. The slices may lie beyond the first row and the last."""
 
     def __init__(self, geometry: ConeBeam, slices: range, rows: range) -> None:
-        self.geometry, self.slices, self.rows = geometry, slices, rows
+        self.geometry = geometry
+        self.slices = slices
+        self.rows = rows
         self.view_shape = (geometry.rays, in_lanes(len(rows)))
-        traced, middle = walks(geometry, "linear"), (geometry.size - 1) / 2
+        traced = walks(geometry, "linear")
+        middle = (geometry.size - 1) / 2
         cos, sin = (part[:, None] * geometry.pixel / geometry.source_distance for part in cos_sin(geometry.angles))
-        along, across = np.where(traced.sideways, -cos, -sin), np.where(traced.sideways, -sin, -cos)
-        zoom, rise = 1 + along * (traced.start - middle) - across * middle, along * traced.slope + across
+        along = np.where(traced.sideways, -cos, -sin)
+        across = np.where(traced.sideways, -sin, -cos)
+        zoom = 1 + along * (traced.start - middle) - across * middle
+        rise = along * traced.slope + across
         parts = (traced.start, traced.slope, traced.length, zoom, rise)
         start, slope, length, zooms, rises = (np.array(part, np.float32, order="C") for part in parts)
         plane = float(geometry.plane - rows.start), float(geometry.plane - slices.start)
@@ -104,7 +109,9 @@ class ConeProjector:
 
     def forward(self, volume: Array, threads: int = 1, views: Array | None = None) -> Array:
         """The line integrals [view, row, ray] of a volume [slice, row, column], for all views or those listed."""
-        canvas, team, count = self.canvas(), Team(threads), len(self.rows)
+        canvas = self.canvas()
+        team = Team(threads)
+        count = len(self.rows)
         canvas.pixels[..., : len(volume)] = np.moveaxis(volume, 0, -1)
         chosen = range(self.geometry.views) if views is None else views
         out = np.empty((len(chosen), count, self.geometry.rays), np.float32)
@@ -114,7 +121,9 @@ class ConeProjector:
 
     def back(self, sinogram: Array, threads: int = 1) -> Array:
         """The adjoint of `forward`."""
-        canvas, team, values = self.canvas(), Team(threads), np.zeros(self.view_shape, np.float32)
+        canvas = self.canvas()
+        team = Team(threads)
+        values = np.zeros(self.view_shape, np.float32)
         for view, frame in enumerate(sinogram):
             values[:, : len(self.rows)] = frame.T * self.obliquity
             self.back_view(canvas, view, values, team)
@@ -124,7 +133,9 @@ class ConeProjector:
 @inlined
 def _inside(canvas: Canvas, columns: Columns, view: int, ray: int, first: int) -> tuple[int, int]:
     """Those lines of the run from `first` on which a column is within a pixel of the grid."""
-    start, slope, stop = columns.start[view, ray], columns.slope[view, ray], min(first + columns.run, canvas.size)
+    start = columns.start[view, ray]
+    slope = columns.slope[view, ray]
+    stop = min(first + columns.run, canvas.size)
     while first < stop and not -1 < start + np.float32(first) * slope < canvas.size:
         first += 1
     while first < stop and not -1 < start + np.float32(stop - 1) * slope < canvas.size:
@@ -138,13 +149,17 @@ def _crossing(canvas: Canvas, columns: Columns, view: int, ray: int, line: int) 
     _, size, stride, origin, lanes = canvas
     position = columns.start[view, ray] + np.float32(line) * columns.slope[view, ray]
     pixel = min(int(position + np.float32(1)) - 1, size - 1)
-    part, along, across = position - np.float32(pixel), 1, stride
+    part = position - np.float32(pixel)
+    along = 1
+    across = stride
     if columns.sideways[view, ray]:
-        along, across = stride, 1
+        along = stride
+        across = 1
     first = (origin + line * across + max(pixel, 0) * along) * lanes
     second = (origin + line * across + min(pixel + 1, size - 1) * along) * lanes
-    own, other = (np.float32(1) - part) * np.float32(pixel >= 0), part * np.float32(pixel + 1 < size)
-    return first, second, v.splat(own), v.splat(other)
+    share_of_first = (np.float32(1) - part) * np.float32(pixel >= 0)
+    other = part * np.float32(pixel + 1 < size)
+    return first, second, v.splat(share_of_first), v.splat(other)
 
 
 @inlined
@@ -166,10 +181,15 @@ def _heights(columns: Columns, view: int, ray: int, middle: float, rows: int, la
 @allocating
 def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Array, member: Member) -> None:
     """Each member takes some columns."""
-    data, size, lanes, rows = canvas.data, canvas.size, canvas.lanes, out.shape[1]
+    data = canvas.data
+    size = canvas.size
+    lanes = canvas.lanes
+    rows = out.shape[1]
     low, high = v.splat(shape.floor), v.splat(shape.ceiling)
-    above, below = v.splat(shape.shrink), v.splat(-shape.shrink)
-    blend, rays = np.zeros(lanes + 2 * MARGIN, np.float32), share(len(out), member)
+    above = v.splat(shape.shrink)
+    below = v.splat(-shape.shrink)
+    blend = np.zeros(lanes + 2 * MARGIN, np.float32)
+    rays = share(len(out), member)
     for band in range(0, size, _BAND):
         for ray in range(rays[0], rays[1]):
             for run in range(band, min(band + _BAND, size), columns.run):
@@ -178,15 +198,16 @@ def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Arr
                     continue
                 top, zoom, begin, end = _heights(columns, view, ray, (entry + stop - 1) / 2, rows, lanes)
                 for line in range(entry, stop):
-                    first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                    first, second, share_of_first, other = _crossing(canvas, columns, view, ray, line)
                     ahead = _ahead(columns, view, first, second)
                     for k in range(begin, end, WIDTH):
                         v.prefetch(data, ahead + k)
                         left, right = v.load(data, first + k), v.load(data, second + k)
                         if shape.shrink:
-                            left, right = left - v.clip(left, below, above), right - v.clip(right, below, above)
+                            left = left - v.clip(left, below, above)
+                            right = right - v.clip(right, below, above)
                         total = v.load(blend, MARGIN + k) if line > entry else v.splat(0)
-                        total = total + own * v.clip(left, low, high) + other * v.clip(right, low, high)
+                        total = total + share_of_first * v.clip(left, low, high) + other * v.clip(right, low, high)
                         v.store(blend, MARGIN + k, total)
                 add_samples(blend, lanes, top, zoom, columns.length[view, ray], out, ray * rows, rows)
 
@@ -194,8 +215,11 @@ def _forward(canvas: Canvas, columns: Columns, view: int, shape: Shape, out: Arr
 @allocating
 def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Member) -> None:
     """Each member takes some runs of lines: first of the rows of the image, and then of its columns."""
-    data, lanes, pitch = canvas.data, canvas.lanes, values.shape[1]
-    blend, rows = np.zeros(lanes, np.float32), pitch - 2 * MARGIN
+    data = canvas.data
+    lanes = canvas.lanes
+    pitch = values.shape[1]
+    blend = np.zeros(lanes, np.float32)
+    rows = pitch - 2 * MARGIN
     runs = share(-(-canvas.size // columns.run), member)
     for sideways in range(2):
         for band in range(runs[0] * columns.run, runs[1] * columns.run, _BAND):
@@ -209,11 +233,11 @@ def _back(canvas: Canvas, columns: Columns, view: int, values: Array, member: Me
                     top, zoom, begin, end = _heights(columns, view, ray, (entry + stop - 1) / 2, rows, lanes)
                     spread(values, ray * pitch, rows, top - np.float32(begin), zoom, blend, end - begin)
                     for line in range(entry, stop):
-                        first, second, own, other = _crossing(canvas, columns, view, ray, line)
+                        first, second, share_of_first, other = _crossing(canvas, columns, view, ray, line)
                         ahead = _ahead(columns, view, first, second)
                         for k in range(begin, end, WIDTH):
                             v.prefetch(data, ahead + k)
                             value = v.load(blend, k - begin)
-                            v.store(data, first + k, v.load(data, first + k) + own * value)
+                            v.store(data, first + k, v.load(data, first + k) + share_of_first * value)
                             v.store(data, second + k, v.load(data, second + k) + other * value)
         meet(member)

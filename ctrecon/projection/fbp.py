@@ -68,7 +68,8 @@ def ray_weights(geometry: Geometry) -> Array:
     lopsided = span == 360 and far_off_center(geometry)
     if not (isinstance(geometry, FanBeam) or lopsided):
         return _view_widths(geometry.angles, 180.0)[:, None]
-    fan, offsets = geometry.fan_angles, geometry.offsets
+    fan = geometry.fan_angles
+    offsets = geometry.offsets
     step = span / geometry.views
 
     def trust(angles: Array, offset: Array) -> Array:
@@ -79,9 +80,9 @@ def ray_weights(geometry: Geometry) -> Array:
             margin = np.minimum(offset - offsets[0], offsets[-1] - offset) / (2 * overlap)
         return np.sin(np.pi / 2 * margin.clip(0, 1)) ** 2
 
-    own = trust(geometry.angles[:, None], offsets) + 1e-9
+    direct = trust(geometry.angles[:, None], offsets) + 1e-9
     opposite = trust(geometry.angles[:, None] + 180 - 2 * fan, -offsets)
-    return _view_widths(geometry.angles, 360.0)[:, None] * np.cos(np.radians(fan)) * own / (own + opposite)
+    return _view_widths(geometry.angles, 360.0)[:, None] * np.cos(np.radians(fan)) * direct / (direct + opposite)
 
 
 @allocating
@@ -98,10 +99,13 @@ def _smear(
 ) -> None:
     """image += view(s / U) / U^2 on this rank's bands, with U the distance from the source over that of the axis."""
     size, width = image.shape
-    middle, count = (size - 1) / 2, views.shape[1] - 2 * MARGIN
+    middle = (size - 1) / 2
+    count = views.shape[1] - 2 * MARGIN
     for band in range(rank * _BAND, size, ranks * _BAND):
         for k in range(len(views)):
-            view, along, deeper = views[k], cos[k] / spacing, -sin[k] * closeness
+            view = views[k]
+            along = cos[k] / spacing
+            deeper = -sin[k] * closeness
             for row in range(band, min(band + _BAND, size)):
                 side = (middle - row) * sin[k] / spacing - middle * along
                 depth = 1 + (middle - row) * cos[k] * closeness - middle * deeper
@@ -115,7 +119,9 @@ def _smear(
 def _add_fan(image: Array, at: int, view: Array, last: int, axis: float, line: tuple[float, ...]) -> None:
     """To the row at image.flat[at], whose pixel j is seen at axis + (side + j along) / (depth + j deeper)."""
     side, along, depth, deeper = line
-    low, high, one = v.splat(MARGIN - 1), v.splat(last), v.splat(1)
+    low = v.splat(MARGIN - 1)
+    high = v.splat(last)
+    one = v.splat(1)
     for j in range(0, image.shape[1], WIDTH):
         nearness = one / v.maximum(v.splat(depth + j * deeper) + v.ramp(deeper), v.splat(1e-3))
         positions = v.clip(v.splat(axis) + (v.splat(side + j * along) + v.ramp(along)) * nearness, low, high)

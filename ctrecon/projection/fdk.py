@@ -22,8 +22,12 @@ def fdk(sinogram: Iterable[Array], projector: ConeProjector, threads: int = 1) -
 
     Beyond the first row and the last those are repeated, so that an object that goes on keeps its value.
     """
-    geometry, canvas, team = projector.geometry, projector.canvas(), Team(threads)
-    beam, (cos, sin), rows = geometry.in_pixels(), cos_sin(geometry.angles), len(projector.rows)
+    geometry = projector.geometry
+    canvas = projector.canvas()
+    team = Team(threads)
+    beam = geometry.in_pixels()
+    cos, sin = cos_sin(geometry.angles)
+    rows = len(projector.rows)
     weights = np.array(np.broadcast_to(ray_weights(geometry) / geometry.pixel, (beam.views, beam.rays)), np.float32)
     plane = float(geometry.plane - projector.rows.start), float(geometry.plane - projector.slices.start)
     for view, frame in enumerate(sinogram):
@@ -39,16 +43,21 @@ def _smear(canvas: Canvas, columns: Array, place: tuple[float, ...], member: Mem
     """Each z-line gets the view's column at its place, over the square of its distance from the source."""
     data, size, stride, origin, lanes = canvas
     axis, cos, sin, closeness, row, lane = place
-    pitch, middle, lines = columns.shape[1], (size - 1) / 2, share(size, member)
+    pitch = columns.shape[1]
+    middle = (size - 1) / 2
+    lines = share(size, member)
     blend = np.empty(pitch, np.float32)
     for i in range(lines[0], lines[1]):
         for j in range(size):
             x, y = j - middle, middle - i
             nearness = 1 / (1 + closeness * (y * cos - x * sin))
             position = min(max(axis + (x * cos + y * sin) * nearness, 0), len(columns) - 2)
-            at, part = int(position) * pitch, v.splat(position - int(position))
+            at = int(position) * pitch
+            part = v.splat(position - int(position))
             for k in range(MARGIN - 3 * WIDTH, pitch - MARGIN + 3 * WIDTH, WIDTH):
                 left = v.load(columns, at + k)
                 v.store(blend, k, left + part * (v.load(columns, at + pitch + k) - left))
-            first, step, gain = np.float32(row - lane * nearness), np.float32(nearness), np.float32(nearness**2)
+            first = np.float32(row - lane * nearness)
+            step = np.float32(nearness)
+            gain = np.float32(nearness**2)
             add_samples(blend, pitch - 2 * MARGIN, first, step, gain, data, (origin + i * stride + j) * lanes, lanes)

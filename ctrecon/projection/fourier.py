@@ -32,7 +32,8 @@ def serves(beam: Geometry) -> bool:
 
 def fbp(views: Array, beam: Geometry, threads: int) -> Array:
     """The image of views that have their weights. The threads only filter, so their number changes no bit."""
-    waves, spectra = _waves(beam.about(0.0)), _spectra(beam)
+    waves = _waves(beam.about(0.0))
+    spectra = _spectra(beam)
     amplitudes = np.empty_like(waves.phases)
 
     def fill(first: int) -> None:
@@ -53,8 +54,10 @@ class _Spectra:
     """Filters views over one period about the axis, and gives their spectra."""
 
     def __init__(self, beam: Geometry) -> None:
-        period, rays = _period(beam), beam.rays
-        first, beyond = round(beam.axis) - period // 2, fading(rays, rays // 2 + 1)
+        period = _period(beam)
+        rays = beam.rays
+        first = round(beam.axis) - period // 2
+        beyond = fading(rays, rays // 2 + 1)
 
         def taps(sources: range) -> Array:
             return ramp(np.arange(first - sources[-1], first + period - sources[0])) / beam.pitch
@@ -92,7 +95,8 @@ class _Waves:
     def __init__(self, beam: Geometry) -> None:
         cos, sin = (np.asarray(part, np.float32)[:, None] for part in cos_sin(beam.angles))
         radians = (2 * np.pi / beam.pitch * fft.rfftfreq(_period(beam))).astype(np.float32)
-        down, across = -sin * radians, cos * radians
+        down = -sin * radians
+        across = cos * radians
         self.plan = _finufft().Plan(1, (beam.size,) * 2, eps=1e-3, dtype="complex64", nthreads=1, upsampfac=1.25)
         self.plan.setpts(down.ravel(), across.ravel())
         turn = (cos - sin) * np.float32(beam.size // 2 - (beam.size - 1) / 2) * radians

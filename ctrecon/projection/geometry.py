@@ -260,7 +260,8 @@ class ConeBeam(FanBeam):
 
     def binned(self, factor: int) -> Self:
         """This scan with `factor` rays merged, and as many rows."""
-        rows, row_pitch = max(self.rows // factor, 1), (self.row_pitch or self.pitch) * factor
+        rows = max(self.rows // factor, 1)
+        row_pitch = (self.row_pitch or self.pitch) * factor
         plane = float(np.clip((self.plane - (factor - 1) / 2) / factor, -rows, 2 * rows))
         return replace(super().binned(factor), rows=rows, row_pitch=row_pitch, center_row=plane)
 

@@ -34,9 +34,13 @@ def _ahead(rays: Bundle, along: int) -> int:
 @inlined
 def _sample(data: Array, offset: int, along: int, part: Any, shape: Shape) -> Any:
     """x between two neighbouring pixels."""
-    left, right, floors = v.load(data, offset), v.load(data, offset + along), v.splat(shape.floor)
+    left = v.load(data, offset)
+    right = v.load(data, offset + along)
+    floors = v.splat(shape.floor)
     if shape.shrink > 0 or shape.ceiling < np.inf:
-        above, below, ceilings = v.splat(shape.shrink), v.splat(-shape.shrink), v.splat(shape.ceiling)
+        above = v.splat(shape.shrink)
+        below = v.splat(-shape.shrink)
+        ceilings = v.splat(shape.ceiling)
         left = v.minimum(left - v.clip(left, below, above), ceilings)
         right = v.minimum(right - v.clip(right, below, above), ceilings)
     left, right = v.maximum(left, floors), v.maximum(right, floors)
@@ -54,14 +58,18 @@ def _spread(data: Array, offset: int, along: int, part: Any, value: Any) -> None
 @kernel
 def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     """sums[ray, lane], flat, = the sum over lines of the samples of the x that `shape` makes of the canvas."""
-    data, (origin, across, along) = canvas.data, _steps(canvas, rays.sideways)
+    data = canvas.data
+    origin, across, along = _steps(canvas, rays.sideways)
     ahead = _ahead(rays, along)
     sums[: rays.number * LANES] = 0
     for band in range(top, bottom, _BAND):
         for ray in range(rays.number):
-            start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
+            start = rays.start[ray]
+            slope = rays.slope[ray]
+            sharpness = rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, min(band + _BAND, bottom))
-            low, high = v.load(sums, ray * LANES), v.load(sums, (ray + 1) * LANES - WIDTH)
+            low = v.load(sums, ray * LANES)
+            high = v.load(sums, (ray + 1) * LANES - WIDTH)
             count = np.float32(first)
             for line in range(first, last):
                 position = start + count * slope
@@ -83,14 +91,18 @@ def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, s
 @kernel
 def back(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Add the adjoint of `forward`, applied to values[ray, lane], to the lines from `top` to `bottom`."""
-    data, (origin, across, along) = canvas.data, _steps(canvas, rays.sideways)
+    data = canvas.data
+    origin, across, along = _steps(canvas, rays.sideways)
     ahead = _ahead(rays, along)
     for band in range(top, bottom, _BAND):
         end = min(band + _BAND, bottom)
         for ray in range(rays.number):
-            start, slope, sharpness = rays.start[ray], rays.slope[ray], rays.sharpness[ray]
+            start = rays.start[ray]
+            slope = rays.slope[ray]
+            sharpness = rays.sharpness[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + canvas.size, band, end)
-            low, high = v.load(values, ray * LANES), v.load(values, (ray + 1) * LANES - WIDTH)
+            low = v.load(values, ray * LANES)
+            high = v.load(values, (ray + 1) * LANES - WIDTH)
             count = np.float32(first)
             for line in range(first, last):
                 position = start + count * slope

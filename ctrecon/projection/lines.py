@@ -17,18 +17,25 @@ _WIDEST = (2 * WIDTH - 2) / (WIDTH - 1)  # the step at which a vector of samples
 @inlined
 def add_samples(line: Array, count: int, first: float, step: float, gain: float, out: Array, at: int, n: int) -> None:
     """out.flat[at + k] += gain line(first + k step) for k < n, in whole vectors. The line has `count` values."""
-    ramp, gains, last, is_even = v.ramp(step), v.splat(gain), np.float32(count + MARGIN), abs(step) < _WIDEST
-    lowest, back = np.float32(MARGIN - 1 - WIDTH * abs(step)), np.float32((WIDTH - 1) * min(step, 0))
-    ramp, least = v.maximum(ramp - v.splat(back), v.splat(0)), first + back + np.float32(MARGIN)
+    ramp = v.ramp(step)
+    gains = v.splat(gain)
+    last = np.float32(count + MARGIN)
+    is_even = abs(step) < _WIDEST
+    lowest = np.float32(MARGIN - 1 - WIDTH * abs(step))
+    back = np.float32((WIDTH - 1) * min(step, 0))
+    ramp = v.maximum(ramp - v.splat(back), v.splat(0))
+    least = first + back + np.float32(MARGIN)
     for k in range(0, n if is_even else 0, WIDTH):
         start = min(max(least + np.float32(k) * step, lowest), last)
         base = np.int32(start)
         positions = v.splat(start - np.float32(base)) + ramp
         index = v.truncate(positions)
         if abs(step) < 1:
-            left, right = v.pick_near(line, base, index), v.pick_near(line, base + 1, index)
+            left = v.pick_near(line, base, index)
+            right = v.pick_near(line, base + 1, index)
         else:
-            left, right = v.pick(line, base, index), v.pick(line, base + 1, index)
+            left = v.pick(line, base, index)
+            right = v.pick(line, base + 1, index)
         value = left + (positions - v.to_float(index)) * (right - left)
         v.store(out, at + k, v.load(out, at + k) + gains * value)
     for k in range(0 if is_even else n):
@@ -44,16 +51,24 @@ def spread(values: Array, at: int, n: int, first: float, step: float, line: Arra
 
     Each place sums the samples that are less than 1 from it, which are 2 / step at most.
     """
-    reach, zero, two, steps = np.float32(1) / step, v.splat(0), v.splat(2), v.splat(step)
-    ramp, taps, last = v.ramp(reach), int(2 * reach) + 1, np.float32(n + MARGIN)
+    reach = np.float32(1) / step
+    zero = v.splat(0)
+    two = v.splat(2)
+    steps = v.splat(step)
+    ramp = v.ramp(reach)
+    taps = int(2 * reach) + 1
+    last = np.float32(n + MARGIN)
     lowest = np.float32(MARGIN - 2) - np.float32(WIDTH + 2) * reach
-    origin, stride = (-1 - first) * reach + np.float32(MARGIN + 1), np.float32(WIDTH) * reach
+    origin = (-1 - first) * reach + np.float32(MARGIN + 1)
+    stride = np.float32(WIDTH) * reach
     for k in range(0, count if reach < _WIDEST else 0, WIDTH):
         start = min(max(np.float32(origin), lowest), last)
-        base, origin = np.int32(start), origin + stride
+        base = np.int32(start)
+        origin = origin + stride
         positions = v.splat(start - np.float32(base)) + ramp
         index = v.truncate(positions)
-        rising, tap = steps - (positions - v.to_float(index)) * steps, at + base
+        rising = steps - (positions - v.to_float(index)) * steps
+        tap = at + base
         if step > 1:  # two samples, the first of which may be past the place already
             total = v.pick_near(values, tap, index) * v.maximum(v.minimum(rising, two - rising), zero)
             total = total + v.pick_near(values, tap + 1, index) * v.maximum(two - steps - rising, zero)

@@ -44,7 +44,8 @@ def projection_matrix(geometry: Geometry, *, model: str = "line", keep_empty: bo
     rays = Walks(*(part.flatten() for part in walks(geometry, model)))
     starts = np.zeros(len(rays.start) + 1, np.int64)
     _trace(rays, geometry.size, starts, np.empty(0, np.int32), np.empty(0))
-    columns, values = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    columns = np.empty(starts[-1], np.int32)
+    values = np.empty(starts[-1])
     _trace(rays, geometry.size, starts, columns, values)
     if not keep_empty:
         starts = np.unique(starts)

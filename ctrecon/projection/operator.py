@@ -31,8 +31,10 @@ def projection_operator(geometry: Geometry, *, model: str = "line", threads: int
     >>> ctrecon.projection_operator(ctrecon.ParallelBeam(size=2, angles=[0], rays=2)) @ np.ones(4)
     array([2., 2.], dtype=float32)
     """
-    depth, cores = (geometry.rows,) if isinstance(geometry, ConeBeam) else (), limits.thread_count(threads)
-    image_shape, sinogram_shape = (*depth, geometry.size, geometry.size), (geometry.views, *depth, geometry.rays)
+    depth = (geometry.rows,) if isinstance(geometry, ConeBeam) else ()
+    cores = limits.thread_count(threads)
+    image_shape = (*depth, geometry.size, geometry.size)
+    sinogram_shape = (geometry.views, *depth, geometry.rays)
     projector: Projector | ConeProjector
     if isinstance(geometry, ConeBeam):
         limits.require_memory(12.0 * math.prod(image_shape), "the volume")

@@ -19,7 +19,9 @@ from ctrecon.support.vectors import WIDTH
 WINDOW = 2 * WIDTH - 2.5  # the pixels that WIDTH rays may span, for `pick`
 _BAND = 16  # lines that stay in the first cache while all the rays cross them
 _ONE = 2.0**32  # positions on the scalar side are fixed-point numbers
-_HALF, _ZERO, _UNIT = np.float32(0.5), np.float32(0), np.float32(1)
+_HALF = np.float32(0.5)
+_ZERO = np.float32(0)
+_UNIT = np.float32(1)
 
 
 class Bundle(NamedTuple):
@@ -68,9 +70,15 @@ def forward(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, s
 def forward_ordered(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     """`forward` for ordered rays."""
     sums[: rays.number + WIDTH] = 0
-    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
-    floors, above, below, one = v.splat(shape.floor), v.splat(shape.shrink), v.splat(-shape.shrink), v.splat(1)
-    ceilings, is_shaped = v.splat(shape.ceiling), shape.shrink > 0 or shape.ceiling < np.inf
+    data = canvas.data[canvas.origin - PAD :]
+    size = canvas.size
+    stride = canvas.stride
+    floors = v.splat(shape.floor)
+    above = v.splat(shape.shrink)
+    below = v.splat(-shape.shrink)
+    one = v.splat(1)
+    ceilings = v.splat(shape.ceiling)
+    is_shaped = shape.shrink > 0 or shape.ceiling < np.inf
     rising = rays.start[0] <= rays.start[rays.number - 1]
     ahead = 3 * PAD if rising else -2 * PAD  # a band is too many streams for the processor to foresee
     for band in range(top, bottom, _BAND):
@@ -83,7 +91,8 @@ def forward_ordered(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: 
             step = np.int64(rays.slope[lowest] * _ONE)
             window = np.int64((rays.start[lowest] - 0.25) * _ONE) + band * step
             start, slope = v.load(rays.start, ray), v.load(rays.slope, ray)
-            total, line = v.load(sums, ray), v.splat(band)
+            total = v.load(sums, ray)
+            line = v.splat(band)
             for offset in range(band * stride, min(band + _BAND, bottom) * stride, stride):
                 base = window >> 32
                 if np.uint64(base) < np.uint64(size + PAD):
@@ -107,25 +116,27 @@ def forward_ordered(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: 
 def _span(rays: Bundle, ray: int, band: int) -> float:
     """The most pixels that WIDTH rays span on a band of lines."""
     last = min(ray + WIDTH, rays.number) - 1
-    apart, widening = rays.start[last] - rays.start[ray], rays.slope[last] - rays.slope[ray]
+    apart = rays.start[last] - rays.start[ray]
+    widening = rays.slope[last] - rays.slope[ray]
     return max(abs(apart + band * widening), abs(apart + (band + _BAND) * widening))
 
 
 @kernel
 def _forward_apart(canvas: Canvas, rays: Bundle, ray: int, lines: range, shape: Shape, sums: Array) -> None:
     """For WIDTH rays that are too far apart for one window."""
-    data, start, slope = canvas.data[canvas.origin - PAD :], v.load(rays.start, ray), v.load(rays.slope, ray)
-    floors, ceilings, above, below = (
-        v.splat(shape.floor),
-        v.splat(shape.ceiling),
-        v.splat(shape.shrink),
-        v.splat(-shape.shrink),
-    )
+    data = canvas.data[canvas.origin - PAD :]
+    start = v.load(rays.start, ray)
+    slope = v.load(rays.slope, ray)
+    floors = v.splat(shape.floor)
+    ceilings = v.splat(shape.ceiling)
+    above = v.splat(shape.shrink)
+    below = v.splat(-shape.shrink)
     total = v.load(sums, ray)
     for line in lines:
         position = v.clip(start + v.splat(line) * slope, v.splat(PAD - 1), v.splat(PAD + canvas.size))
         pixel = v.truncate(position)
-        left, right = v.gather(data, line * canvas.stride, pixel), v.gather(data, line * canvas.stride + 1, pixel)
+        left = v.gather(data, line * canvas.stride, pixel)
+        right = v.gather(data, line * canvas.stride + 1, pixel)
         left = v.clip(left - v.clip(left, below, above), floors, ceilings)
         right = v.clip(right - v.clip(right, below, above), floors, ceilings)
         total = total + (left + (position - v.to_float(pixel)) * (right - left))
@@ -135,15 +146,20 @@ def _forward_apart(canvas: Canvas, rays: Bundle, ray: int, lines: range, shape: 
 @kernel
 def _forward_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, shape: Shape, sums: Array) -> None:
     sums[: rays.number] = 0
-    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
+    data = canvas.data[canvas.origin - PAD :]
+    size = canvas.size
+    stride = canvas.stride
     for band in range(top, bottom, 2 * _BAND):
         for ray in range(rays.number):
-            start, slope, total = rays.start[ray], rays.slope[ray], _ZERO
+            start = rays.start[ray]
+            slope = rays.slope[ray]
+            total = _ZERO
             first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, min(band + 2 * _BAND, bottom))
             for line in range(first, last):
                 position = start + np.float32(line) * slope
                 pixel = np.int32(position)
-                left, right = (data[np.uint64(line * stride + pixel)], data[np.uint64(line * stride + pixel + 1)])
+                left = data[np.uint64(line * stride + pixel)]
+                right = data[np.uint64(line * stride + pixel + 1)]
                 left, right = shaped(left, shape), shaped(right, shape)
                 total += left + second_share(position - np.float32(pixel), rays.sharpness[ray]) * (right - left)
             sums[ray] += total
@@ -173,11 +189,17 @@ def back_even(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array
 @kernel
 def _back_parallel(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
     """Rays a pixel or more apart: each pixel collects from the two around it, so nothing is scattered."""
-    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
+    data = canvas.data[canvas.origin - PAD :]
+    size = canvas.size
+    stride = canvas.stride
     origin = min(rays.origin, rays.origin + (rays.number - 1) * rays.spacing)
     spacing = max(abs(rays.spacing), 1.0)
-    lanes, zero, one = v.ramp(1 / spacing), v.splat(0), v.splat(1)
-    apart, overlap, unit = v.splat(spacing), v.splat(1 - spacing), v.splat(2.0**-19)
+    lanes = v.ramp(1 / spacing)
+    zero = v.splat(0)
+    one = v.splat(1)
+    apart = v.splat(spacing)
+    overlap = v.splat(1 - spacing)
+    unit = v.splat(2.0**-19)
     step = np.int64(WIDTH / spacing * _ONE)
     for line in range(top, bottom):
         window = np.int64((PAD + (PAD - origin - line * np.float64(rays.slope[0])) / spacing) * _ONE)
@@ -203,12 +225,16 @@ def _back_uneven(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
 
     Returns False, with nothing done, if the rays are too dense or too uneven for that.
     """
-    size, count = canvas.size, rays.number
+    size = canvas.size
+    count = rays.number
     if count < 3:
         return False
     # In rising order, and continued straight on at both ends by rays of no value.
-    walk, rising = np.zeros((4, (count // PAD + 6) * PAD), np.float32), rays.start[0] <= rays.start[count - 1]
-    start, slope, value = walk[0], walk[1], walk[2]
+    walk = np.zeros((4, (count // PAD + 6) * PAD), np.float32)
+    rising = rays.start[0] <= rays.start[count - 1]
+    start = walk[0]
+    slope = walk[1]
+    value = walk[2]
     for k in range(len(start)):
         ray = k - 2 * PAD if rising else count - 1 + 2 * PAD - k
         inner = min(max(ray, 0), count - 2)
@@ -216,12 +242,14 @@ def _back_uneven(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
         start[k] = rays.start[near] + (ray - near) * (rays.start[inner + 1] - rays.start[inner])
         slope[k] = rays.slope[near] + (ray - near) * (rays.slope[inner + 1] - rays.slope[inner])
         value[k] = values[near] if ray == near else 0
-    closest, bend = np.inf, 0.0
+    closest = np.inf
+    bend = 0.0
     for edge in (0, size - 1):
         for k in range(2 * PAD, 2 * PAD + count):
             after = start[k + 1] - start[k] + edge * (slope[k + 1] - slope[k])
             before = start[k] - start[k - 1] + edge * (slope[k] - slope[k - 1])
-            closest, bend = min(closest, after), max(bend, abs(after - before))
+            closest = min(closest, after)
+            bend = max(bend, abs(after - before))
     doubt = 0.02 + 0.5 * WIDTH * WIDTH * bend / closest  # in rays: the most by which even spacing is off
     if closest <= 0 or doubt > 1 or (WIDTH + 1) / closest + 2 * doubt + 2 > 2 * WIDTH:
         return False
@@ -233,10 +261,19 @@ def _back_uneven(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Ar
 @kernel
 def _gather(canvas: Canvas, walk: Array, firsts: Array, top: int, bottom: int, tries: int, doubt: float) -> None:
     """`firsts` keeps, for each run of WIDTH pixels, its first ray on the line before."""
-    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
-    start, slope, value, place = walk[0], walk[1], walk[2], walk[3]
-    span, last = WIDTH + WIDTH // 4, len(start) - 2 * WIDTH - 1
-    zero, one, lanes, k = v.splat(0), v.splat(1), v.ramp(1), 0
+    data = canvas.data[canvas.origin - PAD :]
+    size = canvas.size
+    stride = canvas.stride
+    start = walk[0]
+    slope = walk[1]
+    value = walk[2]
+    place = walk[3]
+    span = WIDTH + WIDTH // 4
+    last = len(start) - 2 * WIDTH - 1
+    zero = v.splat(0)
+    one = v.splat(1)
+    lanes = v.ramp(1)
+    k = 0
     for run in range(len(firsts)):
         while k < last and start[k] + top * slope[k] < PAD + run * WIDTH - 1:
             k += 1
@@ -255,7 +292,8 @@ def _gather(canvas: Canvas, walk: Array, firsts: Array, top: int, bottom: int, t
             firsts[run] = min(max(base, 0), last)
             if np.uint64(base) < np.uint64(last):
                 index = v.truncate(v.splat(ray - whole) + lanes * v.splat(density))
-                pixels, total = v.splat(left) + lanes, v.load(data, begin + run * WIDTH)
+                pixels = v.splat(left) + lanes
+                total = v.load(data, begin + run * WIDTH)
                 for _ in range(tries):
                     miss = v.pick(place, base, index) - pixels
                     total = total + v.maximum(one - v.maximum(miss, zero - miss), zero) * v.pick(value, base, index)
@@ -266,11 +304,15 @@ def _gather(canvas: Canvas, walk: Array, firsts: Array, top: int, bottom: int, t
 
 @kernel
 def _back_scalar(canvas: Canvas, rays: Bundle, top: int, bottom: int, values: Array) -> None:
-    data, size, stride = canvas.data[canvas.origin - PAD :], canvas.size, canvas.stride
+    data = canvas.data[canvas.origin - PAD :]
+    size = canvas.size
+    stride = canvas.stride
     for band in range(top, bottom, 2 * _BAND):
         end = min(band + 2 * _BAND, bottom)
         for ray in range(rays.number):
-            start, slope, value = rays.start[ray], rays.slope[ray], values[ray]
+            start = rays.start[ray]
+            slope = rays.slope[ray]
+            value = values[ray]
             first, last = lines_hit(start, slope, PAD - 1, PAD + size, band, end)
             for line in range(first, last):
                 position = start + np.float32(line) * slope

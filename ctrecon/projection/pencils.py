@@ -26,19 +26,25 @@ _CLOSEST = 0.2  # pixels between rays; where they are denser, it is faster to go
 
 def pencils(start: Array, slope: Array, firsts: Array, counts: Array, size: int) -> Array:
     """One PENCIL for each bundle of the flat arrays `start` and `slope`, from three of its rays."""
-    made, last = np.zeros(len(firsts), PENCIL), firsts + counts - 1
+    made = np.zeros(len(firsts), PENCIL)
+    last = firsts + counts - 1
     made["reversed"] = start[last] < start[firsts]
-    low, high = np.where(made["reversed"], last, firsts), np.where(made["reversed"], firsts, last)
-    middle, far = (low + high) // 2, counts - 1.0
+    low = np.where(made["reversed"], last, firsts)
+    high = np.where(made["reversed"], firsts, last)
+    middle = (low + high) // 2
+    far = counts - 1.0
     with np.errstate(all="ignore"):
         near = np.abs(middle - low)
         part = (slope[middle] - slope[low]) / (slope[high] - slope[low])
         bend = (near - part * far) / (near * far * (part - 1))
-        made["start"], made["slope"], made["bend"] = start[low], slope[low], bend
+        made["start"] = start[low]
+        made["slope"] = slope[low]
+        made["bend"] = bend
         made["spread"], made["widening"] = ((one[high] - one[low]) * (1 + bend * far) / far for one in (start, slope))
         made["fits"] = counts >= 3
         for line in (0, size - 1):
-            reach, x0 = made["spread"] + line * made["widening"], made["start"] + line * made["slope"]
+            reach = made["spread"] + line * made["widening"]
+            x0 = made["start"] + line * made["slope"]
             made["fits"] &= reach / np.maximum(1 + bend * far, 1) ** 2 > _CLOSEST
             for pixel in (PAD - 1, PAD + size + WIDTH):
                 made["fits"] &= reach - bend * (pixel - x0) > 1e-3
@@ -52,25 +58,41 @@ def back(canvas: Canvas, pencil: Array, count: int, top: int, bottom: int, value
     for ray in range(count):
         divided[PAD + ray] = values[count - 1 - ray if pencil["reversed"] else ray] / (1 + pencil["bend"] * ray)
     for line in range(top, bottom):
-        x0, reach = pencil["start"] + line * pencil["slope"] - PAD, pencil["spread"] + line * pencil["widening"]
+        x0 = pencil["start"] + line * pencil["slope"] - PAD
+        reach = pencil["spread"] + line * pencil["widening"]
         _add_line(canvas.data[canvas.origin + line * canvas.stride :], canvas.size, x0, reach, pencil["bend"], divided)
 
 
 @kernel
 def _add_line(line: Array, size: int, x0: float, reach: float, bend: float, divided: Array) -> None:
     last = len(divided) - 3 * PAD - 1
-    closest, end = reach / max(1 + bend * last, 1) ** 2, x0 + last * reach / (1 + bend * last)
-    taps, is_near, is_within = math.ceil(2 / closest), closest > 1.001, closest > 0.501
-    zero, one, bends, reaches = v.splat(0), v.splat(1), v.splat(bend), v.splat(reach)
-    lowest, highest, margin = v.splat(PAD - 2), v.splat(PAD + last + 1), v.splat(PAD + 1)
+    closest = reach / max(1 + bend * last, 1) ** 2
+    end = x0 + last * reach / (1 + bend * last)
+    taps = math.ceil(2 / closest)
+    is_near = closest > 1.001
+    is_within = closest > 0.501
+    zero = v.splat(0)
+    one = v.splat(1)
+    bends = v.splat(bend)
+    reaches = v.splat(reach)
+    lowest = v.splat(PAD - 2)
+    highest = v.splat(PAD + last + 1)
+    margin = v.splat(PAD + 1)
     begin = max(int(min(x0, size)) - 1, 0) // WIDTH * WIDTH
-    n, stride, pad = v.splat(begin - x0) + v.ramp(1), v.splat(WIDTH), v.splat(PAD)
+    n = v.splat(begin - x0) + v.ramp(1)
+    stride = v.splat(WIDTH)
+    pad = v.splat(PAD)
     for pixel in range(begin, min(int(end) + 2, size), WIDTH):
         e = reaches - bends * n
         rays = v.truncate(v.clip((n - one) / (e + bends) + margin, lowest, highest))  # the first beyond pixel - 1
-        j, base = v.to_float(rays) - pad, v.first(rays)
-        index, whole, miss = rays - v.splat_int(base), one + bends * j, j * e - n
-        rising, falling, total = whole + miss, whole - miss, v.load(line, pixel)
+        j = v.to_float(rays) - pad
+        base = v.first(rays)
+        index = rays - v.splat_int(base)
+        whole = one + bends * j
+        miss = j * e - n
+        rising = whole + miss
+        falling = whole - miss
+        total = v.load(line, pixel)
         if is_near:
             total = total + v.maximum(v.minimum(rising, falling), zero) * v.pick_near(divided, base, index)
             rising, falling = rising + (bends + e), falling + (bends - e)

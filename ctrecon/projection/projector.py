@@ -45,7 +45,8 @@ class Projector:
 
     def __init__(self, geometry: Geometry, model: str, threads: int = 1) -> None:
         limits.require_memory(12.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
-        self.geometry, self._threads = geometry, threads
+        self.geometry = geometry
+        self._threads = threads
         self.rays = _tabulate(geometry, model)
 
     def team(self, threads: int) -> Team:
@@ -83,11 +84,13 @@ class Projector:
         a graph Laplacian, and a step with the bound never overshoots.
         """
         if isinstance(self.rays, EvenRays):
-            own, beside = np.empty_like(self.rays.length), np.empty_like(self.rays.length)
+            own = np.empty_like(self.rays.length)
+            beside = np.empty_like(self.rays.length)
             self.team(self._threads).run(_even_overlaps, self.geometry.size, self.rays, own, beside)
             return own * self.rays.length**2, beside * self.rays.length**2
         beside = self._overlaps(1)
-        sums, team = np.empty_like(beside), Team(1)
+        sums = np.empty_like(beside)
+        team = Team(1)
         team.run(_gram_sums, blank(self.geometry.size), self.rays, sums, self.partial_sums(team))
         return np.maximum(sums - beside - np.roll(beside, 1, axis=1), 0), beside
 
@@ -102,7 +105,8 @@ class Projector:
         return self.rays.bundles["sideways"][self.rays.cuts[:-1]]
 
     def _overlaps(self, distance: int) -> Array:
-        length, sums = self.rays.length, np.zeros(self.rays.start.shape, np.float32)
+        length = self.rays.length
+        sums = np.zeros(self.rays.start.shape, np.float32)
         self.team(self._threads).run(_all_overlaps, self.geometry.size, self.rays, distance, sums)
         return sums[:, : length.shape[1]] * length * np.roll(length, -distance, 1)
 
@@ -140,7 +144,8 @@ def _tabulate(geometry: Geometry, model: str) -> Rays:
 def _ordered(traced: Walks, opens: Array, size: int) -> Array:
     """For each bundle: do its rays keep their order on every line?"""
     firsts = np.flatnonzero(opens)
-    low, high = np.full(len(firsts), np.inf), np.full(len(firsts), -np.inf)
+    low = np.full(len(firsts), np.inf)
+    high = np.full(len(firsts), -np.inf)
     for line in (0, size - 1):
         gaps = np.diff(traced.start + line * traced.slope, axis=1, prepend=0.0)
         gaps[opens] = np.nan
@@ -194,12 +199,14 @@ def forward_view(
 
     `sideways` says how the canvas lies, and so does the result.
     """
-    size, parts = canvas.size, len(partial)
+    size = canvas.size
+    parts = len(partial)
     for index in range(rays.cuts[view], rays.cuts[view + 1]):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
         bundle = _bundle(rays, view, index)
         for part in range(member.rank, parts, member.size):  # a member alone adds up as the team would
-            top, bottom = size * part // parts, size * (part + 1) // parts
+            top = size * part // parts
+            bottom = size * (part + 1) // parts
             sums = partial[part, rays.bundles[index]["first"] * canvas.lanes :]
             _forward_pass(canvas, rays)(canvas, bundle, top, bottom, shape, sums)
     meet(member)
@@ -220,7 +227,8 @@ def back_view(canvas: Canvas, sideways: bool, rays: Rays, view: int, values: Arr
     _times_length(scaled, rays.length[view])
     for index in range(rays.cuts[view + 1] - 1, rays.cuts[view] - 1, -1):
         sideways = turn(canvas, sideways, rays.bundles[index]["sideways"], member)
-        bundle, part = _bundle(rays, view, index), scaled[rays.bundles[index]["first"] * canvas.lanes :]
+        bundle = _bundle(rays, view, index)
+        part = scaled[rays.bundles[index]["first"] * canvas.lanes :]
         _back_pass(canvas, rays)(canvas, bundle, top, bottom, part)
     return sideways
 
@@ -239,7 +247,8 @@ def _times_length(values: Array, length: Array) -> None:
 def _forward_views(
     canvas: Canvas, rays: Rays, views: Array, order: Array, sinogram: Array, partial: Array, member: Member
 ) -> None:
-    sideways, own = np.bool_(False), np.empty(sinogram.shape[1], np.float32)
+    sideways = np.bool_(False)
+    own = np.empty(sinogram.shape[1], np.float32)
     for k in order:
         out = sinogram[k] if member.rank == 0 else own
         sideways = forward_view(canvas, sideways, rays, views[k], Shape(-np.inf, np.inf, 0.0), out, partial, member)

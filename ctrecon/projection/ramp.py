@@ -19,7 +19,8 @@ def fading(rays: int, reach: int) -> Array:
 
 def ramp_filtered(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     """The filtered views on a flat detector through the axis, the index of the axis, and the spacing."""
-    rays, spacing = beam.rays, beam.pitch / beam.magnification
+    rays = beam.rays
+    spacing = beam.pitch / beam.magnification
     reach = max(rays // 2 + 1, int(abs(2 * beam.axis - rays)) + rays // 4)
     beyond = fading(rays, reach)
     padded = np.hstack([views[:, :1] * beyond[::-1], views, views[:, -1:] * beyond])
@@ -28,11 +29,14 @@ def ramp_filtered(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     turn = beam.pitch / beam.detector_distance if isinstance(beam, FanBeam) and beam.detector == "arc" else 0.0
     taps = np.where(lag * turn < 3, ramp(lag) / np.sinc(np.minimum(lag * turn, 3) / np.pi) ** 2, 0)
     response = (fft.rfft(taps).real / spacing).astype(np.float32)
-    filtered, axis = (fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]], beam.axis + reach)
+    filtered = fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]]
+    axis = beam.axis + reach
     if turn:
         count = 2 * padded.shape[1]
         angle = np.arctan(np.arange(-count, count + 1) * turn / 2)
         known = np.arange(padded.shape[1])
         filtered = np.array([np.interp(axis + angle / turn, known, view, 0, 0) for view in filtered])
-        filtered, axis, spacing = filtered * np.cos(angle) ** 2, count, spacing / 2
+        filtered = filtered * np.cos(angle) ** 2
+        axis = count
+        spacing = spacing / 2
     return np.pad(filtered.astype(np.float32), ((0, 0), (1, 2))), float(axis + 1), float(spacing)

@@ -18,7 +18,8 @@ def remembered(make: Callable[..., T]) -> Callable[..., T]:
     def made(geometry: Geometry, *others: Hashable) -> T:
         key = (type(geometry), vars(geometry) | {"angles": geometry.angles.tobytes()}, others)
         if getattr(last, "key", None) != key:
-            last.result, last.key = make(geometry, *others), key
+            last.result = make(geometry, *others)
+            last.key = key
         return last.result
 
     return made

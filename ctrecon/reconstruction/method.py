@@ -2,21 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 from ctrecon.projection.geometry import MODELS
-from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, PRIORS, prior_named
+from ctrecon.reconstruction.priors import DEFAULT_PRIOR, PRIORS, weight_flag
 from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.potentials import Potential
 from ctrecon.sbp.sketches import Sketch, View, as_sketch
 from ctrecon.sbp.stored import STEPS, check_relaxation
 from ctrecon.sbp.variants import changed_potential
-from ctrecon.scan.scan import Scan
 from ctrecon.support import checks, limits, signatures
 from ctrecon.support.signatures import Setting
-
-if TYPE_CHECKING:
-    from ctrecon.reconstruction.priors.base import Prior
 
 PRIOR_OPTIONS = ("prior", "lam", "strength")
 OPERATORS = ("stored", "matrix-free")
@@ -55,7 +51,8 @@ class Method:
         for flag, value in (("lambda", self.lam), ("strength", self.strength)):
             if value is not None:
                 checks.number(flag, value, 0, 1e12)
-                if self.implied_prior not in (owners := [name for name in PRIORS if prior_named(name).flag == flag]):
+                owners = [name for name in PRIORS if weight_flag(name) == flag]
+                if self.implied_prior not in owners:
                     owned = f"--{flag} is the weight of --prior {' or '.join(owners)}"
                     raise ValueError(f"{owned}, but the prior is {self.implied_prior}; leave one out")
         check_relaxation(self.factor)
@@ -102,34 +99,12 @@ class Method:
             named = {"lambda" if name == "lam" else name: value for name, value in options.items()}
             others = {name: value for name, value in options.items() if name not in PRIOR_OPTIONS}
             return replace(self, potential=changed_potential(self.potential, named), **others)  # type: ignore[arg-type]
-        own = Method(**{name: options[name] for name in PRIOR_OPTIONS if name in options})  # type: ignore[arg-type]
-        is_other = (
-            own.implied_prior and prior_named(own.implied_prior).flag != prior_named(self.implied_prior or "none").flag
-        )
-        return replace(self, **(dict.fromkeys(PRIOR_OPTIONS) if is_other else {}) | dict(options))  # type: ignore[arg-type]
-
-    def prior_for(self, scan: Scan) -> "Prior":
-        """The one that was asked for, or else the default, which for b = Ax is the paper's. It is not weighed yet."""
-        prior = prior_named(self.implied_prior or ("sparse" if self._fits_model(scan) else DEFAULT_PRIOR))
-        return prior.for_exact_data() if self._fits_model(scan) and self.strength is None else prior
-
-    def for_comparing(self, scan: Scan) -> "Method":
-        """With the classical prior for a default that would change the image after the rule's last step."""
-        return replace(self, prior=CLASSICAL_PRIOR) if self.prior is None and self.prior_for(scan).finishes else self
-
-    def is_plain(self, scan: Scan) -> bool:
-        """Whether this is the paper's method on b = Ax as it stands, with no slack and no steps of a prior."""
-        prior = self.prior_for(scan)
-        return self._fits_model(scan) and not (prior.has_strength or prior.is_exact)
-
-    def at_its_best(self, scan: Scan) -> "Method":
-        """For one image under no named rule: the exact method where b = Ax, unless the paper's is asked for."""
-        papers = (self.implied_prior, self.step, self.sketch, self.steps, self.refresh, self.operator)
-        is_open = all(option is None for option in papers) and self.relaxation == 1 and not self.accelerate
-        return replace(self, prior="tv") if is_open and self._fits_model(scan) and not scan.is_reference else self
-
-    def _fits_model(self, scan: Scan) -> bool:
-        return scan.model is not None and self.model in (None, scan.model)
+        of_prior: dict[str, Any] = {name: options[name] for name in PRIOR_OPTIONS if name in options}
+        named_prior = Method(**of_prior).implied_prior
+        changes: dict[str, Any] = dict(options)
+        if named_prior and weight_flag(named_prior) != weight_flag(self.implied_prior or "none"):
+            changes = dict.fromkeys(PRIOR_OPTIONS) | changes
+        return replace(self, **changes)
 
     @property
     def takes_views(self) -> bool:

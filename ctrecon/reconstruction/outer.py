@@ -15,7 +15,8 @@ from ctrecon.reconstruction.dual import DualImage
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import kernel
 
-_GROWTH, _LEAST_GAIN = 1.25, 1 / 16
+_GROWTH = 1.25
+_LEAST_GAIN = 1 / 16
 _QUICK, _MOST_AHEAD = 12, 2.5  # sweeps; and the most that a change counts
 
 
@@ -41,9 +42,14 @@ class Recentring:
     """
 
     def __init__(self, dual: DualImage, gain: float, judged: range | None = None) -> None:
-        self._dual, self._shape, self._judged = dual, dual.shape, judged
+        self._dual = dual
+        self._shape = dual.shape
+        self._judged = judged
         self._follows = dual.potential.lam == 0  # an l1 weight is relative to |x|^2 / 2 about zero, so that stays
-        self._center, self._gain, self._least_move, self._due = aligned(len(dual.canvas.data), 8), gain, math.inf, 0.0
+        self._center = aligned(len(dual.canvas.data), 8)
+        self._gain = gain
+        self._least_move = math.inf
+        self._due = 0.0
         self._center[:] = dual.canvas.data
         _distances(self._center[:0], self._center[:0], self._shape)  # these compile
         _recenter(self._center[:0], self._center[:0], self._shape, 0.0, self._follows)
@@ -53,10 +59,12 @@ class Recentring:
         moved, norm = _distances(self._dual.canvas.data, self._center, self._shape)
         self._due = self._gain
         if self._follows and moved > _GROWTH**2 * self._least_move:
-            self._gain, self._least_move = max(self._gain / 2, _LEAST_GAIN), moved
+            self._gain = max(self._gain / 2, _LEAST_GAIN)
+            self._least_move = moved
         self._least_move = min(self._least_move, moved)
         if self._judged:
-            canvas, judged = self._dual.canvas, self._judged
+            canvas = self._dual.canvas
+            judged = self._judged
             moved, norm = _of_lanes(canvas.data, self._center, self._shape, canvas.lanes, judged.start, judged.stop)
         return math.sqrt(moved), math.sqrt(norm)
 
@@ -121,7 +129,8 @@ class Outer:
 @kernel
 def _distances(z: Array, center: Array, shape: Shape) -> tuple[float, float]:
     """|x - c|^2 and |x|^2."""
-    moved, norm = 0.0, 0.0
+    moved = 0.0
+    norm = 0.0
     for k in range(len(z)):
         x = shaped(z[k], shape)
         moved += (x - center[k]) * (x - center[k])
@@ -132,17 +141,19 @@ def _distances(z: Array, center: Array, shape: Shape) -> tuple[float, float]:
 @kernel
 def _of_lanes(z: Array, center: Array, shape: Shape, lanes: int, first: int, stop: int) -> tuple[float, float]:
     """`_distances` over some lanes."""
-    moved, norm = 0.0, 0.0
+    moved = 0.0
+    norm = 0.0
     for k in range(0, len(z), lanes):
-        own = _distances(z[k + first : k + stop], center[k + first : k + stop], shape)
-        moved, norm = moved + own[0], norm + own[1]
+        of_pixel = _distances(z[k + first : k + stop], center[k + first : k + stop], shape)
+        moved, norm = moved + of_pixel[0], norm + of_pixel[1]
     return moved, norm
 
 
 @kernel
 def _recenter(z: Array, center: Array, shape: Shape, gain: float, follow: bool) -> None:
     """Move c toward x by `gain`, and z with it if `follow`."""
-    part, along = np.float32(gain), np.float32(gain if follow else 0)
+    part = np.float32(gain)
+    along = np.float32(gain if follow else 0)
     for k in range(len(z)):
         change = shaped(z[k], shape) - center[k]
         center[k] += part * change

@@ -13,6 +13,8 @@ from ctrecon.reconstruction.priors.base import PriorWeights, WeightedPrior
 from ctrecon.reconstruction.priors.variation.texture import TextureSteps
 from ctrecon.reconstruction.priors.variation.tv import TVSteps
 from ctrecon.reconstruction.problem import build
+from ctrecon.reconstruction.regimes import Regularised
+from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.sbp.rules import Rule
@@ -45,7 +47,7 @@ def as_slices(b: Array, weights: Array | None, beam: Geometry, bounded: bool, th
 def short_run(slices: Slices, slope: float, bend: float, sweeps: int, rule: Rule | None) -> Array:
     """The image [row, column, lane] under these weights on the norms of the gradient and of the Hessian."""
     prior = _PilotPrior("pilot", PriorWeights(alpha=slope + bend), share=bend and bend / (slope + bend))
-    problem = build(slices, Method(sweeps=sweeps, threads=slices.threads), prior)
+    problem = build(Choice(Method(sweeps=sweeps, threads=slices.threads), Regularised(), prior), slices)
     return Bregman(rule).solve(problem, Observer(TaskContext(slices.threads))).x
 
 

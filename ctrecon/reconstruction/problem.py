@@ -8,17 +8,16 @@ from functools import cache, cached_property
 import numpy as np
 from msgspec import UNSET
 
-from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.notes import assumptions
 from ctrecon.reconstruction.operators.base import Operator
 from ctrecon.reconstruction.operators.matrix_free import ConeViews, FreeRays, FreeViews
 from ctrecon.reconstruction.operators.stored import StoredRows
 from ctrecon.reconstruction.outer import Outer, Recentring, Schedule, Stop
-from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, prior_named
-from ctrecon.reconstruction.priors.base import Ask, Prior
+from ctrecon.reconstruction.priors.base import Ask
+from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary, fingerprint
 from ctrecon.reconstruction.scores import Scores
-from ctrecon.reconstruction.settings import ScanSettings, Settings, for_scan, for_system
+from ctrecon.reconstruction.settings import ScanSettings, Settings, for_system
 from ctrecon.reconstruction.simultaneous import Equations
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.warm_start import warm_settings
@@ -101,7 +100,9 @@ class ScanProblem(Problem):
 
     @cached_property
     def summary(self) -> ScanSummary:
-        slices, scan, geometry = self.slices, self.slices.first, self.slices.first.geometry
+        slices = self.slices
+        scan = self.slices.first
+        geometry = self.slices.first.geometry
 
         def digest(views: Array) -> str:
             return fingerprint(scan.sinogram, geometry.angles, views, geometry.size, geometry.pixel)
@@ -132,7 +133,8 @@ class ScanProblem(Problem):
         return self.operator.memory
 
     def begin(self, threads: int) -> tuple[System, Outer | None]:
-        settings, (system, dual) = self.settings, self.operator.begin(threads)
+        settings = self.settings
+        system, dual = self.operator.begin(threads)
         system.refresh = settings.refresh
         if settings.is_plain:
             return system, None
@@ -143,17 +145,19 @@ class ScanProblem(Problem):
         schedule = Schedule(system.count, settings.prior_calls if steps else 1)
         judged = self.slices.wanted if self.slices.first.rows and self.slices.lanes > 1 else None
         least = _LEAST_NORM * self.slices.calibration.norm * math.sqrt(len(judged or self.slices.solved))
-        stop = Stop(least, looks_ahead=settings.method.budget is None and not settings.prior.is_exact)
+        stop = Stop(least, looks_ahead=settings.method.budget is None and settings.regime != "exact")
         return system, Outer(dual, steps, schedule, Recentring(dual, settings.gain, judged), stop)
 
     def equations(self, threads: int) -> Equations:
         return self.operator.equations(threads)
 
     def finished(self, x: Array, threads: int) -> Array:
-        settings, slices = self.settings, self.slices
+        settings = self.settings
+        slices = self.slices
         if not (settings.prior.finishes and settings.strength):
             return x
-        start, ask = np.ascontiguousarray(slices.grids(x), np.float32), self.asked_by_data(threads)
+        start = np.ascontiguousarray(slices.grids(x), np.float32)
+        ask = self.asked_by_data(threads)
         grids = settings.prior.finished(start, ask, slices, settings.nonnegative, settings.strength, threads)
         return np.moveaxis(grids.clip(*self.operator.potential.box), 0, -1)
 
@@ -184,20 +188,17 @@ class ScanProblem(Problem):
         return picks[None, :] if tally is None else tally[np.argsort(self.slices.beam.angles, kind="stable")]
 
 
-def chosen_prior(slices: Slices, method: Method) -> Prior:
-    """The method's prior; but the classical one in place of a default that does not suit the data."""
-    prior = method.prior_for(slices.first)
-    reason = None if method.prior else prior.unsuited(slices)
-    return replace(prior_named(CLASSICAL_PRIOR), reason=reason) if reason else prior
-
-
-def build(slices: Slices, method: Method, prior: Prior | None = None) -> ScanProblem:
-    """Put the data, the operator, the prior and the start together. By default the prior is weighed on `slices`."""
-    prior = prior or chosen_prior(slices, method).weighed([slices], slices.threads)
-    settings, start = for_scan(slices, method, prior), None
+def build(choice: Choice, slices: Slices | None = None) -> ScanProblem:
+    """Put the data, the operator, the prior and the start together, for these slices or the choice's typical one."""
+    if choice.method.potential is not None:
+        raise ValueError("a scan takes prior, lam and nonnegative; for another potential pass (A, b)")
+    slices = slices or choice.samples[0]
+    settings = choice.regime.settings(slices, choice.method, choice.prior)
+    start = None
     if warm := warm_settings(settings):
-        settings, start = warm, prior.pilot
-    return ScanProblem(settings, slices.first.truth, assumptions(settings, start is not None), start)
+        settings = warm
+        start = choice.prior.pilot
+    return ScanProblem(settings, slices.first.truth, assumptions(settings, choice.reasons, start is not None), start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,18 +208,25 @@ class SystemProblem(Problem):
     system: LinearSystem
 
     @classmethod
-    def of(cls, system: LinearSystem, method: Method) -> "SystemProblem":
-        """The problem of a system, with the settings that `method` leaves open chosen."""
-        slack, truth = system.best_slack if method.slack == "auto" else float(method.slack or 0), system.truth
-        settings, truth = for_system(method, slack), None if truth is None else system.shaped(truth)
-        chosen = Note("method", f"{settings.potential}, {settings.step} steps, sketch {settings.sketch}")
-        reason = "which predicts held-out equations best" if method.slack == "auto" else "as given"
-        notes = [Note("slack", f"{slack:g} for each equation, {reason}")] if slack else []
-        return cls(settings, truth, (*system.notes, chosen, *notes), system)
+    def of(cls, system: LinearSystem, choice: Choice) -> "SystemProblem":
+        """The problem of a system, with the settings that were left open chosen."""
+        method = choice.method
+        slack = system.best_slack if method.slack == "auto" else float(method.slack or 0)
+        settings = for_system(method, choice.regime.name, choice.prior, slack)
+        notes = [
+            *system.notes,
+            Note("method", f"{settings.potential}, {settings.step} steps, sketch {settings.sketch}"),
+        ]
+        if slack:
+            reason = "which predicts held-out equations best" if method.slack == "auto" else "as given"
+            notes.append(Note("slack", f"{slack:g} for each equation, {reason}"))
+        truth = None if system.truth is None else system.shaped(system.truth)
+        return cls(settings, truth, (*notes, *choice.reasons), system)
 
     @cached_property
     def summary(self) -> SystemSummary:
-        system, (rows, columns) = self.system, self.system.A.shape
+        system = self.system
+        rows, columns = self.system.A.shape
         digest = fingerprint(system.A.data, system.A.indices, system.b)
         return SystemSummary(
             name=system.name, rows=rows, columns=columns, order=system.shape and system.order, fingerprint=digest
@@ -230,7 +238,8 @@ class SystemProblem(Problem):
         return system, None
 
     def equations(self, threads: int) -> Equations:
-        A, potential = self.system.A, self.settings.potential
+        A = self.system.A
+        potential = self.settings.potential
         box = potential.box if isinstance(potential, Separable) else (-math.inf, math.inf)
         return Equations(A.__matmul__, A.T.__matmul__, self.system.b, abs(A).sum(axis=1), abs(A).sum(axis=0), box)
 
@@ -242,5 +251,7 @@ class SystemProblem(Problem):
 
     @cached_property
     def _stored(self) -> StoredProblem:
-        A, b, chosen = self.system.A, self.system.b, self.settings
+        A = self.system.A
+        b = self.system.b
+        chosen = self.settings
         return StoredProblem(A, b, chosen.sketch, chosen.potential, chosen.step, chosen.method.factor, chosen.mu)

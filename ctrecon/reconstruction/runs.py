@@ -8,6 +8,7 @@ from msgspec import UNSET, UnsetType
 from numpy.typing import ArrayLike
 
 from ctrecon.reconstruction.scores import Scores
+from ctrecon.support.signatures import Setting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +72,7 @@ class Run(Scores):
     refresh: int | UnsetType = UNSET  # times a sweep, if the rule did not see the true losses
     in_python: bool | UnsetType = UNSET  # the user's code ran as Python at every step, so its seconds do not compare
     no_solution: bool | UnsetType = UNSET  # the acceleration found none, and ended
+    settings: dict[str, Setting] | UnsetType = UNSET
     history: dict[str, list[int | float | None]] = field(default_factory=dict)
 
 
@@ -88,6 +90,12 @@ class SliceRun(Scores):
     truth_power: float | None = None
     is_zero: bool = False
     mended: tuple[str, ...] = ()  # the corrections that changed its own row
+
+
+def fingerprints_of(summary: Summary) -> set[str]:
+    """Problems that share one of these have the same data."""
+    of_data = summary.data_fingerprint if isinstance(summary, ScanSummary) else None
+    return {digest for digest in (summary.fingerprint, of_data) if digest}
 
 
 def fingerprint(*parts: ArrayLike) -> str:

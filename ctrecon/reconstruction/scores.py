@@ -25,7 +25,7 @@ class Scores:
     holdout_error: float | None = None
 
     @property
-    def is_exact(self) -> bool:
+    def equals_truth(self) -> bool:
         """Whether the image equals the truth to five digits of its range, near where single precision ends."""
         return self.mse == 0 or (self.psnr or 0) >= EXACT_DB
 
@@ -58,8 +58,10 @@ def against_truth(scores: S, image: Array, truth: Array | None, data_range: floa
     """`scores`, plus those that compare the two images as saved. The data range is by default the truth's."""
     if truth is None:
         return scores
-    image, truth = as_saved(image).astype(float), as_saved(truth).astype(float)
-    mse, span = float(np.mean((image - truth) ** 2)), float(np.ptp(truth)) if data_range is None else data_range
+    image = as_saved(image).astype(float)
+    truth = as_saved(truth).astype(float)
+    mse = float(np.mean((image - truth) ** 2))
+    span = float(np.ptp(truth)) if data_range is None else data_range
     likeness = ssim(image, truth, span)
     return replace(scores, relative_mse=relative_mse(image, truth), mse=mse, psnr=psnr(mse, span), ssim=likeness)
 

@@ -36,7 +36,8 @@ class Simultaneous(System):
     norms = np.ones(1)
 
     def __init__(self, equations: Equations) -> None:
-        self._equations, self._x = equations, np.zeros(equations.column_sums.shape)
+        self._equations = equations
+        self._x = np.zeros(equations.column_sums.shape)
 
     def losses(self, indices: Array | None = None) -> Array:
         return np.full(1 if indices is None else len(indices), 1.0)
@@ -68,7 +69,8 @@ class CGLS(Simultaneous):
         for _ in indices:
             gradient = self._equations.back(self._left).astype(float)
             size = float(np.sum(gradient**2))
-            self._direction, self._size = gradient + size / self._size * self._direction, size or np.inf
+            self._direction = gradient + size / self._size * self._direction
+            self._size = size or np.inf
             seen = self._equations.forward(self._direction).astype(float)
             length = size / (float(np.sum(seen**2)) or np.inf)
             self._x += length * self._direction

@@ -14,12 +14,9 @@ from ctrecon.projection.cone import slab_for
 from ctrecon.projection.geometry import ConeBeam, Geometry
 from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.calibration.noise import Grain, grain_of
-from ctrecon.reconstruction.calibration.scale import Calibration, calibrate, rays_within
+from ctrecon.reconstruction.calibration.scale import Calibration, rays_within
 from ctrecon.reconstruction.dual import Depth
-from ctrecon.reconstruction.method import Method
-from ctrecon.scan import cones
 from ctrecon.scan.scan import Scan
-from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
 
@@ -115,7 +112,8 @@ class Slices(Rebuilt):
 
     def scaled(self) -> tuple[Array, Array | None, Array]:
         """The first scan's used views and their weights, in the solver's units; and the rays in the object's shadow."""
-        scan, calibration = self.first, self.calibration
+        scan = self.first
+        calibration = self.calibration
         b = (calibration.sign or 1) * scan.sinogram[self.used] / calibration.scale
         weights = None if scan.weights is None else scan.weights[self.used] / calibration.typical_weight
         return b, weights, rays_within(self.beam, calibration.norm)
@@ -146,42 +144,20 @@ class Slices(Rebuilt):
         return self.first.crop.of(square) if self.first.crop else square
 
 
-def slices_of(
-    scans: Sequence[Scan], method: Method, calibration: Calibration | None = None, stack: Stack | None = None
-) -> Slices:
-    """The scans as `method` takes them. With no `calibration`, that of the first one's used views serves."""
-    if not method.suits_cone:
-        scans = [cones.as_fan(scan, "a cone takes inexact steps onto views, by the linear model") for scan in scans]
-    scans = [cones.checked(scan) for scan in scans]
-    scan, is_plain = scans[0], method.is_plain(scans[0])
-    used, held = _split_views(scan.geometry, method.every, ordered=not is_plain)
-    if calibration is None:
-        geometry = replace(scan.geometry, angles=scan.geometry.angles[used])
-        weights = None if scan.weights is None else scan.weights[used]
-        calibration = calibrate(scan.sinogram[used], geometry, weights, scan.square_truth)
-        if scan._origin.decisions and scan._origin.decisions.both_signs:
-            calibration = replace(calibration, sign=0)
-    if is_plain:
-        calibration = replace(calibration, scale=1.0, grid=scan.geometry.size)
-    elif method.prior_for(scan).is_exact:  # a bound that the image does not keep would leave no solution
-        sign = int(calibration.sign > 0 and (scan.truth is None or scan.truth.min() >= 0))
-        calibration = replace(calibration, grid=scan.geometry.size, sign=sign)
-    flipped = not is_plain and calibration.sign < 0 and method.nonnegative is None and method.upper is None
-    model = method.model or scan.model or "linear"
-    return Slices(scans, calibration, model, used, held, flipped, stack, limits.thread_count(method.threads))
-
-
-def _split_views(geometry: Geometry, every: int | None, ordered: bool) -> tuple[Array, Array]:
-    """The views to use, and those held out.
-
-    If `ordered`, each is about a golden angle from the last, whatever their order in the file. Neighbours in
-    angle say nearly the same, and a cyclic sweep through them would do too little to re-centre on.
-    """
+def split_views(geometry: Geometry, every: int | None) -> tuple[Array, Array]:
+    """The views to use, and those held out."""
     views = np.arange(geometry.views)
     used = views[:: every or 1]
     if every and every > 1 and len(used) < 2:
         raise ValueError(f"--every {every} leaves one of the {geometry.views} views; use a smaller one")
-    if ordered:
-        used = used[np.argsort(np.round(geometry.angles[used], 4) % 360, kind="stable")]
-        used = used[np.argsort(np.argsort(np.arange(len(used)) * _GOLDEN % 1))]
     return used, np.setdiff1d(views, used)
+
+
+def in_golden_order(geometry: Geometry, views: Array) -> Array:
+    """The views, each about a golden angle from the last, whatever their order in the file.
+
+    Neighbours in angle say nearly the same, and a cyclic sweep through them would do too little to re-centre on.
+    """
+    by_angle = views[np.argsort(np.round(geometry.angles[views], 4) % 360, kind="stable")]
+    turns = np.arange(len(views)) * _GOLDEN % 1
+    return by_angle[np.argsort(np.argsort(turns))]

@@ -21,8 +21,7 @@ from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.rules import BlindRule, Cyclic, Quantile, Rule, RuleLike, Shuffle
 from ctrecon.sbp.sketches import Row, View
 from ctrecon.sbp.system import System
-from ctrecon.sbp.variants import Variant, as_rule, as_variant
-from ctrecon.scan.scan import Scan
+from ctrecon.sbp.variants import Variant, as_rule, as_variant, options_of
 from ctrecon.support import checks, signatures
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
@@ -72,11 +71,9 @@ class Solver(ABC):
     def prepare(self, problem: Problem) -> bool:
         """Compile the kernels, and fail now if the pairing cannot work. Returns whether it will run as Python."""
 
-    def method_for(self, subject: object, asked: Method) -> Method:
-        """The method, with what depends on the solver filled in."""
-        if self.rule:
-            return asked.changed(Variant(self.rule, self.changes).options)
-        return asked.at_its_best(subject) if self.uses_prior and isinstance(subject, Scan) else asked
+    def asked(self, method: Method) -> Method:
+        """What was asked of all runs, with the changes in this solver's own SPEC."""
+        return method.changed(options_of(self.changes)) if self.changes else method
 
     def interleaves(self, problem: ScanProblem) -> bool:
         """Whether it can solve several slices in one pass."""
@@ -106,23 +103,28 @@ class Solver(ABC):
 class Bregman(Solver):
     """Sketched Bregman projection under a sampling rule."""
 
-    name, uses_prior = "sbp", True
+    name = "sbp"
+    uses_prior = True
 
     def rule_for(self, problem: Problem) -> Rule:
         """The rule that was named, or else the problem's own."""
-        rule, relaxation = self.rule or as_rule(problem.settings.rule), problem.settings.method.relaxation
+        rule = self.rule or as_rule(problem.settings.rule)
+        relaxation = problem.settings.method.relaxation
         return Relaxed(rule, relaxation) if callable(relaxation) else rule
 
     def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
         x, run, picks = self.swept(problem, observer, trial)
         if run.stop == "interrupted" or not problem.settings.prior.finishes:
             return Solved(x, run, picks)
-        began, x = time.perf_counter(), problem.finished(x, observer.task.threads)
+        began = time.perf_counter()
+        x = problem.finished(x, observer.task.threads)
         return Solved(x, replace(run, seconds=run.seconds + time.perf_counter() - began), picks)
 
     def swept(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
         """The run's steps, before the prior finishes the image."""
-        rule, budget, seed = self.rule_for(problem), problem.settings.budget, problem.settings.method.seed + trial
+        rule = self.rule_for(problem)
+        budget = problem.settings.budget
+        seed = problem.settings.method.seed + trial
         system, outer = _started(problem, rule, observer.task.threads).begin(observer.task.threads)
         picker = Picker(system, rule, seed)
         faster = Acceleration(picker, outer) if problem.settings.method.accelerate else None
@@ -151,12 +153,13 @@ class Bregman(Solver):
         return str(Variant(self.rule_for(problem), self.changes))
 
     def label(self, problem: Problem) -> str:
-        prior, changes = problem.settings.prior, self.changes.copy()
+        prior = problem.settings.prior
+        changes = self.changes.copy()
         if problem.settings.method.accelerate:
             changes.pop("accelerate", None)
         name = str(Variant(self.rule_for(problem), changes))
         if not (self.rule or problem.settings.is_plain):
-            name = "SBP, least TV" if prior.is_exact else f"SBP, {prior.title}"
+            name = "SBP, least TV" if problem.settings.regime == "exact" else f"SBP, {prior.title}"
         return f"{name}, accelerated" if problem.settings.method.accelerate else name
 
     def flags(self) -> dict[str, Setting]:
@@ -170,7 +173,8 @@ class FilteredBackProjection(Solver):
 
     def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
         assert isinstance(problem, ScanProblem)
-        began, x = time.perf_counter(), problem.operator.filtered(observer.task.threads)
+        began = time.perf_counter()
+        x = problem.operator.filtered(observer.task.threads)
         return Solved(x, Run(rule=self.name, steps=0, sweeps=0, seconds=time.perf_counter() - began, stop="direct"))
 
     def prepare(self, problem: Problem) -> bool:
@@ -200,7 +204,8 @@ class Classic(Solver):
         return problem.settings.method.budget or driver.Budget(sweeps=self.usual if problem.settings.has_slack else 100)
 
     def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
-        system, budget = self.system(problem.equations(observer.task.threads)), self.budget_for(problem)
+        system = self.system(problem.equations(observer.task.threads))
+        budget = self.budget_for(problem)
         outcome = driver.run(Picker(system, Cyclic()), budget, observer.watch(system, budget))
         return Solved(system.primal(), _run(self.name, outcome))
 
@@ -222,13 +227,17 @@ class Classic(Solver):
 class Sirt(Classic):
     """The simultaneous iterative reconstruction technique."""
 
-    name, system, usual = "sirt", SIRT, 100
+    name = "sirt"
+    system = SIRT
+    usual = 100
 
 
 class Cgls(Classic):
     """Conjugate gradients for least squares."""
 
-    name, system, usual = "cgls", CGLS, 15
+    name = "cgls"
+    system = CGLS
+    usual = 15
 
 
 METHODS: dict[str, type[Solver]] = {solver.name: solver for solver in (Bregman, FilteredBackProjection, Sirt, Cgls)}

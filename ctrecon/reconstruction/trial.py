@@ -14,7 +14,8 @@ from ctrecon.support.thumbnails import thumbnail
 from ctrecon.support.workers import TaskContext
 
 STAGES = (1 / 8, 1 / 4, 1 / 2)  # of the budget
-_FRAMES, _FRAME_SIDE = 12, 192
+_FRAMES = 12
+_FRAME_SIDE = 192
 # With more unknowns a record costs a good part of a sweep, so there are fewer.
 _LARGE = 20_000
 
@@ -51,12 +52,14 @@ class _Recorder(Observer):
     stages: list[Stage] = field(default_factory=list)
 
     def watch(self, system: System, budget: driver.Budget) -> driver.Watch:
-        problem, limit = self.problem, budget.step_limit(system.count)[0]
+        problem = self.problem
+        limit = budget.step_limit(system.count)[0]
         marks = tuple(math.ceil(limit * part) for part in self.at if limit < math.inf)
 
         def record(step: int, seconds: float) -> None:
             x = system.primal()
-            image, errors = problem.image(x), problem.errors(x, quick=step not in marks)[0]
+            image = problem.image(x)
+            errors = problem.errors(x, quick=step not in marks)[0]
             if problem.truth is not None:
                 errors = replace(errors, relative_mse=relative_mse(image, problem.truth))
             for name, value in {"steps": step, "seconds": seconds, **vars(errors)}.items():
@@ -70,7 +73,9 @@ class _Recorder(Observer):
 
         watch = replace(super().watch(system, budget), record=record, marks=marks)
         if problem.summary.columns > _LARGE:
-            watch.points, watch.growth, watch.first = 12, 1.5, math.ceil(min(system.count / 4, limit / 64)) or 1
+            watch.points = 12
+            watch.growth = 1.5
+            watch.first = math.ceil(min(system.count / 4, limit / 64)) or 1
         return watch
 
 
@@ -79,7 +84,9 @@ def run_trial(
 ) -> Trial:
     """Solve and score, with the observations off the clock. The images at the parts `at` of the budget are kept."""
     x, run, picks = solver.solve(problem, recorder := _Recorder(task, problem, at), number)
-    image, run, frames = problem.image(x), replace(run, history=recorder.history), recorder.frames
+    image = problem.image(x)
+    run = replace(run, history=recorder.history)
+    frames = recorder.frames
     if run.stop != "interrupted":  # scoring a large image would hold up the exit
         run = against_truth(replace(run, **vars(problem.errors(x)[0])), image, problem.truth)
     if image.ndim == 2 and run.history:

@@ -1,4 +1,7 @@
-"""A large slice that runs to the automatic stop starts from the pilot run's image. docs/method.md has the reasons."""
+"""A large slice that runs to the automatic stop starts from the pilot run's image, which saves its first sweeps.
+
+With many views a sweep takes long, so the prior takes its steps more often within it.
+"""
 
 from dataclasses import replace
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from ctrecon.reconstruction.settings import PRIOR_CALLS, ScanSettings
 
-_LARGE = 512
+_LARGE = 512  # pixels a side
 _VIEWS = (100, 400)  # few, and many
 _CALLS = (PRIOR_CALLS, 16)  # of the prior in a sweep, for those
 _REACH = (1.0, 2.8)  # times the usual radius, which that many steps on the total variation can cross
@@ -15,14 +18,16 @@ _NOISES = (1.25, 5.0)  # of a ray, in typical values of the image: clean, and no
 
 def warm_settings(settings: ScanSettings) -> ScanSettings | None:
     """The settings for such a start. None if the run is not of that kind, or has other bounds than the pilot had."""
-    slices, method, prior = settings.slices, settings.method, settings.prior
-    is_free, is_large = (
-        method.budget is None and method.upper is None and method.slack in (None, "auto"),
-        slices.lanes == 1 and slices.beam.size >= _LARGE,
-    )
+    slices = settings.slices
+    method = settings.method
+    prior = settings.prior
+    is_free = method.budget is None and method.upper is None and method.slack in (None, "auto")
+    is_large = slices.lanes == 1 and slices.beam.size >= _LARGE
     if prior.pilot is None or not (is_free and is_large and (slices.one_sign or not slices.calibration.sign)):
         return None
-    views, noise, mu = slices.beam.views, slices.calibration.noise, settings.mu
+    views = slices.beam.views
+    noise = slices.calibration.noise
+    mu = settings.mu
     if not prior.weights.texture:
         mu = prior.slack(slices.calibration.column, settings.alpha / _reach(views, noise))
     calls = round(np.interp(views, _VIEWS, _CALLS))

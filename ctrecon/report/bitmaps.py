@@ -17,7 +17,8 @@ from ctrecon.results.record import Panel, Results
 from ctrecon.support.checks import Array
 from ctrecon.support.thumbnails import thumbnail
 
-_FRAME_MS, _LAST_MS = 450, 2_000
+_FRAME_MS = 450
+_LAST_MS = 2_000
 
 
 def data_uri(png: bytes) -> str:
@@ -28,7 +29,8 @@ def data_uri(png: bytes) -> str:
 def bitmap(image: Array, limits: tuple[float, float], cmap: str, side: int) -> str:
     """An image on a window, with at most `side` pixels a side, as a data URI."""
     levels = ((thumbnail(image, side).astype(float) - limits[0]) / (limits[1] - limits[0])).clip(0, 1)
-    picture, out = Image.fromarray(np.round(255 * levels).astype(np.uint8)), io.BytesIO()
+    picture = Image.fromarray(np.round(255 * levels).astype(np.uint8))
+    out = io.BytesIO()
     if cmap != "gray":
         picture.putpalette(matplotlib.colormaps[cmap](np.linspace(0, 1, 256), bytes=True)[:, :3].tobytes())
     picture.save(out, "png")
@@ -45,18 +47,22 @@ def animation(results: Results, layout: Layout) -> bytes:
     moving = [panel for panel in results.panels if panel.frames]
     if not moving:
         raise ValueError("these results have no saved iterates to animate: FBP, volumes and plain vectors keep none")
-    count, pictures = max(len(panel.frame_steps or ()) for panel in moving), []
+    count = max(len(panel.frame_steps or ()) for panel in moving)
+    pictures = []
     still = replace(layout, window=layout.window or window(results), dpi=None, errors=False, zoom=None, profile=None)
     for place in range(count):
-        arrays, panels = dict(results.arrays), []
+        arrays = dict(results.arrays)
+        panels = []
         for panel in moving:
             assert panel.frames and panel.frame_steps
-            frame, unscored = frame_at(panel, place, count), replace(panel, trials=1, **vars(Scores()))
+            frame = frame_at(panel, place, count)
+            unscored = replace(panel, trials=1, **vars(Scores()))
             arrays[panel.image] = arrays[panel.frames][frame]
             panels.append(replace(unscored, remark=f"step {panel.frame_steps[frame]:,}"))
         figure, _ = draw_gallery([Results(replace(results.record, panels=panels), arrays)], still)
         pictures.append(style.raster(figure, layout.dpi or 130).convert("RGB"))
     durations = [_FRAME_MS] * (count - 1) + [_LAST_MS]
-    out, duration = io.BytesIO(), durations if count > 1 else _LAST_MS
+    out = io.BytesIO()
+    duration = durations if count > 1 else _LAST_MS
     pictures[0].save(out, "gif", save_all=True, append_images=pictures[1:], duration=duration, loop=0)
     return out.getvalue()

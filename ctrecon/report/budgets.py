@@ -20,7 +20,8 @@ def budget_rows(results: Results) -> list[list[Tile]]:
     rows = [_row(results, tile, tile.panel) for tile in made if tile.panel and not tile.panel.baseline]
     if not rows or min(map(len, rows)) < 2:
         raise ValueError("these results have no images at earlier budgets: FBP, volumes and plain vectors keep none")
-    beside, width = [tile for tile in made if not tile.panel or tile.panel.baseline], max(map(len, rows))
+    beside = [tile for tile in made if not tile.panel or tile.panel.baseline]
+    width = max(map(len, rows))
     beside = [tile._replace(caption=tile.caption[:1]) for tile in beside]
     return [beside[first : first + width] for first in range(0, len(beside), width)] + rows
 

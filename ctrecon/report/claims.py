@@ -24,7 +24,8 @@ def _claims(name: str, results: Results) -> Iterator[list[Cell]]:
     def ranked(rules: tuple[str, ...], measure: str) -> list[str]:
         return sorted(rules, key=lambda rule: _span(results, rule, measure).median)
 
-    family, problem = name.partition("-")[0], results.record.problem
+    family = name.partition("-")[0]
+    problem = results.record.problem
     if family == "kaczmarz":
         yield _compare(results, "max-distance", "skm", "steps")
         yield _compare(results, "skm", "max-distance", "flops")
@@ -46,7 +47,8 @@ def _span(results: Results, rule: str, measure: str) -> Interval:
 
 
 def _compare(results: Results, first: str, second: str, measure: str, alike: bool = False) -> list[Cell]:
-    one, other = _span(results, first, measure), _span(results, second, measure)
+    one = _span(results, first, measure)
+    other = _span(results, second, measure)
     if alike:
         outcome = "confirmed" if level(one, other) else "not reproduced"
     else:

@@ -18,12 +18,16 @@ from ctrecon.results.record import Panel, Results
 from ctrecon.study.verdict import axis, settling_point
 from ctrecon.support.checks import Array
 
-_POINTS, _FLOOR = 160, 1e-32
+_POINTS = 160
+_FLOOR = 1e-32
 _AFTER = 1.2  # times the cost at which the last rule settles: where a curve ends
 _BOUND_LOOKS: list[dict[str, Any]] = [
-    {"color": grey, "linewidth": 2.2, "alpha": 0.5} for grey in ("#555555", "#AAAAAA")
+    {"color": grey, "linestyle": dashes, "linewidth": 2.2, "alpha": 0.5}
+    for dashes in ("-", "--", ":", "-.")
+    for grey in ("#555555", "#AAAAAA")
 ]
-_ROW, _NARROWEST = 2.0, 2.0
+_ROW = 2.0
+_NARROWEST = 2.0
 
 
 def series(results: Results) -> list[tuple[Panel, list[Run]]]:
@@ -35,7 +39,8 @@ def series(results: Results) -> list[tuple[Panel, list[Run]]]:
 
 def draw_curves(results: Results, layout: Layout) -> Figure:
     """One panel for each cost, stacked if the figure is narrow; or just the one that the layout names."""
-    shown, metric = series(results), results.metric
+    shown = series(results)
+    metric = results.metric
     if not shown:
         raise ValueError("these results have no history to draw: FBP and volumes keep none")
     # A step of SIRT is not one of SBP, but each passes through the data once a sweep.
@@ -53,7 +58,8 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         raise ValueError("--xlim is for one panel; choose it with --against steps, flops or seconds")
     if layout.ylim and layout.ylim[0] <= 0:
         raise ValueError("the error is drawn on a logarithmic scale, so --ylim must start above zero")
-    early = bool(results.record.settings.get("mu")) or "sweeps" in costs  # most happens in the first steps
+    has_slack = any((panel.settings or results.record.settings).get("mu") for panel, _ in shown if not panel.baseline)
+    early = has_slack or "sweeps" in costs  # most happens in the first steps
     across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
     height = len(costs) // across * _ROW if len(costs) > 1 else min(0.6 * layout.width, 1.5 * _ROW)
     figure = Figure(figsize=(layout.width, height), layout="constrained")
@@ -74,10 +80,8 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         _dress(axes, cost, early and not (layout.xlim and layout.xlim[0] <= 0), layout)
     for axes in panels[::across]:
         axes.set_ylabel(METRICS[metric])
-    trials, lines = (
-        max(len(runs) for _, runs in shown),
-        [Line2D([], [], **look) for look in looks],
-    )
+    trials = max(len(runs) for _, runs in shown)
+    lines = [Line2D([], [], **look) for look in looks]
     title = f"median, quartiles and extremes of {trials} trials" if trials > 1 else None
     labels = [_legend(panel) for panel, _ in shown]
     for bound, look in zip(results.bounds, _BOUND_LOOKS, strict=False):
@@ -140,7 +144,8 @@ def _dress(axes: Axes, cost: str, early: bool, layout: Layout) -> None:
         ticker.StrMethodFormatter("{x:g}") if cost in ("seconds", "sweeps") else ticker.EngFormatter(sep="")
     )
     firsts = [np.asarray(line.get_xdata(), float)[1:2] for line in axes.get_lines()]
-    first, last = float(np.concatenate([*firsts, [np.inf]]).min()), axes.dataLim.x1
+    first = float(np.concatenate([*firsts, [np.inf]]).min())
+    last = axes.dataLim.x1
     if early and high / low >= 10 and 0 < first < last / 10:
         formatter = axes.xaxis.get_major_formatter()
         axes.set_xlim(max(first, last / 1e4), 1.2 * last)

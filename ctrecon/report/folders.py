@@ -3,13 +3,13 @@
 import functools
 from pathlib import Path
 
-from ctrecon.report import latex, tables
+from ctrecon.report import tables
 from ctrecon.report.painter import Painter, paint_here
+from ctrecon.report.table_files import TABLE_FORMS, write_forms, write_table
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
 from ctrecon.results.storage import EXTRAS, write_arrays
 
-TABLE_FORMS = (".csv", ".md", ".tex")
 _TABLES = [f"tables/{name}{suffix}" for name in ("scores", "verdict") for suffix in TABLE_FORMS]
 POSSIBLE = (EXTRAS, "extras/truth.tif", "extras/truth.npy", "extras/fbp.tif", *_TABLES)
 
@@ -31,16 +31,3 @@ def fill(results: Results, folder: Path, gif: bool = False, pictures: bool = Tru
     if pictures and results.record.complete:
         for name, content in paint(results, gif).items():
             (folder / name).write_bytes(content)
-
-
-def write_forms(table: tables.Table, stem: Path) -> None:
-    """A table as CSV, Markdown and LaTeX."""
-    stem.parent.mkdir(exist_ok=True)
-    for suffix in TABLE_FORMS:
-        write_table(table, stem.with_suffix(suffix))
-
-
-def write_table(table: tables.Table, path: Path, suffix: str | None = None, width: float = 7.0) -> None:
-    """Write a table in the form that the extension names. LaTeX is fitted to `width` inches, or a page at most."""
-    forms = {".csv": tables.as_csv, ".md": tables.as_markdown, ".tex": lambda table: latex.as_latex(table, width)}
-    path.write_text(forms[suffix or path.suffix](table), encoding="utf-8", errors="replace")

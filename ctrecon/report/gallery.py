@@ -22,9 +22,16 @@ from ctrecon.report.words import alike, short
 from ctrecon.results.record import InspectionSummary, Results
 from ctrecon.support.checks import Array
 
-_MARGIN, _GAP, _BAR, _PLOT_AXIS = 0.05, 0.06, 0.68, 0.42
-_NARROWEST, _WIDEST, _PROFILE = 0.82, 3.4, 0.75
-_ERROR_MAP, _MARK, _WARNING = "RdBu_r", "#F0E442", "#B00020"
+_MARGIN = 0.05
+_GAP = 0.06
+_BAR = 0.68
+_PLOT_AXIS = 0.42
+_NARROWEST = 0.82
+_WIDEST = 3.4
+_PROFILE = 0.75
+_ERROR_MAP = "RdBu_r"
+_MARK = "#F0E442"
+_WARNING = "#B00020"
 _MOST_PIXELS = 8e7
 _GAP_TILE = Tile("", [], np.empty(0), height=0.0)
 
@@ -33,7 +40,10 @@ class _Sheet:
     """A figure that is filled from the top, and whose height is known only at the end."""
 
     def __init__(self, width: float) -> None:
-        self.figure, self.width, self.depth, self.detail = Figure(), width, _MARGIN, 0.0
+        self.figure = Figure()
+        self.width = width
+        self.depth = _MARGIN
+        self.detail = 0.0
         self._placed: list[tuple[Any, tuple[float, ...]]] = []
 
     def axes(self, left: float, top: float, width: float, height: float) -> Axes:
@@ -93,7 +103,10 @@ class _Block:
     _has_difference_bar = False
 
     def __init__(self, sheet: _Sheet, results: Results, layout: Layout) -> None:
-        self.sheet, self.results, self.layout, self.tiles = sheet, results, layout, tiles(results)
+        self.sheet = sheet
+        self.results = results
+        self.layout = layout
+        self.tiles = tiles(results)
         if not results.panels:
             raise ValueError("these results have no finished image to show; run their command again, or --resume it")
         if self.tiles[0].image.ndim == 1:
@@ -157,7 +170,9 @@ class _Block:
         return rows
 
     def _row(self, row: list[Tile], grid: _Grid, first: bool) -> None:
-        sheet, layout, side = self.sheet, self.layout, grid.side
+        sheet = self.sheet
+        layout = self.layout
+        side = grid.side
         titles = [style.wrap(tile.title, side, bold=True) for tile in row]
         sheet.depth += max(map(len, titles)) * LINE + 0.02
         for column, title in enumerate(titles):
@@ -187,7 +202,10 @@ class _Block:
         sheet.depth += max(map(len, captions)) * LINE + 1.5 * _GAP
 
     def _details(self, row: list[Tile], grid: _Grid) -> None:
-        sheet, layout, side, truth = self.sheet, self.layout, grid.side, self.results.truth
+        sheet = self.sheet
+        layout = self.layout
+        side = grid.side
+        truth = self.results.truth
         if layout.errors and any(tile.panel for tile in row):
             height = side * max(tile.height for tile in row)
             for column, tile in enumerate(row):
@@ -245,7 +263,8 @@ class _Block:
 
     def _mark(self, axes: Axes) -> None:
         """The zoomed square and the profile's row, and a scale bar, on the first tile."""
-        layout, problem = self.layout, self.results.record.problem
+        layout = self.layout
+        problem = self.results.record.problem
         if layout.zoom:
             top, left, size = layout.zoom
             axes.add_patch(Rectangle((left - 0.5, top - 0.5), size, size, fill=False, edgecolor=_MARK, linewidth=0.6))
@@ -255,7 +274,8 @@ class _Block:
             extent = problem.size * problem.pixel * self.box[2]
             decade = 10 ** math.floor(math.log10(extent / 3.5))
             length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
-            ends, outline = [0.05, 0.05 + length / extent], patheffects.withStroke(linewidth=2.6, foreground="black")
+            ends = [0.05, 0.05 + length / extent]
+            outline = patheffects.withStroke(linewidth=2.6, foreground="black")
             (bar,) = axes.plot(ends, [0.05, 0.05], transform=axes.transAxes, solid_capstyle="butt")
             bar.set(color="white", linewidth=1.6, path_effects=[outline])
             label = f"{length:g} mm" if length >= 1 else f"{1000 * length:g} µm"
@@ -296,7 +316,8 @@ def _ticks(limits: tuple[float, float]) -> list[float]:
 def draw_sinogram(problem: InspectionSummary, image: Array, layout: Layout) -> Figure:
     """The views in order of angle, with the centre marked."""
     figure = Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained")
-    axes, (low, high) = figure.add_subplot(), problem.angle_range
+    axes = figure.add_subplot()
+    low, high = problem.angle_range
     extent = (-0.5, problem.rays * problem.bin - 0.5, problem.views - 0.5, -0.5)
     shown = axes.imshow(image, cmap=layout.cmap, interpolation="none", aspect="auto", extent=extent)
     axes.axvline(problem.center or 0, color="#D55E00", linewidth=0.7, linestyle="--")

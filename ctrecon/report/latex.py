@@ -14,7 +14,9 @@ _LATEX |= {"\N{MINUS SIGN}": "$-$", "\N{GREEK SMALL LETTER FINAL SIGMA}": r"$\va
 _LIKE_LATIN = {"alpha": "A", "beta": "B", "epsilon": "E", "zeta": "Z", "eta": "H", "iota": "I", "kappa": "K"}
 _LIKE_LATIN |= {"mu": "M", "nu": "N", "omicron": "O", "rho": "P", "tau": "T", "chi": "X"}
 _EXPONENT = re.compile(r"(\d\.\d+)e(-?\d+)")
-_NOWHERE, _AT_BRACKET, _WITHIN_BRACKET = "\n", r" (?=\()", r" (?=\(|to )"
+_NOWHERE = "\n"
+_AT_BRACKET = r" (?=\()"
+_WITHIN_BRACKET = r" (?=\(|to )"
 PAGE = 4.75  # inches: the text of an article
 _GUTTER = 0.25  # inches by which a column of text may be narrower than the figures drawn for it
 _LETTER, _PADDING = 4.3, 6.0  # points, in the table's small type

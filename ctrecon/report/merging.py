@@ -53,7 +53,8 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
     for place, (name, results) in enumerate(parts):
         renamed = {}
         for panel in results.panels:
-            label, taken = panel.label, {other.label for other in joined.panels}
+            label = panel.label
+            taken = {other.label for other in joined.panels}
             if panel.baseline and label in taken:
                 continue
             if every.count(label) > 1:
@@ -72,7 +73,8 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
         record.runs += [replace(run, label=renamed.get(run.label, run.label)) for run in results.record.runs]
     joined.panels.sort(key=lambda panel: not panel.baseline)
     if len({results.record.parameters for _, results in parts}) > 1:
-        record.parameter, record.second_parameter = None, UNSET
+        record.parameter = None
+        record.second_parameter = UNSET
     record.complete = all(results.record.complete for _, results in parts)
     record.trust = next((results.record.trust for _, results in parts if results.record.distrust), record.trust)
     record.repeat = "\n".join(dict.fromkeys(results.record.repeat for _, results in parts))

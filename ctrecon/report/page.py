@@ -19,7 +19,8 @@ _WIPE_PIXELS, _FRAME_PIXELS, _MAP_PIXELS = 1.3e6, 1.0e6, 4e5
 
 def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None, trend: bytes | None) -> str:
     """The report, around the PNGs of the gallery, the curves and the trend."""
-    limits, record = layout.window or window(results), results.record
+    limits = layout.window or window(results)
+    record = results.record
     images = [tile for tile in tiles(results) if tile.image.ndim == 2 and not record.slices]
     moving = [panel for panel in results.panels if panel.frames]
     count = max((len(panel.frame_steps or ()) for panel in moving), default=0)
@@ -67,10 +68,12 @@ def snippet(results: Results, gallery: bytes) -> str:
 
 def _volume(results: Results, limits: tuple[float, float], cmap: str) -> dict[str, object] | None:
     """Its small slices one below the other, from which the page cuts in any direction."""
-    small, problem = results.arrays.get(SMALL_VOLUME), results.record.problem
+    small = results.arrays.get(SMALL_VOLUME)
+    problem = results.record.problem
     if small is None or len(small) < 2 or not isinstance(problem, VolumeSummary):
         return None
-    (first, stop), strip = problem.slices, small.reshape(-1, small.shape[2])
+    first, stop = problem.slices
+    strip = small.reshape(-1, small.shape[2])
     height = float(np.clip((stop - first) * problem.slice_spacing / (problem.size * problem.pixel), 0.05, 4))
     cuts = [{"name": "slice", "first": first, "count": stop - first, "steps": len(small), "height": 1}]
     for name, count, steps in zip(("row", "column"), problem.shape, small.shape[1:], strict=True):

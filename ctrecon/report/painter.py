@@ -54,7 +54,8 @@ def beside() -> Iterator[Painter]:
 
 
 def _start() -> subprocess.Popen[bytes] | None:
-    line, same_packages = [sys.executable, "-P", "-m", __name__], {"PYTHONPATH": os.pathsep.join(sys.path)}
+    line = [sys.executable, "-P", "-m", __name__]
+    same_packages = {"PYTHONPATH": os.pathsep.join(sys.path)}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     try:
         return subprocess.Popen(line, env=os.environ | same_packages, **pipes)  # type: ignore[call-overload]
@@ -64,7 +65,8 @@ def _start() -> subprocess.Popen[bytes] | None:
 
 def _serve() -> None:
     """The helper's life. If the command dies, its input ends, and so does it."""
-    answer, sys.stdout = sys.stdout.buffer, sys.stderr
+    answer = sys.stdout.buffer
+    sys.stdout = sys.stderr
     from ctrecon.report import writing
 
     writing.rehearse()

@@ -1,4 +1,4 @@
-"""A survey's performance profile (Dolan and Moré), and its page."""
+"""A study's performance profile (Dolan and Moré), and its page."""
 
 import io
 
@@ -9,38 +9,35 @@ from matplotlib.lines import Line2D
 
 from ctrecon.report import page, style
 from ctrecon.report.bitmaps import data_uri
-from ctrecon.report.survey import PROFILED
 from ctrecon.report.tables import Table
-from ctrecon.results.survey import Survey
+from ctrecon.results.study import PROFILED, Study
 
 _DPI = 200
 
 
-def pictures(survey: Survey, table: Table, answer: list[str]) -> dict[str, bytes]:
+def pictures(study: Study, table: Table, answer: list[str]) -> dict[str, bytes]:
     """The profile, where two rules can be compared, and the page, by the names of their files."""
     made = {}
-    with style.drawing(row.label for row in survey.standings):
-        figure = draw_profile(survey) if survey.ratios("steps") else None
+    with style.drawing(row.label for row in study.standings):
+        figure = draw_profile(study) if study.ratios("steps") else None
         for form in ("png", "pdf") if figure else ():
             style.save(figure, out := io.BytesIO(), form, _DPI)  # type: ignore[arg-type]
             made[f"profile.{form}"] = out.getvalue()
     html = (
         page.templates()
-        .get_template("survey.html")
-        .render(
-            survey=survey, answer=answer, summary=page.shown(table), profile=figure and data_uri(made["profile.png"])
-        )
+        .get_template("study.html")
+        .render(study=study, answer=answer, summary=page.shown(table), profile=figure and data_uri(made["profile.png"]))
     )
     return made | {"report.html": html.encode(errors="replace")}
 
 
-def draw_profile(survey: Survey) -> Figure:
+def draw_profile(study: Study) -> Figure:
     """For each factor, the share of the problems on which a rule is within that factor of the best."""
-    rules = {row.label: row.rule for row in survey.standings}
+    rules = {row.label: row.rule for row in study.standings}
     looks = dict(zip(rules, style.looks(rules.values()), strict=True))
     figure = Figure(figsize=(7.0, 2.3), layout="constrained")
     for axes, cost in zip(figure.subplots(1, len(PROFILED), sharey=True), PROFILED, strict=True):
-        ratios = survey.ratios(cost)
+        ratios = study.ratios(cost)
         end = 1.3 * max([1.5, *(ratio for own in ratios.values() for ratio in own if ratio < np.inf)])
         for label, own in ratios.items():
             corners = np.unique([1, *(ratio for ratio in own if ratio < np.inf), end])
@@ -54,7 +51,7 @@ def draw_profile(survey: Survey) -> Figure:
         axes.yaxis.set_major_formatter(ticker.PercentFormatter(1))
         style.add_grid(axes)
     figure.axes[0].set_ylabel("problems within that factor")
-    timed = survey.ratios("seconds")
+    timed = study.ratios("seconds")
     labels = [label if label in timed else f"{label} (Python, so not timed)" for label in looks]
     style.add_legend(figure, [Line2D([], [], **look) for look in looks.values()], labels)
     return figure

@@ -28,7 +28,7 @@ def answer(results: Results) -> list[str]:
     if others:
         worst = f"{others[-1]} has {_quality(shown[others[-1]])}"
         lines = [f"At the end, {best} is best, with {_quality(shown[best])}; {worst}."]
-        if shown[others[-1]].is_exact:
+        if shown[others[-1]].equals_truth:
             lines = ["At the end, all are exact."]
     else:
         lines = [f"{best} gives {_quality(shown[best])}."]
@@ -43,7 +43,7 @@ def answer(results: Results) -> list[str]:
 
 
 def _quality(scores: Scores) -> str:
-    if scores.is_exact:
+    if scores.equals_truth:
         return "an exact result"
     if scores.psnr is not None:
         return f"a PSNR of {scores.psnr:.1f} dB"
@@ -52,7 +52,8 @@ def _quality(scores: Scores) -> str:
 
 
 def _of_trends(results: Results) -> Iterator[str]:
-    parameter, score = results.record.parameters[0], trend_score(results)
+    parameter = results.record.parameters[0]
+    score = trend_score(results)
 
     def said(value: float) -> str:
         return short(value) if score != "psnr" else "exact" if value == EXACT_DB else f"{value:.1f} dB"
@@ -77,7 +78,8 @@ def _of_trends(results: Results) -> Iterator[str]:
 
 def verdict_lines(verdict: Verdict) -> list[str]:
     """A heading for the table of the verdict, then what it shows, and last what to use."""
-    trials, goal = verdict.trials, f"To reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
+    trials = verdict.trials
+    goal = f"To reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
     spread = f": median ({'95% interval' if trials >= 9 else 'range'}) of {trials} trials"
     lines = [goal + (spread if trials > 1 else "; with one trial the spread is unknown")]
     lines += [_ranking(cost, tiers) for cost in COSTS if sum(map(len, tiers := _tiers(verdict, cost))) > 1]
@@ -101,7 +103,8 @@ def verdict_lines(verdict: Verdict) -> list[str]:
 
 def _tiers(verdict: Verdict, cost: str) -> list[list[Needs]]:
     """The rules from the least cost up, in groups within which every pair is tied."""
-    tied, tiers = {frozenset(pair) for pair in verdict.ties[cost]}, list[list[Needs]]()
+    tied = {frozenset(pair) for pair in verdict.ties[cost]}
+    tiers = list[list[Needs]]()
     for rule in sorted((rule for rule in verdict.rules if getattr(rule, cost)), key=lambda rule: _median(rule, cost)):
         if tiers and all(frozenset((rule.label, other.label)) in tied for other in tiers[-1]):
             tiers[-1].append(rule)
@@ -127,7 +130,8 @@ def _advice(verdict: Verdict) -> str:
         return "In practice, compile the rules that run as Python before you compare their seconds."
     if not (tiers := _tiers(verdict, "seconds")):
         return "In practice, none of these rules can be told from the others here; give them a larger budget."
-    quickest, mark = _names(tiers[0], "or"), verdict.mark
+    quickest = _names(tiers[0], "or")
+    mark = verdict.mark
     if mark and mark.seconds is not None and mark.error < verdict.target:
         if mark.seconds <= _median(tiers[0][0], "seconds"):
             return (

@@ -104,10 +104,10 @@ class Layout:
 def looks(rules: Iterable[str]) -> list[dict[str, Any]]:
     """The `look` of each line of a plot, with a marker of its own. Two of one colour differ in their dashes too."""
     made = [look(rule) | {"markersize": 3.2, "markeredgewidth": 0.7, "linewidth": 1.1} for rule in rules]
-    for place, (own, marker) in enumerate(zip(made, itertools.cycle(_MARKERS))):
-        is_twin = any(own["color"] == other["color"] for other in made[:place])
-        own["marker"] = marker
-        own |= {"markerfacecolor": "white", "linestyle": (0, (2, 1))} if is_twin else {}
+    for place, (line, marker) in enumerate(zip(made, itertools.cycle(_MARKERS))):
+        is_twin = any(line["color"] == other["color"] for other in made[:place])
+        line["marker"] = marker
+        line |= {"markerfacecolor": "white", "linestyle": (0, (2, 1))} if is_twin else {}
     return made
 
 
@@ -165,7 +165,8 @@ def packed(picture: Image.Image, dpi: float) -> bytes:
 
 def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[str]:
     """Lines no wider than `inches`, broken after a space or a mark where there is one."""
-    font, text = font_manager.FontProperties(weight="bold" if bold else "normal"), " ".join(text.split())
+    font = font_manager.FontProperties(weight="bold" if bold else "normal")
+    text = " ".join(text.split())
     lines: list[str] = []
 
     def fits(part: str) -> bool:
@@ -205,7 +206,8 @@ def _fonts(characters: frozenset[str]) -> list[str]:
         if not lacking:
             break
         if not name.startswith("Last Resort") and (left := _lacking(frozenset(lacking), [name])) != lacking:
-            families, lacking = [*families, name], left
+            families = [*families, name]
+            lacking = left
     return families
 
 

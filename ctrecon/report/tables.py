@@ -154,7 +154,7 @@ def as_csv(table: Table) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     ends = [("", " low", " high") if three else ("",) for three in wide]
-    writer.writerow(heading + end for heading, own in zip(table.headings, ends, strict=True) for end in own)
+    writer.writerow(heading + end for heading, suffixes in zip(table.headings, ends, strict=True) for end in suffixes)
     for row in table.rows:
         values: list[object] = []
         for cell, three in zip(row, wide, strict=True):
@@ -194,8 +194,10 @@ def _score_cells(name: str, rows: list[dict[str, float | None]]) -> list[Cell]:
     pattern = {"psnr": "{:.2f}", "ssim": "{:.3f}", "steps": "{:,.0f}"}.get(name)
     shown = pattern.format if pattern else column_format(value for value in values if value)
     cells = [Cell(short(None) if value is None else shown(value), value) for value in values]
-    exact = [name == "psnr" and Scores(mse=row["mse"], psnr=row["psnr"]).is_exact for row in rows]
-    return [cell._replace(text="exact") if is_exact else cell for cell, is_exact in zip(cells, exact, strict=True)]
+    exact = [name == "psnr" and Scores(mse=row["mse"], psnr=row["psnr"]).equals_truth for row in rows]
+    return [
+        cell._replace(text="exact") if equals_truth else cell for cell, equals_truth in zip(cells, exact, strict=True)
+    ]
 
 
 def span_cells(spans: Sequence[Interval | None]) -> list[Cell]:

@@ -43,7 +43,7 @@ def height_of(image: Array, stated: float | None = None) -> float:
 def caption(scores: Scores) -> list[str]:
     """A line for each score."""
     lines = [] if scores.psnr is None else [f"PSNR {scores.psnr:.1f} dB"]
-    if scores.is_exact:
+    if scores.equals_truth:
         lines = ["exact"]
     if scores.mse is not None:
         lines.append(f"MSE {short(scores.mse, 2)}")
@@ -95,7 +95,8 @@ def object_box(results: Results) -> tuple[float, float, float]:
     image = _of_runs(results)[0] if results.reference is None else results.reference
     if image.shape != (len(image),) * 2 or len(image) < 64 or results.record.slices or results.record.distrust:
         return 0.0, 0.0, 1.0
-    small, (low, high) = np.abs(thumbnail(image, 64)), window(results)
+    small = np.abs(thumbnail(image, 64))
+    low, high = window(results)
     inside = small > 0.06 * max(high, -low)
     if not inside.any():
         return 0.0, 0.0, 1.0

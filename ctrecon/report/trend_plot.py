@@ -1,4 +1,4 @@
-"""trend.png: a score against the parameter that a study varies."""
+"""trend.png: a score against the parameter that a series varies."""
 
 import numpy as np
 from matplotlib import ticker
@@ -20,7 +20,9 @@ def draw_trend(results: Results, layout: Layout) -> Figure:
     if not (shown := trends(results)):
         raise ValueError("a trend needs a list of values, as from --views 8,16,32; these results have none")
     figure = Figure(figsize=(layout.width, min(0.62 * layout.width, 3.0)), layout="constrained")
-    axes, lines, parameter = figure.add_subplot(), [], results.record.parameters[0]
+    axes = figure.add_subplot()
+    lines = []
+    parameter = results.record.parameters[0]
     for trend, look in zip(shown, style.looks(trend.rule for trend in shown), strict=True):
         if np.isnan(trend.values[0]):
             lines.append(axes.axhline(trend.scores[0], color=look["color"], linestyle=look["linestyle"], linewidth=1))

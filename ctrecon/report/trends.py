@@ -1,4 +1,4 @@
-"""How a score changes with the parameter that a study varies: the lines, apart from how they are drawn or told."""
+"""How a score changes with the parameter that a series varies: the lines, apart from how they are drawn or told."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,8 @@ def trend_score(results: Results) -> str:
 
 def trends(results: Results) -> list[Trend]:
     """One for each rule and each baseline, and in a grid for each value of the second parameter."""
-    parameters, score = results.record.parameters, trend_score(results)
+    parameters = results.record.parameters
+    score = trend_score(results)
     lines: dict[str, dict[float, Panel]] = {}
     for panel in results.panels if parameters else ():
         kept = [not (panel.baseline and name in WEIGHT_FLAGS) for name in parameters]
@@ -35,14 +36,15 @@ def trends(results: Results) -> list[Trend]:
         lines.setdefault(", ".join([panel.name, *second]), {})[panel.values[0] if kept[0] else np.nan] = panel
     made = []
     for label, panels in lines.items():
-        values, first = sorted(panels), next(iter(panels.values()))
+        values = sorted(panels)
+        first = next(iter(panels.values()))
         trials: list[Sequence[Scores]] = [results.runs(panels[value].label) or [panels[value]] for value in values]
-        scores = [float(np.median([_score(one, score) for one in own])) for own in trials]
+        scores = [float(np.median([_score(one, score) for one in scored])) for scored in trials]
         made.append(Trend(label, first.rule, first.baseline, values, scores))
     return sorted(made, key=lambda trend: trend.is_baseline)
 
 
 def _score(scores: Scores, name: str) -> float:
     """The PSNR of an exact image is only its rounding, so all of those count alike."""
-    value = EXACT_DB if name == "psnr" and scores.is_exact else getattr(scores, name)
+    value = EXACT_DB if name == "psnr" and scores.equals_truth else getattr(scores, name)
     return np.nan if value is None else value

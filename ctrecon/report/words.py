@@ -51,7 +51,8 @@ def alike(values: Sequence[float]) -> list[str]:
     """Numbers in one format, with the fewest digits that show them all."""
     largest = max(map(abs, values), default=0.0) or 1.0
     power = 0 if 1e-3 <= largest < 1e5 else math.floor(math.log10(largest))
-    scaled, suffix = [value / 10.0**power for value in values], f"e{power}" if power else ""
+    scaled = [value / 10.0**power for value in values]
+    suffix = f"e{power}" if power else ""
     span = (max(scaled, default=0) - min(scaled, default=0)) or 1.0
     digits = next((n for n in range(12) if all(abs(round(value, n) - value) < 1e-3 * span for value in scaled)), 12)
     return [f"{round(value, digits) + 0.0:.{digits}f}{suffix}" for value in scaled]

@@ -12,10 +12,10 @@ from ctrecon.report import style, tables
 from ctrecon.report.bitmaps import animation
 from ctrecon.report.budgets import has_budgets
 from ctrecon.report.curves import draw_curves, series
-from ctrecon.report.folders import TABLE_FORMS, write_table
 from ctrecon.report.gallery import draw_gallery, draw_sinogram
 from ctrecon.report.page import page, snippet, templates
 from ctrecon.report.style import Layout
+from ctrecon.report.table_files import TABLE_FORMS, write_table
 from ctrecon.report.trend_plot import draw_trend
 from ctrecon.results import volumes
 from ctrecon.results.record import GIF, SINOGRAM, InspectionSummary, Results
@@ -58,7 +58,8 @@ def rehearse() -> None:
 
 def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: str | None) -> None:
     """By its extension a figure, a table, a page, a GIF or a volume's stack. `show` is one of _CONTENTS."""
-    suffix, results = path.suffix.lower(), problems[0]
+    suffix = path.suffix.lower()
+    results = problems[0]
     choices = _CONTENTS.get(suffix, ("gallery",))
     show = show and checks.choice(f"content for a {suffix} file:", show, choices)
     if suffix not in FIGURES:
@@ -84,7 +85,8 @@ def figure_of(problems: Sequence[Results], layout: Layout, show: str | None) -> 
     show = checks.choice("figure", show or ("curves" if layout.against or layout.bound else "gallery"), _PICTURES)
     if show in _PLOTS:
         _require_one(problems)
-        figure, dpi = _PLOTS[show](problems[0], layout), float(layout.dpi or 300)
+        figure = _PLOTS[show](problems[0], layout)
+        dpi = float(layout.dpi or 300)
     elif layout.against or layout.bound or layout.xlim or layout.ylim:
         raise ValueError(
             "--against, --bound, --xlim and --ylim are for --show curves or trend; add that, or leave them out"
@@ -145,7 +147,8 @@ def _report(results: Results, layout: Layout) -> dict[str, bytes]:
 
 def _whole_and_light(gallery: Image.Image, dpi: float) -> tuple[bytes, bytes]:
     """The PNG for its own file, and that for the page."""
-    whole, scale = style.packed(gallery, dpi), (_PAGE_PIXELS / gallery.width / gallery.height) ** 0.5
+    whole = style.packed(gallery, dpi)
+    scale = (_PAGE_PIXELS / gallery.width / gallery.height) ** 0.5
     if len(whole) <= _PAGE_BYTES or scale >= 1:
         return whole, whole
     size = (round(scale * gallery.width), round(scale * gallery.height))

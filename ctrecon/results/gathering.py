@@ -1,4 +1,4 @@
-"""From the trials of a study to `Results`. Each entry is shown by its median trial."""
+"""From the trials of an experiment to `Results`. Each entry is shown by its median trial."""
 
 import math
 import re
@@ -21,71 +21,96 @@ from ctrecon.sbp.own.files import rule_files
 from ctrecon.scan import sinograms
 from ctrecon.scan.scan import Scan
 from ctrecon.study.baselines import Baselines
-from ctrecon.study.design import Entry, Study
+from ctrecon.study.experiment import Entry, Experiment
+from ctrecon.study.notes import has_own_prior
 from ctrecon.study.running import Trials
 from ctrecon.study.verdict import MARK, ranking_metric
 from ctrecon.support.notes import Note
+from ctrecon.support.signatures import Setting
 from ctrecon.support.thumbnails import thumbnail
 
 T = TypeVar("T")
 _MAP_SIDE = 360
 _UNSOLVED = 0.5  # a residual
-UNSOLVED = "unsolved"  # the topic of that warning
 
 
-def file_of(study: Study, place: int) -> str:
+def file_of(experiment: Experiment, place: int) -> str:
     """Where the image of an entry is saved."""
-    summary = study.entries[place].problem.summary
+    summary = experiment.entries[place].problem.summary
     suffix = ".npy" if isinstance(summary, SystemSummary) and not summary.order else ".tif"
-    if study.command != "compare" and not study.parameters:
+    if experiment.command != "compare" and not experiment.parameters:
         return "image.tif" if suffix == ".tif" else "x.npy"
-    names = [entry.label if entry.values else entry.name for entry in study.entries]
-    if study.command != "compare":
-        names = [f"{entry.solver.rule_name(entry.problem)}, {entry.label}" for entry in study.entries]
+    names = [entry.label if entry.values else entry.name for entry in experiment.entries]
+    if experiment.command != "compare":
+        names = [f"{entry.solver.rule_name(entry.problem)}, {entry.label}" for entry in experiment.entries]
     slugs = [re.sub(r"[^\w=.+-]+", "_", name).strip("._")[:80] or "rule" for name in names]
     clash = [slug.lower() for slug in slugs].count(slugs[place].lower()) > 1
     return f"images/{slugs[place]}_{place + 1}{suffix}" if clash else f"images/{slugs[place]}{suffix}"
 
 
-def gather(study: Study, done: Trials, baselines: Baselines = (), pictured: Trials | None = None) -> Results:
-    """The results of a study. The pictures are chosen from `pictured`, by default from all trials."""
-    _, _, solver, first, _ = study.entries[0]
-    settings = solver.recorded(first) | ({"trials": study.trials} if solver.uses_prior else {})
+def gather(experiment: Experiment, done: Trials, baselines: Baselines = (), pictured: Trials | None = None) -> Results:
+    """The results of an experiment. The pictures are chosen from `pictured`, by default from all trials."""
+    entries = experiment.entries
+    first = entries[0].problem
     record = Record(
-        command=study.command, repeat=study.repeat, problem=first.summary, settings=settings, assumptions=study.notes
+        command=experiment.command,
+        repeat=experiment.repeat,
+        problem=first.summary,
+        settings=_common_settings(experiment),
+        assumptions=list(experiment.notes),
+        rule_files=rule_files(entry.solver.rule for entry in entries) or UNSET,
     )
-    record.rule_files = rule_files(entry.solver.rule for entry in study.entries) or UNSET
-    results, (record.parameter, record.second_parameter) = Results(record), _pair(study.parameters)
+    record.parameter, record.second_parameter = _pair(experiment.parameters)
     for (place, number), trial in sorted(done.items()):
-        entry = study.entries[place]
-        record.runs.append(replace(_labelled(trial.run, entry), trial=number))
+        record.runs.append(replace(_labelled(trial.run, entries[place]), trial=number))
     finished = [run for run in record.runs if run.stop != "interrupted"]
+    record.complete = len(finished) == experiment.trials * len(entries)
     if labels := list(dict.fromkeys(run.label for run in record.runs if run.no_solution)):
         text = f"{'; '.join(labels)}: {NO_SOLUTION}; try --slack auto"
-        record.assumptions = [*record.assumptions, Note("acceleration", text, "warning")]
-    if study.command == "solve":
-        record.assumptions = [*record.assumptions, *_if_too_slow(finished, first)]
-    record.complete = len(finished) == study.trials * len(study.entries)
-    if truths := [entry.problem.truth for entry in study.entries if entry.problem.truth is not None]:
+        record.assumptions.append(Note("acceleration", text, "warning"))
+    if experiment.command == "solve":
+        record.assumptions += _if_too_slow(finished, first)
+    results = Results(record)
+    if truths := [entry.problem.truth for entry in entries if entry.problem.truth is not None]:
         record.truth = "extras/truth.tif" if truths[0].ndim == 2 else "extras/truth.npy"
         results.arrays[record.truth] = as_saved(max(truths, key=len))
     add_baselines(results, baselines)
-    for place, entry in enumerate(study.entries):
-        if own := {number: trial for (owner, number), trial in (pictured or done).items() if owner == place}:
-            number = _median({number: trial.run for number, trial in own.items()}, ranking_metric(finished))
-            panel = _panel(results, entry, own[number], file_of(study, place))
-            own_settings = entry.problem.settings.recorded() if study.parameters or entry.solver.changes else None
-            if entry.solver.uses_prior and entry.solver.rule is None and entry.problem.settings.prior.is_exact:
-                panel = replace(panel, former_rule="skm")
-            record.panels.append(replace(panel, trial=number, trials=len(own), settings=own_settings))
+    for place in range(len(entries)):
+        if trials := {number: trial for (owner, number), trial in (pictured or done).items() if owner == place}:
+            record.panels.append(_median_panel(results, experiment, place, trials, ranking_metric(finished)))
     order = first.summary.order if isinstance(first.summary, SystemSummary) else None
-    if study.command == "solve" and order and not study.parameters and done:
+    if experiment.command == "solve" and order and len(entries) == 1 and done:
         results.arrays["x.npy"] = done[0, 0].image.ravel("F" if order == "F" else "C")
     if isinstance(first, ScanProblem):
         add_sinogram(results, first.slices.first)
-        results.add_checks(first.slices.first, _trust(study, done, first))
+        results.add_checks(first.slices.first, _trust(experiment, done, first))
     results.judge()
     return results
+
+
+def _common_settings(experiment: Experiment) -> dict[str, Setting]:
+    """The settings in the first case. One in which the methods differ is None; each run has its own."""
+    firsts = [entry for entry in experiment.entries if entry.values == experiment.entries[0].values]
+    every = [entry.solver.recorded(entry.problem) for entry in firsts]
+    common: dict[str, Setting] = {}
+    for name in (name for settings in every for name in settings):
+        values = {settings.get(name) for settings in every}
+        common[name] = values.pop() if len(values) == 1 else None
+    if any(entry.solver.uses_prior for entry in firsts):
+        common["trials"] = experiment.trials
+    return common
+
+
+def _median_panel(results: Results, experiment: Experiment, place: int, trials: dict[int, Trial], metric: str) -> Panel:
+    """The panel of an entry, which shows the trial whose error is in the middle."""
+    entry = experiment.entries[place]
+    number = _median({number: trial.run for number, trial in trials.items()}, metric)
+    panel = _panel(results, entry, trials[number], file_of(experiment, place))
+    if entry.solver.uses_prior and entry.solver.rule is None and entry.problem.settings.regime == "exact":
+        panel = replace(panel, former_rule="skm")
+    if has_own_prior(entry, experiment.entries):
+        panel = replace(panel, remark=entry.problem.settings.prior.title)
+    return replace(panel, trial=number, trials=len(trials))
 
 
 def add_baselines(results: Results, baselines: Baselines) -> None:
@@ -103,7 +128,8 @@ def add_baselines(results: Results, baselines: Baselines) -> None:
 def add_sinogram(results: Results, scan: Scan) -> None:
     """A small copy, with the views in order of angle."""
     ordered = sinograms.filled(scan.sinogram)[np.argsort(scan.geometry.angles, kind="stable")]
-    results.record.sinogram, results.arrays[SINOGRAM] = SINOGRAM, thumbnail(ordered, _MAP_SIDE)
+    results.record.sinogram = SINOGRAM
+    results.arrays[SINOGRAM] = thumbnail(ordered, _MAP_SIDE)
 
 
 def _if_too_slow(runs: list[Run], problem: Problem) -> list[Note]:
@@ -112,7 +138,7 @@ def _if_too_slow(runs: list[Run], problem: Problem) -> list[Note]:
     if problem.settings.method.budget or residual < _UNSOLVED:
         return []
     cure = "an ill-conditioned system needs more --steps, or larger ones such as --sketch block:size=64"
-    return [Note(UNSOLVED, f"x is not a solution yet, as its residual is {residual:.2g}; {cure}", "warning")]
+    return [Note("unsolved", f"x is not a solution yet, as its residual is {residual:.2g}; {cure}", "warning")]
 
 
 def _pair(items: tuple[T, ...]) -> tuple[T | None, T | UnsetType]:
@@ -122,16 +148,17 @@ def _pair(items: tuple[T, ...]) -> tuple[T | None, T | UnsetType]:
 
 def _labelled(run: Run, entry: Entry) -> Run:
     value, second_value = _pair(entry.values)
-    return replace(run, label=entry.label, value=value, second_value=second_value)
+    settings = entry.solver.recorded(entry.problem)
+    return replace(run, label=entry.label, value=value, second_value=second_value, settings=settings)
 
 
-def _trust(study: Study, done: Trials, first: ScanProblem) -> Trust | None:
+def _trust(experiment: Experiment, done: Trials, first: ScanProblem) -> Trust | None:
     """The trust, judged by the run that fits best. That some rules do badly in a comparison is no fault."""
     if not done:
-        return study.trust
+        return experiment.trust
     (place, _), best = min(done.items(), key=lambda item: item[1].run.residual or 0)
-    method = study.entries[place].problem.settings.method
-    return of_image(study.trust, not best.image.any(), best.run, first.slices.first, method)
+    method = experiment.entries[place].problem.settings.method
+    return of_image(experiment.trust, not best.image.any(), best.run, first.slices.first, method)
 
 
 def _median(runs: dict[int, Run], metric: str) -> int:
@@ -142,12 +169,11 @@ def _median(runs: dict[int, Run], metric: str) -> int:
 
 def _panel(results: Results, entry: Entry, trial: Trial, image: str) -> Panel:
     """The panel of a trial, whose arrays are added to `results`."""
-    run, truth = _labelled(trial.run, entry), entry.problem.truth
+    run = _labelled(trial.run, entry)
+    truth = entry.problem.truth
     shared = {name: getattr(run, name) for name in (*SCORES, "seconds", "label", "rule", "value", "second_value")}
-    panel, results.arrays[image] = (
-        Panel(name=entry.name, image=image, refresh=run.refresh, **shared),
-        as_saved(trial.image),
-    )
+    panel = Panel(name=entry.name, image=image, refresh=run.refresh, settings=run.settings, **shared)
+    results.arrays[image] = as_saved(trial.image)
     if truth is not None and results.truth is not None and truth.shape != results.truth.shape:
         results.arrays[name := f"extras/truth-{len(truth)}.tif"] = as_saved(truth)
         panel = replace(panel, truth=name)

@@ -91,7 +91,7 @@ class Panel(Scores):
 
     @property
     def values(self) -> tuple[float, ...]:
-        """Its values of the parameters that a study varies."""
+        """Its values of the parameters that a series varies."""
         return tuple(value for value in (self.value, self.second_value) if isinstance(value, int | float))
 
 
@@ -163,7 +163,7 @@ class Record:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The flags, without their dashes, that a study varies."""
+        """The flags, without their dashes, that a series varies."""
         return tuple(name for name in (self.parameter, self.second_parameter) if name)
 
     @property
@@ -234,7 +234,8 @@ class Results:
         if scan._origin.decisions and not scan._origin.simulated:
             self.record.decisions = scan._origin.decisions
         if scan._origin.removed is not None:
-            self.record.removed, self.arrays["removed"] = "removed", scan._origin.removed
+            self.record.removed = "removed"
+            self.arrays["removed"] = scan._origin.removed
 
     def judge(self) -> None:
         """Set the verdict, from the runs of the panels, if those are rules on one problem."""

@@ -10,8 +10,9 @@ _NAMING = ("label", "rule", "trial", "value", "second_value")
 
 
 def of_runs(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    """A row for each run, without its history."""
-    return [_names(run) | {name: value for name, value in plain(run).items() if name != "history"} for run in runs]
+    """A row for each run, without its settings and its history."""
+    flat = ({name: value for name, value in plain(run).items() if not isinstance(value, dict)} for run in runs)
+    return [_names(run) | values for run, values in zip(runs, flat, strict=True)]
 
 
 def of_histories(runs: Sequence[Run]) -> list[dict[str, Any]]:

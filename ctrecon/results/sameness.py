@@ -3,7 +3,7 @@
 import numpy as np
 
 import phantoms
-from ctrecon.reconstruction.runs import ScanSummary
+from ctrecon.reconstruction.runs import ScanSummary, fingerprints_of
 from ctrecon.results.record import Record, Results
 from ctrecon.scan.options import SIDES, ScanOptions
 from ctrecon.support import signatures
@@ -17,13 +17,8 @@ def have_same_data(one: Results, other: Results) -> bool:
         return False
     if one.cases != other.cases:
         return False
-    return bool(_fingerprints(one.record) & _fingerprints(other.record)) or _are_one_simulation(one, other)
-
-
-def _fingerprints(record: Record) -> set[str]:
-    problem = record.problem
-    of_data = problem.data_fingerprint if isinstance(problem, ScanSummary) else None
-    return {digest for digest in (problem.fingerprint, of_data) if digest}
+    shared = fingerprints_of(one.record.problem) & fingerprints_of(other.record.problem)
+    return bool(shared) or _are_one_simulation(one, other)
 
 
 def _are_one_simulation(one: Results, other: Results) -> bool:
@@ -36,7 +31,8 @@ def _are_one_simulation(one: Results, other: Results) -> bool:
 
 def _recipe(record: Record) -> tuple[object, ...] | None:
     """All that makes the scan of a built-in phantom; None for data that come from anywhere else."""
-    problem, line = record.problem, signatures.parse_command_line(record.repeat)
+    problem = record.problem
+    line = signatures.parse_command_line(record.repeat)
     is_phantom = all(argument == problem.name for argument in line.arguments) and problem.name in phantoms.NAMES
     if not (isinstance(problem, ScanSummary) and is_phantom) or line.options.keys() & SIDES:
         return None

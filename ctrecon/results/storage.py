@@ -119,7 +119,8 @@ def _array_names(record: Record) -> list[str]:
 
 def _check_sizes(results: Results) -> None:
     for panel in results.panels:
-        image, truth = results.arrays[panel.image], results.arrays[panel.truth] if panel.truth else results.truth
+        image = results.arrays[panel.image]
+        truth = results.arrays[panel.truth] if panel.truth else results.truth
         if image.ndim not in (1, 2) or not image.size or (truth is not None and image.shape != truth.shape):
             raise ValueError(f"{panel.image} has the wrong shape, {image.shape}")
         if panel.frames and len(results.arrays[panel.frames]) != len(panel.frame_steps or ()):

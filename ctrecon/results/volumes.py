@@ -25,7 +25,8 @@ from ctrecon.support.signatures import Setting
 from ctrecon.support.thumbnails import thumbnail
 
 _CUT_SLICES, _CUT_SIDE = 256, 640  # the cuts in the gallery are never larger
-_SMALL_SLICES, _SMALL_SIDE = 96, 128
+_SMALL_SLICES = 96
+_SMALL_SIDE = 128
 _MONTAGE = 12  # slices
 _CURE = "use the same as before, or start again with --overwrite in place of --resume"
 
@@ -137,7 +138,8 @@ def pooled(runs: list[SliceRun], rule: str, data_range: float, side_by_side: int
         square = mean([error and error**2 for error in errors], [run.energy + 1e-300 for run in runs])
         return square and square**0.5
 
-    mse, power = mean([run.mse for run in runs]), mean([run.truth_power for run in runs])
+    mse = mean([run.mse for run in runs])
+    power = mean([run.truth_power for run in runs])
     stops = [run.stop for run in runs]
     return Run(
         rule=rule,
@@ -156,8 +158,10 @@ def pooled(runs: list[SliceRun], rule: str, data_range: float, side_by_side: int
 
 def add_cuts(results: Results, problem: VolumeSummary, path: Path) -> None:
     """Three cuts through the middle, and a small copy of the whole, from the saved slices."""
-    slices, (row, column) = range(*problem.slices), (slice(side // 2, side // 2 + 1) for side in problem.shape)
-    middle, stride = slices[len(slices) // 2], -(-len(slices) // _CUT_SLICES)
+    slices = range(*problem.slices)
+    row, column = (slice(side // 2, side // 2 + 1) for side in problem.shape)
+    middle = slices[len(slices) // 2]
+    stride = -(-len(slices) // _CUT_SLICES)
     stored = [open_file(path / slice_name(index)).arrays[ONLY] for index in slices[::stride]]
     depth = len(slices) * problem.slice_spacing / (problem.size * problem.pixel)
     cuts = [
@@ -168,14 +172,18 @@ def add_cuts(results: Results, problem: VolumeSummary, path: Path) -> None:
     some = stored[:: -(-len(stored) // _SMALL_SLICES)]
     results.arrays[SMALL_VOLUME] = np.array([thumbnail(one.read(), _SMALL_SIDE) for one in some])
     for axis, index, image, height in cuts:
-        name, label, rule = f"cut_{axis}", f"{axis} {index}", results.record.runs[0].rule
+        name = f"cut_{axis}"
+        label = f"{axis} {index}"
+        rule = results.record.runs[0].rule
         results.arrays[name] = thumbnail(image, _CUT_SIDE)
         results.panels.append(Panel(label=label, name=label, rule=rule, image=name, height=height))
 
 
 def with_slices(results: Results, indices: Sequence[int] | None) -> Results:
     """A volume with these slices as its panels, at full resolution; by default a dozen, evenly spread."""
-    folder, slices, rule = _saved(results), results.record.slices, results.record.runs[0].rule
+    folder = _saved(results)
+    slices = results.record.slices
+    rule = results.record.runs[0].rule
     if indices is None:
         count = min(len(slices), _MONTAGE)
         indices = [slices[(2 * k + 1) * len(slices) // (2 * count)] for k in range(count)]
@@ -188,7 +196,8 @@ def with_slices(results: Results, indices: Sequence[int] | None) -> Results:
 
 def write_stack(results: Results, path: Path) -> None:
     """All the slices as one calibrated TIFF, with one of them in memory at a time."""
-    folder, slices = _saved(results), results.record.slices
+    folder = _saved(results)
+    slices = results.record.slices
     images = (open_file(folder / slice_name(index)).arrays[ONLY].read() for index in slices)
     write_image(path, images, results.record.problem, len(slices))
 

@@ -31,7 +31,8 @@ class Acceleration:
     """
 
     def __init__(self, picker: Picker, inner: OuterLoop | None = None) -> None:
-        system, rule = picker.system, picker.rule
+        system = picker.system
+        rule = picker.rule
         if picker.after_step:
             raise ValueError(
                 f"the rule {rule} moves the iterate itself, so its moves are no equations; do not accelerate it"
@@ -41,7 +42,8 @@ class Acceleration:
         self._z, self._y, slack = system.variables
         self._slack = slack.ravel()
         self._has_slack = bool(slack.any())
-        dtype, unknowns = self._z.dtype, self._z.size
+        dtype = self._z.dtype
+        unknowns = self._z.size
         needed = dtype.itemsize * (MOVES + 8.0) * (unknowns + slack.size)
         limits.require_memory(needed, "keeping the last moves", "leave out --accelerate")
         self._precision = float(np.finfo(dtype).eps)
@@ -151,14 +153,18 @@ class Acceleration:
 
     def _projected(self, misfit: Array, count: int) -> Array:
         """Set the shifts of z and y that project onto the first `count` moves, and return each move's factor."""
-        moves, potential, slope = self._moves[:count], self._system.potential, np.empty(count)
+        moves = self._moves[:count]
+        potential = self._system.potential
+        slope = np.empty(count)
         subspace.products(self._steps[:count], misfit.astype(moves.dtype, copy=False), slope)
-        slack_gram, z = np.ascontiguousarray(self._slack_gram[:count, :count]), np.ascontiguousarray(self._z).ravel()
+        slack_gram = np.ascontiguousarray(self._slack_gram[:count, :count])
+        z = np.ascontiguousarray(self._z).ravel()
         if isinstance(potential, Separable):
             shape = subspace.Shrinkage(float(potential.lam), *potential.box)
             factors, flops = subspace.project(moves, z, shape, (slope, slack_gram), self._curvature, self._shift)
         else:
-            x, flops = potential.conjugate_gradient(z), 20.0 * count * len(z)
+            x = potential.conjugate_gradient(z)
+            flops = 20.0 * count * len(z)
 
             def descent(c: Array) -> Array:
                 return -(moves @ (potential.conjugate_gradient(z + c @ moves) - x) + slope + slack_gram @ c)

@@ -25,7 +25,7 @@ class Piece(NamedTuple):
     """One sketch S, on the columns and rows of A that it reaches.
 
     `M` is S'A there, and `mix` is S'. The rows of W [M, S' sqrt(slack)] are orthonormal, so that
-    W'W is the pseudo-inverse in the paper's H, and `give` is W S' slack S W'.
+    W'W is the pseudo-inverse in the paper's H, and `slack_gram` is W S' slack S W'.
     """
 
     columns: Array
@@ -33,14 +33,15 @@ class Piece(NamedTuple):
     M: Any
     mix: Any
     W: Array
-    give: Array
+    slack_gram: Array
 
 
 class SketchedMatrix:
     """A matrix with its sketches, each factored once. Any number of systems may share it."""
 
     def __init__(self, A: scipy.sparse.csr_array, sketch: Sketch, slack: Array) -> None:
-        self.A, self.slack = A, slack
+        self.A = A
+        self.slack = slack
         self.mix, self.cuts = sketch.stack(A.shape[0])
         sizes = np.diff(self.cuts).astype(float)
         filled = 12.0 * A.nnz if scipy.sparse.issparse(self.mix) else 8.0 * self.mix.shape[0] * A.shape[1]
@@ -68,24 +69,30 @@ class SketchedMatrix:
         return np.bincount(owners, (whitening @ sketched) ** 2, len(self.pieces)).astype(float)
 
     def _factor(self, part: slice) -> Piece:
-        (columns, M), (rows, mix) = _support(self.M[part]), _support(self.mix[part])
-        give = _dense((mix * self.slack[rows]) @ mix.T)
-        gram = _dense(M @ M.T) + give
+        columns, M = _support(self.M[part])
+        rows, mix = _support(self.mix[part])
+        slack_gram = _dense((mix * self.slack[rows]) @ mix.T)
+        gram = _dense(M @ M.T) + slack_gram
         # Scaled to a unit diagonal first, so that a short row is not mistaken for a dependent one.
         scale = np.divide(1, np.sqrt(gram.diagonal()), out=np.zeros(len(gram)), where=gram.diagonal() > 0)
         values, vectors = np.linalg.eigh(gram * scale * scale[:, None])
         kept = values > 1e-13 * len(gram) * max(values[-1], 1)
         W = (vectors[:, kept] / np.sqrt(values[kept])).T * scale
-        return Piece(columns, rows, M, mix, W, W @ give @ W.T)
+        return Piece(columns, rows, M, mix, W, W @ slack_gram @ W.T)
 
 
 class BlockSystem(System):
     """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
 
     def __init__(self, matrix: SketchedMatrix, b: Array, potential: Potential, exact: bool, relaxation: float) -> None:
-        self.matrix, self.b, self.potential, self.norms = matrix, b, potential, matrix.norms
-        self._exact, self.relaxation = exact, relaxation
-        self.z, self._y = np.zeros(matrix.A.shape[1]), np.zeros(len(b))
+        self.matrix = matrix
+        self.b = b
+        self.potential = potential
+        self.norms = matrix.norms
+        self._exact = exact
+        self.relaxation = relaxation
+        self.z = np.zeros(matrix.A.shape[1])
+        self._y = np.zeros(len(b))
         self._inverses: dict[int, Array] = {}
         self.moved()
 
@@ -132,23 +139,27 @@ class BlockSystem(System):
 
     def _dual_step(self, index: int) -> Array:
         """The y that minimises f*(z - A'S W'y) + <W S'b, y>, with the slack's share of both."""
-        piece, potential = self.matrix.pieces[index], self.potential
+        piece = self.matrix.pieces[index]
+        potential = self.potential
         misfit = self._misfit(piece)
         # The dual's curvature is at most the inverse of this, so a step of this length is always safe.
-        safe = min(potential.modulus, 1.0) if piece.give.any() else potential.modulus
+        safe = min(potential.modulus, 1.0) if piece.slack_gram.any() else potential.modulus
         if not self._exact or (isinstance(potential, Separable) and potential.quadratic):
             return safe * misfit
         if isinstance(potential, BNorm):
             if index not in self._inverses:
                 spread = np.zeros((len(self.z), len(piece.W)))
                 spread[piece.columns] = piece.M.T @ piece.W.T
-                self._inverses[index] = np.linalg.inv(spread.T @ potential.conjugate_gradient(spread) + piece.give)
+                self._inverses[index] = np.linalg.inv(
+                    spread.T @ potential.conjugate_gradient(spread) + piece.slack_gram
+                )
             return self._inverses[index] @ misfit
         return newton.minimise(*self._dual_problem(piece), misfit, safe)
 
     def _dual_problem(self, piece: Piece) -> tuple[Callable[[Array], Array], Callable[[Array], Array] | None, float]:
         """The dual's negative gradient, its Hessian where that is known, and the size of rounding errors."""
-        potential, z = self.potential, self.z[piece.columns]
+        potential = self.potential
+        z = self.z[piece.columns]
 
         def primal_at(y: Array) -> Array:
             moved = z - piece.M.T @ (piece.W.T @ y)
@@ -159,7 +170,7 @@ class BlockSystem(System):
             return potential.conjugate_gradient(whole)[piece.columns]
 
         def misfit_at(y: Array) -> Array:
-            return self._misfit(piece, primal_at(y)) - piece.give @ y
+            return self._misfit(piece, primal_at(y)) - piece.slack_gram @ y
 
         rounding = 1e-15 * (np.linalg.norm(z) + np.linalg.norm(self._misfit(piece, np.zeros(len(z)))))
         if not isinstance(potential, Separable):
@@ -168,7 +179,7 @@ class BlockSystem(System):
         def hessian_at(y: Array) -> Array:
             x = primal_at(y)
             free = piece.M[:, (x > potential.box[0]) & (x < potential.box[1]) & ((x != 0) | (potential.lam == 0))]
-            return piece.W @ _dense(free @ free.T) @ piece.W.T + piece.give
+            return piece.W @ _dense(free @ free.T) @ piece.W.T + piece.slack_gram
 
         return misfit_at, hessian_at, float(rounding)
 

@@ -125,20 +125,26 @@ def _iterations(A: scipy.sparse.csr_array) -> int:
 
 def _held_errors(A: scipy.sparse.csr_array, b: Array, held: Array, slacks: Array) -> Array:
     """The squares [slack, equation], for every slack at once by Golub and Kahan's bidiagonalisation."""
-    used, others, size = A[~held], A[held], float(np.linalg.norm(b[~held]))
-    left, right, below = b[~held] / (size or 1), np.zeros(A.shape[1]), 0.0
-    diagonals, seen = list[tuple[float, float]](), []
+    used = A[~held]
+    others = A[held]
+    size = float(np.linalg.norm(b[~held]))
+    left = b[~held] / (size or 1)
+    right = np.zeros(A.shape[1])
+    below = 0.0
+    diagonals = list[tuple[float, float]]()
+    seen = []
     for _ in range(min(_iterations(A) // 2, 2 * min(used.shape))):
         right = used.T @ left - below * right
-        if (own := float(np.linalg.norm(right))) <= 1e-12 * (diagonals[0][0] if diagonals else 0):
+        if (diagonal := float(np.linalg.norm(right))) <= 1e-12 * (diagonals[0][0] if diagonals else 0):
             break
-        left = used @ (right := right / own) - own * left
-        diagonals.append((own, below := float(np.linalg.norm(left))))
+        left = used @ (right := right / diagonal) - diagonal * left
+        diagonals.append((diagonal, below := float(np.linalg.norm(left))))
         seen.append(others @ right)
         left /= below or 1
     if not seen:
         return np.zeros((len(slacks), int(held.sum())))
-    small, places = np.zeros((len(seen) + 1, len(seen))), np.arange(len(seen))
+    small = np.zeros((len(seen) + 1, len(seen)))
+    places = np.arange(len(seen))
     small[places, places], small[places + 1, places] = np.transpose(diagonals)
     lefts, values, rights = np.linalg.svd(small, full_matrices=False)
     factors = size * lefts[0] * values / (values**2 + slacks[:, None])

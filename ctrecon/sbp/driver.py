@@ -113,7 +113,10 @@ def run(picker: Picker, budget: Budget, watch: Watch, outer: OuterLoop | None = 
     """Drive a system with a rule. The picks depend on the picker's seed alone, never on timing or on `watch`."""
     system = picker.system
     limit, limit_name = budget.step_limit(system.count)
-    step, seconds, batch, recorded = 0, 0.0, 1, 0
+    step = 0
+    seconds = 0.0
+    batch = 1
+    recorded = 0
     stop = None
     judged = bool(outer and outer.judges)
     if not judged and (residual := system.residual()) <= (budget.tol or 0):
@@ -145,7 +148,8 @@ def run(picker: Picker, budget: Budget, watch: Watch, outer: OuterLoop | None = 
         time_left = (budget.seconds or math.inf) - seconds
         batch = int(max(1, min(min(_BATCH_SECONDS, time_left) / pace, 16 * batch, _LARGEST_BATCH)))
         if watch.record and record_due <= step < limit:
-            recorded, record_due = step, watch.next_due(step, limit)
+            recorded = step
+            record_due = watch.next_due(step, limit)
             if watch.record(step, seconds):
                 stop = stop or "callback"
         if watch.progress:

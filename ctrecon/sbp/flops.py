@@ -36,7 +36,9 @@ def flops_per_step(rule: RuleLike, m: int, n: int, *, sparse: bool = True) -> fl
     >>> ctrecon.theory.flops_per_step("max-distance", 300, 200, sparse=False)
     700.0
     """
-    chosen, m, n = as_rule(rule)._for_trial(), checks.whole("m", m), checks.whole("n", n)
+    chosen = as_rule(rule)._for_trial()
+    m = checks.whole("m", m)
+    n = checks.whole("n", n)
     step = 4 * n + (17 * n + n * math.log(n) if sparse else 0.0)
     if (declared := getattr(chosen, "flops", None)) is not None:
         return step + checks.number("a rule's flops", declared(m, n) if callable(declared) else declared, 0)

@@ -25,7 +25,8 @@ def minimise(
     The Hessian may be singular, so it is damped, and every step ends in a line search. Where there is no
     minimum, the result is the safe step.
     """
-    y, slope = np.zeros(len(first)), first
+    y = np.zeros(len(first))
+    slope = first
     start = float(np.linalg.norm(first))
     for _ in range(_ROUNDS):
         size = float(np.linalg.norm(slope))
@@ -50,16 +51,22 @@ def _differences(descent: Callable[[Array], Array], y: Array, slope: Array, widt
 def _search(descent: Callable[[Array], Array], y: Array, direction: Array, slope: Array) -> tuple[float, Array]:
     """A length at which the rate of descent along `direction` has nearly vanished, and the descent there."""
     initial = float(slope @ direction)
-    low, low_rate, high, high_rate, length = 0.0, initial, np.inf, 0.0, 1.0
+    low = 0.0
+    low_rate = initial
+    high = np.inf
+    high_rate = 0.0
+    length = 1.0
     for attempt in range(_SEARCH_ROUNDS):
         slope = descent(y + length * direction)
         rate = float(slope @ direction)
         if abs(rate) <= 0.1 * initial or attempt == _SEARCH_ROUNDS - 1:
             break
         if rate > 0:
-            low, low_rate = length, rate
+            low = length
+            low_rate = rate
         else:
-            high, high_rate = length, rate
+            high = length
+            high_rate = rate
         if high == np.inf:
             length *= 16
             if length > _FARTHEST:

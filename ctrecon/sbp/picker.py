@@ -3,9 +3,9 @@
 import numpy as np
 
 from ctrecon.sbp import selection
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.own.stepping import Stepper
 from ctrecon.sbp.own.wrappers import Compiled, Relaxed
-from ctrecon.sbp.plan import Plan
 from ctrecon.sbp.rules import BlindRule, GreedyRule, Rule
 from ctrecon.sbp.system import System
 from ctrecon.support import checks
@@ -21,7 +21,9 @@ def _refreshes(system: System, rule: Rule) -> int | None:
     is_small = not callable(getattr(rule, "beta", None)) and rule.subset_sizes(system.count, 0, 1)[0] <= _SMALL_SUBSET
     has_subset = rule.subset_sizes(system.count, 0, 1)[0] < system.count
     return (
-        None if is_small and has_subset and selection.looks_at_subset_only(rule.plan(system.norms)) else system.refresh
+        None
+        if is_small and has_subset and selection.looks_at_subset_only(rule.criteria(system.norms))
+        else system.refresh
     )
 
 
@@ -33,12 +35,16 @@ class Picker:
 
     def __init__(self, system: System, rule: Rule, seed: int = 0) -> None:
         rng = np.random.default_rng(seed)
-        self._reporting, given = rule._reporting, rule.relaxation if isinstance(rule, Relaxed) else None
+        self._reporting = rule._reporting
+        given = rule.relaxation if isinstance(rule, Relaxed) else None
         rule = (rule.rule if isinstance(rule, Relaxed) else rule)._for_trial()
         own_relaxation, after_step = (getattr(rule, name, None) for name in ("relaxation", "after_step"))
         self._relaxation = own_relaxation if callable(own_relaxation) else given
         self.after_step = after_step if callable(after_step) else None
-        self.system, self.rule, self._rng, self.picks = system, rule, rng, np.zeros(system.count, np.int64)
+        self.system = system
+        self.rule = rule
+        self._rng = rng
+        self.picks = np.zeros(system.count, np.int64)
         self._loop = None
         if isinstance(rule, Compiled) and not (self._relaxation or self.after_step) and (parts := system.compilable()):
             from ctrecon.sbp.own.compiling import Loop  # slow to import
@@ -47,18 +53,18 @@ class Picker:
         self._is_asked = not (self._loop or isinstance(rule, BlindRule | GreedyRule))
         self._stepper = Stepper(system, rng) if self._is_asked or self._relaxation or self.after_step else None
         self._queue: Array = np.empty(0, np.int64)
-        self._plan = None
+        self._criteria = None
         if isinstance(rule, GreedyRule):
             rule.subset_sizes(system.count, 0, 1)
-            self._plan = rule.plan(system.norms)
+            self._criteria = rule.criteria(system.norms)
         elif isinstance(rule, BlindRule):
             self._queue = rule.sweep(system.norms, rng)
-        system.warm_up(self._plan)
+        system.warm_up(self._criteria)
         self.refresh = refresh = _refreshes(system, rule)
         self._interval = refresh and -(-system.count // refresh)
-        if refresh and self._plan:
-            system.rerank(self._plan)  # these compile
-            system.follow_stale(self._plan, np.empty(0, np.int64), rng)
+        if refresh and self._criteria:
+            system.rerank(self._criteria)  # these compile
+            system.follow_stale(self._criteria, np.empty(0, np.int64), rng)
 
     @property
     def in_python(self) -> bool:
@@ -83,29 +89,34 @@ class Picker:
         return len(picks) > 0
 
     def _many(self, step: int, steps: int) -> Array:
-        system, rule = self.system, self.rule
+        system = self.system
+        rule = self.rule
         if self._loop:
             return self._loop.advance(step, steps)
-        if isinstance(rule, GreedyRule) and self._plan and self._interval:
-            return self._advance_stale(rule, self._plan, self._interval, step, step + steps)
-        if isinstance(rule, GreedyRule) and self._plan:
-            return system.follow(self._plan, rule.subset_sizes(system.count, step, steps), self._rng)
+        if isinstance(rule, GreedyRule) and self._criteria and self._interval:
+            return self._advance_stale(rule, self._criteria, self._interval, step, step + steps)
+        if isinstance(rule, GreedyRule) and self._criteria:
+            return system.follow(self._criteria, rule.subset_sizes(system.count, step, steps), self._rng)
         assert isinstance(rule, BlindRule)
         if (missing := steps - len(self._queue)) > 0:
             sweeps = [rule.sweep(system.norms, self._rng) for _ in range(-(-missing // system.count))]
             self._queue = np.concatenate([self._queue, *sweeps])
-        picks, self._queue = self._queue[:steps], self._queue[steps:]
+        picks = self._queue[:steps]
+        self._queue = self._queue[steps:]
         system.project(picks)
         return picks
 
-    def _advance_stale(self, rule: GreedyRule, plan: Plan, interval: int, step: int, end: int) -> Array:
-        system, parts, is_spent = self.system, [], False
+    def _advance_stale(self, rule: GreedyRule, criteria: Criteria, interval: int, step: int, end: int) -> Array:
+        system = self.system
+        parts = []
+        is_spent = False
         while step < end:
             if is_fresh := is_spent or step % interval == 0:
-                system.rerank(plan)
+                system.rerank(criteria)
             wanted = min(end, (step // interval + 1) * interval) - step
-            parts.append(system.follow_stale(plan, rule.subset_sizes(system.count, step, wanted), self._rng))
-            step, is_spent = step + len(parts[-1]), len(parts[-1]) < wanted
+            parts.append(system.follow_stale(criteria, rule.subset_sizes(system.count, step, wanted), self._rng))
+            step = step + len(parts[-1])
+            is_spent = len(parts[-1]) < wanted
             if is_fresh and not len(parts[-1]):
                 break
         return np.concatenate(parts)

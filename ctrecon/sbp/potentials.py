@@ -53,7 +53,8 @@ class Separable(Potential):
     @property
     def box(self) -> tuple[float, float]:
         """The bounds, infinite where there are none."""
-        lower, upper = self.lower, self.upper
+        lower = self.lower
+        upper = self.upper
         return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
 
     @property
@@ -146,7 +147,8 @@ class CustomPotential(Potential):
     ) -> None:
         if not (callable(value) and callable(conjugate_gradient)):
             raise TypeError("value and conjugate_gradient must be functions of one vector")
-        self._value, self._gradient = value, conjugate_gradient
+        self._value = value
+        self._gradient = conjugate_gradient
         self.modulus = checks.positive("modulus", modulus)
 
     def value(self, x: Array) -> float:

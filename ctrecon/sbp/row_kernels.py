@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.sbp import selection
-from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.selection import GROUP, Board
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel, spliced
@@ -78,7 +78,8 @@ def _primal(z: float, step: Step) -> float:
 @inlined
 def _misfit(rows: Rows, step: Step, row: int) -> float:
     starts, indices, values = rows.matrix
-    z, total = rows.z, 0.0
+    z = rows.z
+    total = 0.0
     if step.plain:
         for k in range(starts[row], starts[row + 1]):
             total += values[k] * z[indices[k]]
@@ -91,7 +92,9 @@ def _misfit(rows: Rows, step: Step, row: int) -> float:
 @inlined
 def _along(values: Array, first: int, z: Array, count: int, t: float, step: Step) -> tuple[float, float, float]:
     """a.x at z - t a, the rate at which it falls with t, and the size of its terms."""
-    total, rate, size = 0.0, 0.0, 0.0
+    total = 0.0
+    rate = 0.0
+    size = 0.0
     for k in range(count):
         a = values[first + k]
         moved = z[k] - t * a
@@ -122,14 +125,20 @@ def _exact_length(rows: Rows, step: Step, row: int) -> float:
     O(nonzeros) a round, and mostly two rounds. Where the bounds leave no root, x goes as far as it can.
     """
     starts, indices, values = rows.matrix
-    first, count, z = starts[row], starts[row + 1] - starts[row], rows.scratch
+    first = starts[row]
+    count = starts[row + 1] - starts[row]
+    z = rows.scratch
     for k in range(count):
         z[k] = rows.z[indices[first + k]]
-    slack, offset = rows.slack[row], rows.slack[row] * rows.y[row] - rows.b[row]
-    t, low, high = 0.0, -np.inf, np.inf
+    slack = rows.slack[row]
+    offset = rows.slack[row] * rows.y[row] - rows.b[row]
+    t = 0.0
+    low = -np.inf
+    high = np.inf
     for _ in range(_NEWTON_ROUNDS):
         total, rate, size = _along(values, first, z, count, t, step)
-        misfit, rate = total + offset - t * slack, rate + slack
+        misfit = total + offset - t * slack
+        rate = rate + slack
         if abs(misfit) <= _ROOT_TOLERANCE * (size + abs(offset)):
             break
         low, high = (t, high) if misfit > 0 else (low, t)
@@ -193,20 +202,21 @@ def all_misfits(rows: Rows, step: Step, x: Array, out: Array) -> None:
 
 @kernel
 def follow_subsets(
-    rows: Rows, step: Step, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array
+    rows: Rows, step: Step, board: Board, criteria: Criteria, betas: Array, rng: np.random.Generator, picks: Array
 ) -> None:
     """Greedy steps that compute the losses of their subsets alone, in O(beta rows' nonzeros)."""
     for k, beta in enumerate(betas):
-        selection.draw_subset(board, plan, beta, rng)
+        selection.draw_subset(board, criteria, beta, rng)
         some_roots(rows, step, board.order[:beta], board.roots)
-        picks[k] = selection.pick_in_subset(board, plan, beta, rng)
+        picks[k] = selection.pick_in_subset(board, criteria, beta, rng)
         project(rows, step, picks[k : k + 1])
 
 
 @inlined
 def _add_column(out: Array, columns: Compressed, column: int, factor: float) -> None:
     starts, indices, values = columns
-    first, last = starts[column], starts[column + 1]
+    first = starts[column]
+    last = starts[column + 1]
     if last - first == len(out):
         for k in range(last - first):
             out[k] += factor * values[first + k]
@@ -239,7 +249,9 @@ def _subtract(out: Array, factor: float, values: Array) -> None:
 def _tracked_step(rows: Rows, step: Step, tracker: Tracker, row: int) -> bool:
     """Returns whether the tracked residual of this row was still accurate."""
     starts, indices, values = rows.matrix
-    residual, columns, accurate = tracker.residual, tracker.columns, True
+    residual = tracker.residual
+    columns = tracker.columns
+    accurate = True
     t = _length(rows, step, row)
     if len(tracker.gram):
         if not tracker.known[row]:
@@ -316,7 +328,7 @@ def follow(
     step: Step,
     tracker: Tracker,
     board: Board,
-    plan: Plan,
+    criteria: Criteria,
     betas: Array,
     rng: np.random.Generator,
     picks: Array,
@@ -330,9 +342,9 @@ def follow(
     for k in range(len(betas)):
         for group in range(len(board.tops)):
             if tracker.stale[group] or not tracker.local:
-                selection.summarise(board, group, plan.mode)
+                selection.summarise(board, group, criteria.mode)
                 tracker.stale[group] = False
-        picks[k] = selection.pick(board, plan, betas[k], rng)
+        picks[k] = selection.pick(board, criteria, betas[k], rng)
         if picks[k] == selection.SOLVED:
             return k, False
         if not _tracked_step(rows, step, tracker, picks[k]) and k >= sure:

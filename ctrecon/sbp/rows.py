@@ -9,7 +9,7 @@ import scipy
 
 from ctrecon.sbp import consistency, selection
 from ctrecon.sbp import row_kernels as kernels
-from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.potentials import Separable
 from ctrecon.sbp.system import Compilable, System, Variables, relative_norm
 from ctrecon.support import limits
@@ -24,7 +24,8 @@ class RowMatrix:
     """A checked CSR matrix in the kernels' form. Any number of systems may share it."""
 
     def __init__(self, A: scipy.sparse.csr_array, slack: Array) -> None:
-        self.A, self.slack = A, slack.copy()
+        self.A = A
+        self.slack = slack.copy()
         self.by_row = _compressed(A)
         self.norms = scipy.sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
         self.inverse = np.divide(1, self.norms + slack, out=np.zeros(len(slack)), where=self.norms > 1e-300)
@@ -49,7 +50,9 @@ class RowSystem(System):
     """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
 
     def __init__(self, matrix: RowMatrix, b: Array, potential: Separable, exact: bool, relaxation: float) -> None:
-        self.matrix, self.potential, self.norms = matrix, potential, matrix.norms
+        self.matrix = matrix
+        self.potential = potential
+        self.norms = matrix.norms
         self.z = np.zeros(matrix.A.shape[1])
         scratch = np.empty(int(np.diff(matrix.A.indptr).max()))
         self._rows = kernels.Rows(
@@ -102,33 +105,36 @@ class RowSystem(System):
             kernels.project(self._rows, self._step, indices)
             self.moved()
 
-    def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
-        rows, step, board = self._rows, self._step, self.board
-        picks, done = np.empty(len(betas), np.int64), 0
+    def follow(self, criteria: Criteria, betas: Array, rng: np.random.Generator) -> Array:
+        rows = self._rows
+        step = self._step
+        board = self.board
+        picks = np.empty(len(betas), np.int64)
+        done = 0
         # Each step's own beta settles its method, so that the picks do not depend on how steps are batched.
-        cheap = self._subset_is_cheaper(plan, betas)
+        cheap = self._subset_is_cheaper(criteria, betas)
         for end in (*(np.flatnonzero(np.diff(cheap)) + 1), len(betas)):
             if cheap[done]:
-                kernels.follow_subsets(rows, step, board, plan, betas[done:end], rng, picks[done:])
+                kernels.follow_subsets(rows, step, board, criteria, betas[done:end], rng, picks[done:])
                 self.moved()
                 done = end
             while done < end:
                 tracker = self._current_tracker()
                 part = betas[done : min(end, done + self._tracked_steps_left)]
                 sure = _SURE_STEPS - (max(_REFRESH_STEPS, self.count) - self._tracked_steps_left)
-                taken, drifted = kernels.follow(rows, step, tracker, board, plan, part, rng, picks[done:], sure)
+                taken, drifted = kernels.follow(rows, step, tracker, board, criteria, part, rng, picks[done:], sure)
                 self._tracked_steps_left = 0 if drifted else self._tracked_steps_left - taken
                 done += taken
                 if taken < len(part) and not drifted:
                     return picks[:done]
         return picks
 
-    def warm_up(self, plan: Plan | None) -> None:
+    def warm_up(self, criteria: Criteria | None) -> None:
         nothing = np.empty(0, np.int64)
         self.project(nothing)
-        if plan is not None:
+        if criteria is not None:
             self.misfit()
-            rest = self.board, plan, nothing, np.random.default_rng(0), nothing
+            rest = self.board, criteria, nothing, np.random.default_rng(0), nothing
             kernels.follow_subsets(self._rows, self._step, *rest)
             kernels.follow(self._rows, self._step, self._tracker, *rest, 0)
 
@@ -138,11 +144,11 @@ class RowSystem(System):
     def residual(self) -> float:
         return relative_norm(self.matrix.A @ self.primal() - self._rows.b, self._rows.b)
 
-    def _subset_is_cheaper(self, plan: Plan, betas: Array) -> Array:
+    def _subset_is_cheaper(self, criteria: Criteria, betas: Array) -> Array:
         changing = 0.2 if self._step.lam else 1.0  # of a row's entries of x; thresholding holds the others at zero
         tracking = self.count + (0 if self._uses_gram else changing * self.matrix.reach)
         cheaper = (betas * (self.matrix.A.nnz / self.count + 10) < 0.7 * tracking) & (betas < self.count)
-        return cheaper & selection.looks_at_subset_only(plan)
+        return cheaper & selection.looks_at_subset_only(criteria)
 
     @cached_property
     def _uses_gram(self) -> bool:

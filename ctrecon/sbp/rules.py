@@ -13,7 +13,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, POWER, PROPORTIONAL, QUANTILE, SUBSET, Plan
+from ctrecon.sbp.criteria import (
+    BEST,
+    BY_LOSS,
+    BY_UNIFORM,
+    BY_WEIGHT,
+    CAPPED,
+    POWER,
+    PROPORTIONAL,
+    QUANTILE,
+    SUBSET,
+    Criteria,
+)
 from ctrecon.support import checks, specs
 from ctrecon.support.checks import Array
 
@@ -105,10 +116,10 @@ class BlindRule(Rule):
 
 
 class GreedyRule(Rule):
-    """A rule that compiled code runs from a `Plan`."""
+    """A rule that compiled code runs from `Criteria`."""
 
-    def plan(self, norms: Array) -> Plan:
-        """The plan for sketches with these squared norms."""
+    def criteria(self, norms: Array) -> Criteria:
+        """The criteria for sketches with these squared norms."""
         raise NotImplementedError
 
     def subset_sizes(self, count: int, first_step: int, steps: int) -> Array:
@@ -179,8 +190,8 @@ class Proportional(GreedyRule):
 
     name = "proportional"
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(PROPORTIONAL, norms)
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(PROPORTIONAL, norms)
 
 
 @dataclass(frozen=True)
@@ -189,8 +200,8 @@ class MaxDistance(GreedyRule):
 
     name = "max-distance"
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(BEST, norms)
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(BEST, norms)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -203,8 +214,8 @@ class Capped(GreedyRule):
     def __post_init__(self) -> None:
         checks.number("theta", self.theta, 0, 1)
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(CAPPED, norms, self.theta)
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(CAPPED, norms, self.theta)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -221,9 +232,9 @@ class SKM(GreedyRule):
     def __post_init__(self) -> None:
         Adaptive(beta=self.beta, subset=self.subset)
 
-    def plan(self, norms: Array) -> Plan:
-        plan = _plan(SUBSET, norms, 1.0, self.subset)
-        return plan._replace(mode=BEST) if plan.subset_by == BY_UNIFORM else plan
+    def criteria(self, norms: Array) -> Criteria:
+        criteria = _criteria(SUBSET, norms, 1.0, self.subset)
+        return criteria._replace(mode=BEST) if criteria.subset_by == BY_UNIFORM else criteria
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -258,8 +269,8 @@ class Adaptive(GreedyRule):
         _check_distribution("reference", self.reference, ("uniform", "norm"))
         _check_distribution("pick", self.pick, ("loss", "uniform", "norm"))
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(SUBSET, norms, self.theta, self.subset, self.reference, self.pick)
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(SUBSET, norms, self.theta, self.subset, self.reference, self.pick)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -272,8 +283,8 @@ class Quantile(GreedyRule):
     def __post_init__(self) -> None:
         checks.number("q", self.q, 0.01, 1)
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(QUANTILE, norms, self.q, "norm")
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(QUANTILE, norms, self.q, "norm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -286,8 +297,8 @@ class Power(GreedyRule):
     def __post_init__(self) -> None:
         checks.number("p", self.p, 0.1, 1000)
 
-    def plan(self, norms: Array) -> Plan:
-        return _plan(POWER, norms, self.p)
+    def criteria(self, norms: Array) -> Criteria:
+        return _criteria(POWER, norms, self.p)
 
 
 RULES: dict[str, type[Rule]] = {
@@ -328,10 +339,10 @@ def _drawn_by(value: Any) -> int:
     return {"uniform": BY_UNIFORM, "loss": BY_LOSS}.get(value, BY_WEIGHT) if isinstance(value, str) else BY_WEIGHT
 
 
-def _plan(
+def _criteria(
     mode: int, norms: Array, theta: float = 1, subset: Any = "uniform", reference: Any = "uniform", pick: Any = "loss"
-) -> Plan:
+) -> Criteria:
     sums = np.cumsum(distribution(subset, norms))
     mean = distribution(reference, norms)
     last = distribution(pick, norms)
-    return Plan(mode, float(theta), _drawn_by(subset), sums, mean, _drawn_by(pick), last)
+    return Criteria(mode, float(theta), _drawn_by(subset), sums, mean, _drawn_by(pick), last)

@@ -7,7 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.sbp.plan import BEST, BY_LOSS, BY_UNIFORM, BY_WEIGHT, CAPPED, POWER, PROPORTIONAL, QUANTILE, SUBSET, Plan
+from ctrecon.sbp.criteria import (
+    BEST,
+    BY_LOSS,
+    BY_UNIFORM,
+    BY_WEIGHT,
+    CAPPED,
+    POWER,
+    PROPORTIONAL,
+    QUANTILE,
+    SUBSET,
+    Criteria,
+)
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel
 
@@ -38,7 +49,8 @@ def new_board(count: int) -> Board:
     groups = -(-count // GROUP)
     raw = np.zeros(groups * GROUP + 8)
     roots = raw[-raw.ctypes.data % 64 // 8 :][: groups * GROUP]  # on a cache line
-    tops, taken = np.zeros(groups, np.int64), np.zeros((count, 2), np.int64)
+    tops = np.zeros(groups, np.int64)
+    taken = np.zeros((count, 2), np.int64)
     return Board(roots, roots.view(np.int64), tops, np.zeros(groups), np.zeros(groups), np.arange(count), taken)
 
 
@@ -68,15 +80,15 @@ def summarise(board: Board, group: int, mode: int) -> None:
 
 
 @kernel
-def pick_afresh(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+def pick_afresh(board: Board, criteria: Criteria, beta: int, rng: np.random.Generator) -> int:
     """`pick`, after any of the losses have changed."""
     for group in range(len(board.tops)):
-        summarise(board, group, plan.mode)
-    return pick(board, plan, beta, rng)
+        summarise(board, group, criteria.mode)
+    return pick(board, criteria, beta, rng)
 
 
 @inlined
-def pick(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+def pick(board: Board, criteria: Criteria, beta: int, rng: np.random.Generator) -> int:
     """The next sketch, or SOLVED."""
     count = len(board.order)
     top = 0
@@ -85,39 +97,45 @@ def pick(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
     if top == 0:
         return SOLVED
     # The walk down the ranks takes about count / beta rounds of GROUP reads; a subset takes beta draws.
-    if plan.mode == BEST and beta * beta >= min(4 * count, count * count):
+    if criteria.mode == BEST and beta * beta >= min(4 * count, count * count):
         return _best_of_subset(board, beta, rng)
-    if plan.mode == PROPORTIONAL:
+    if criteria.mode == PROPORTIONAL:
         return _by_loss(board, 0, rng)
-    if plan.mode == CAPPED:
+    if criteria.mode == CAPPED:
         largest = np.int64(top).view(np.float64)
-        cap = np.sqrt(plan.theta * largest * largest + (1 - plan.theta) * board.sums.sum() / count)
+        cap = np.sqrt(criteria.theta * largest * largest + (1 - criteria.theta) * board.sums.sum() / count)
         return _by_loss(board, np.float64(min(cap, largest)).view(np.int64), rng)
-    if plan.mode == POWER:
-        return _by_power(board, top, plan.theta, rng)
-    if plan.mode == QUANTILE:
-        return _below_quantile(board, plan, rng)
-    draw_subset(board, plan, beta, rng)
-    return pick_in_subset(board, plan, beta, rng)
+    if criteria.mode == POWER:
+        return _by_power(board, top, criteria.theta, rng)
+    if criteria.mode == QUANTILE:
+        return _below_quantile(board, criteria, rng)
+    draw_subset(board, criteria, beta, rng)
+    return pick_in_subset(board, criteria, beta, rng)
 
 
 @inlined
 def _best_of_subset(board: Board, beta: int, rng: np.random.Generator) -> int:
     """The best of a uniform subset, without the subset: rank r wins with chance beta / (q - r) in its turn."""
-    count, bits, tops, taken = len(board.order), board.bits, board.tops, board.taken
+    count = len(board.order)
+    bits = board.bits
+    tops = board.tops
+    taken = board.taken
     rank = 0
     while True:
-        top, group = tops[0], 0
+        top = tops[0]
+        group = 0
         for other in range(1, len(tops)):
             if tops[other] > top:
-                top, group = tops[other], other
+                top = tops[other]
+                group = other
         offset = GROUP
         for k in range(GROUP):
             offset = min(offset, k if _size(bits, group * GROUP + k) == top else GROUP)
         best = group * GROUP + offset
         if top == 0 or beta >= count - rank or rng.random() * (count - rank) < beta:
             break
-        taken[rank, 0], taken[rank, 1] = best, bits[best]
+        taken[rank, 0] = best
+        taken[rank, 1] = bits[best]
         bits[best] = 0
         tops[group] = _top(bits, group)
         rank += 1
@@ -133,7 +151,9 @@ def _best_of_subset(board: Board, beta: int, rng: np.random.Generator) -> int:
 @kernel
 def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
     """Draw in proportion to the loss, among those whose bits are `least` or more."""
-    roots, bits, sums = board.roots, board.bits, board.sums
+    roots = board.roots
+    bits = board.bits
+    sums = board.sums
     if least > 0:
         sums = board.capped_sums
         for group in range(len(sums)):
@@ -143,16 +163,20 @@ def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
                     index = np.uint64(group * GROUP + k)
                     total += roots[index] * roots[index] * (_size(bits, index) >= least)
             sums[group] = total
-    left, group = rng.random() * sums.sum(), 0
+    left = rng.random() * sums.sum()
+    group = 0
     for other in range(len(sums)):
         if sums[other] > 0:
-            group, left = other, left - sums[other]
+            group = other
+            left = left - sums[other]
             if left < 0:
                 break
-    left, chosen = left + sums[group], 0
+    left = left + sums[group]
+    chosen = 0
     for k in range(group * GROUP, (group + 1) * GROUP):
         if _size(bits, k) >= max(least, 1):
-            chosen, left = k, left - roots[k] * roots[k]
+            chosen = k
+            left = left - roots[k] * roots[k]
             if left < 0:
                 break
     return chosen
@@ -161,7 +185,8 @@ def _by_loss(board: Board, least: int, rng: np.random.Generator) -> int:
 @kernel
 def _by_power(board: Board, top: int, power: float, rng: np.random.Generator) -> int:
     """By rejection: a group in proportion to the power of its largest root, and then any one of its sketches."""
-    bounds, total = board.capped_sums, 0.0
+    bounds = board.capped_sums
+    total = 0.0
     for group in range(len(bounds)):
         total += (np.int64(board.tops[group]).view(np.float64) / np.int64(top).view(np.float64)) ** power
         bounds[group] = total
@@ -173,55 +198,66 @@ def _by_power(board: Board, top: int, power: float, rng: np.random.Generator) ->
 
 
 @kernel
-def _below_quantile(board: Board, plan: Plan, rng: np.random.Generator) -> int:
+def _below_quantile(board: Board, criteria: Criteria, rng: np.random.Generator) -> int:
     """Draw until a loss ranks within the quantile. Empty sketches, whose loss is always zero, do not count."""
-    count, sums = len(board.order), plan.subset_sums
+    count = len(board.order)
+    sums = criteria.subset_sums
     empty = int(sums[0] == 0)
     for k in range(1, count):
         empty += sums[k] == sums[k - 1]
     while True:
         index = int(rng.random() * count)
-        loss, below = _size(board.bits, index), 0
+        loss = _size(board.bits, index)
+        below = 0
         for k in range(count):
             below += _size(board.bits, k) < loss
-        if below - empty < plan.theta * (count - empty):
+        if below - empty < criteria.theta * (count - empty):
             return index
 
 
 @kernel
-def draw_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> None:
+def draw_subset(board: Board, criteria: Criteria, beta: int, rng: np.random.Generator) -> None:
     """Put a random subset in order[:beta], in O(beta). `order` is 0, 1, 2 ... before.
 
     One member drawn by weight and the others uniformly give a subset in proportion to its total weight.
     """
-    order, taken, count = board.order, board.taken, len(board.order)
+    order = board.order
+    taken = board.taken
+    count = len(board.order)
     for k in range(beta):
-        if k > 0 or plan.subset_by == BY_UNIFORM:
+        if k > 0 or criteria.subset_by == BY_UNIFORM:
             other = k + int(rng.random() * (count - k))
-        elif plan.subset_by == BY_LOSS:
+        elif criteria.subset_by == BY_LOSS:
             other = _by_loss(board, 0, rng)
         else:
-            other = min(int(np.searchsorted(plan.subset_sums, rng.random(), side="right")), count - 1)
+            other = min(int(np.searchsorted(criteria.subset_sums, rng.random(), side="right")), count - 1)
         order[k], order[other] = order[other], order[k]
         taken[k, 0] = other
 
 
 @kernel
-def pick_in_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator) -> int:
+def pick_in_subset(board: Board, criteria: Criteria, beta: int, rng: np.random.Generator) -> int:
     """Lines 5 and 6 of Algorithm 2 on order[:beta], whose losses are current. Puts `order` back."""
-    roots, order = board.roots, board.order
-    chosen, largest, mean, mass = order[0], -1.0, 0.0, 0.0
+    roots = board.roots
+    order = board.order
+    chosen = order[0]
+    largest = -1.0
+    mean = 0.0
+    mass = 0.0
     for index in order[:beta]:
         loss = roots[index] * roots[index]
-        mean, mass = mean + plan.reference[index] * loss, mass + plan.reference[index]
+        mean = mean + criteria.reference[index] * loss
+        mass = mass + criteria.reference[index]
         if loss > largest or (loss == largest and index < chosen):
-            chosen, largest = index, loss
-    if plan.theta < 1 and mass > 0:
-        cap, total = min(largest, plan.theta * largest + (1 - plan.theta) * mean / mass), 0.0
+            chosen = index
+            largest = loss
+    if criteria.theta < 1 and mass > 0:
+        cap = min(largest, criteria.theta * largest + (1 - criteria.theta) * mean / mass)
+        total = 0.0
         for index in order[:beta]:
             loss = roots[index] * roots[index]
             if loss >= cap:
-                weight = loss if plan.pick_by == BY_LOSS else plan.pick_weights[index]
+                weight = loss if criteria.pick_by == BY_LOSS else criteria.pick_weights[index]
                 total += weight
                 if rng.random() * total < weight:
                     chosen = index
@@ -231,6 +267,6 @@ def pick_in_subset(board: Board, plan: Plan, beta: int, rng: np.random.Generator
     return chosen
 
 
-def looks_at_subset_only(plan: Plan) -> bool:
+def looks_at_subset_only(criteria: Criteria) -> bool:
     """Whether a step needs no losses but those of its subset."""
-    return plan.mode in (BEST, SUBSET) and plan.subset_by in (BY_UNIFORM, BY_WEIGHT)
+    return criteria.mode in (BEST, SUBSET) and criteria.subset_by in (BY_UNIFORM, BY_WEIGHT)

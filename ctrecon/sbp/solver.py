@@ -137,11 +137,14 @@ def solve(
     >>> ctrecon.solve([[2, 0], [1, 1]], [2, 3], tol=1e-9).x.round(6)
     array([1., 2.])
     """
-    A, (chosen, changes) = as_matrix(A), as_variant(rule)
-    b, potential = as_right_side(b, A.shape[0]), changed_potential(potential or Euclidean(), changes)
+    A = as_matrix(A)
+    chosen, changes = as_variant(rule)
+    b = as_right_side(b, A.shape[0])
+    potential = changed_potential(potential or Euclidean(), changes)
     step, relaxation = changes.get("step", step), changes.get("relaxation", relaxation)  # type: ignore[assignment]
     if callable(relaxation):
-        chosen, relaxation = Relaxed(chosen, relaxation), 1.0
+        chosen = Relaxed(chosen, relaxation)
+        relaxation = 1.0
     slack = consistency.best_slack(A, b) if isinstance(slack, str) and slack == "auto" else slack
     budget = driver.Budget(steps=steps, sweeps=sweeps, seconds=seconds, tol=tol)
     seed = checks.whole("seed", seed, 0)

@@ -42,7 +42,9 @@ class StoredProblem:
         self._slack = checks.vector("slack", np.full(rows, slack) if np.ndim(slack) == 0 else slack, rows, "row")
         if self._slack.min() < 0:
             raise ValueError("slack must not be negative")
-        self.b, self._potential, self._relaxation = b, potential, float(relaxation)
+        self.b = b
+        self._potential = potential
+        self._relaxation = float(relaxation)
         compiled = isinstance(sketch, Row) and isinstance(potential, Separable)
         self.matrix = RowMatrix(A, self._slack) if compiled else SketchedMatrix(A, sketch, self._slack)
 

@@ -11,7 +11,8 @@ import numpy as np
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import allocating, inlined, kernel
 
-_ROUNDS, _HALVINGS = 4, 20
+_ROUNDS = 4
+_HALVINGS = 20
 _ENOUGH = 0.05  # of the first round's gain
 _LEAST_DAMPING = 1e-9
 _DAMPING = 100  # times the precision of the moves, so that rounding leaves their Gram matrix positive
@@ -42,11 +43,13 @@ def _bend(z: Array, shift: Array, shape: Shrinkage, moved: Array) -> float:
     total = 0.0
     for k in range(len(z)):
         new = z[k] + np.float64(shift[k])
-        before, after = _primal(np.float64(z[k]), shape), _primal(new, shape)
+        before = _primal(np.float64(z[k]), shape)
+        after = _primal(new, shape)
         moved[k] = after - before
         # The part of the new z that thresholding takes, and that which a bound takes.
         shrunk = min(max(new, -shape.lam), shape.lam)
-        change, beyond = after - before, new - shrunk - after
+        change = after - before
+        beyond = new - shrunk - after
         total += change * (change / 2 + beyond) + shape.lam * (abs(before) - abs(after)) + shrunk * change
     return total
 
@@ -80,7 +83,8 @@ def products(rows: Array, vector: Array, out: Array) -> None:
 def _solved(matrix: Array, right: Array, damping: float) -> Array:
     """By Cholesky's method on the lower half, damped, as the moves may depend on each other."""
     count = len(right)
-    factor, solution = np.zeros((count, count)), right.copy()
+    factor = np.zeros((count, count))
+    solution = right.copy()
     for i in range(count):
         for j in range(i + 1):
             rest = matrix[i, j] - _dot(factor[i], factor[j], j)
@@ -122,9 +126,16 @@ def project(
 
     `equations` are the slope and `slack_gram`. `curvature` are the free entries and the Gram matrix on those.
     """
-    (slope, slack_gram), (free, gram), (count, length) = equations, curvature, moves.shape
-    c, gradient, value, first_gain, flops = np.zeros(count), slope.copy(), 0.0, 0.0, 0.0
-    moved, trial = np.empty(length, moves.dtype), np.empty(length, moves.dtype)
+    slope, slack_gram = equations
+    free, gram = curvature
+    count, length = moves.shape
+    c = np.zeros(count)
+    gradient = slope.copy()
+    value = 0.0
+    first_gain = 0.0
+    flops = 0.0
+    moved = np.empty(length, moves.dtype)
+    trial = np.empty(length, moves.dtype)
     damping = max(_DAMPING * np.finfo(moves.dtype).eps, _LEAST_DAMPING)
     shift[:] = 0
     for turn in range(_ROUNDS):
@@ -146,7 +157,9 @@ def project(
             direction /= 4
         else:
             break
-        c, value, shift[:] = new, reached, trial
+        c = new
+        value = reached
+        shift[:] = trial
         if turn + 1 < _ROUNDS:
             products(moves, moved, gradient)
             gradient += slope + given

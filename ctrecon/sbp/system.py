@@ -9,7 +9,7 @@ import numpy as np
 
 from ctrecon.sbp import selection, stale
 from ctrecon.sbp.consistency import Contradiction
-from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.potentials import Potential
 from ctrecon.support.checks import Array
 
@@ -87,42 +87,43 @@ class System(ABC):
         """None if a step is not one call of a kernel."""
         return None
 
-    def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+    def follow(self, criteria: Criteria, betas: Array, rng: np.random.Generator) -> Array:
         """Take one greedy step for each subset size, and return the picks: fewer, if all losses vanish."""
-        board, picks = self.board, []
+        board = self.board
+        picks = []
         for beta in betas:
-            if beta < self.count and selection.looks_at_subset_only(plan):
-                selection.draw_subset(board, plan, beta, rng)
+            if beta < self.count and selection.looks_at_subset_only(criteria):
+                selection.draw_subset(board, criteria, beta, rng)
                 board.roots[board.order[:beta]] = np.sqrt(self.losses(board.order[:beta].copy()))
-                index = selection.pick_in_subset(board, plan, beta, rng)
+                index = selection.pick_in_subset(board, criteria, beta, rng)
             else:
                 board.roots[: self.count] = np.sqrt(self.losses())
-                index = selection.pick_afresh(board, plan, beta, rng)
+                index = selection.pick_afresh(board, criteria, beta, rng)
             if index == selection.SOLVED:
                 break
             self.project(np.array([index]))
             picks.append(index)
         return np.array(picks, np.int64)
 
-    def rerank(self, plan: Plan) -> None:
+    def rerank(self, criteria: Criteria) -> None:
         """Recompute the losses that `follow_stale` ranks by."""
         self.ranking.roots[: self.count] = np.sqrt(self.losses())
-        stale.rank_all(self.ranking, plan)
+        stale.rank_all(self.ranking, criteria)
 
-    def follow_stale(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+    def follow_stale(self, criteria: Criteria, betas: Array, rng: np.random.Generator) -> Array:
         """As `follow`, by the last ranking. Returns fewer picks if that has no loss left."""
         picks = np.empty(len(betas), np.int64)
-        return picks[: stale.follow.py_func(self, _root_of, _step_onto, (self.ranking, plan), betas, rng, picks)]
+        return picks[: stale.follow.py_func(self, _root_of, _step_onto, (self.ranking, criteria), betas, rng, picks)]
 
-    def warm_up(self, plan: Plan | None) -> None:
+    def warm_up(self, criteria: Criteria | None) -> None:
         """Compile what the steps will call, and leave the iterate as it is."""
         self.project(np.empty(0, np.int64))
         self.losses(np.empty(0, np.int64))
-        if plan is not None:
+        if criteria is not None:
             rng = np.random.default_rng(0)
-            selection.pick_afresh(self.board, plan, 1, rng)
-            selection.draw_subset(self.board, plan, 1, rng)
-            selection.pick_in_subset(self.board, plan, 1, rng)
+            selection.pick_afresh(self.board, criteria, 1, rng)
+            selection.draw_subset(self.board, criteria, 1, rng)
+            selection.pick_in_subset(self.board, criteria, 1, rng)
 
     @cached_property
     def board(self) -> selection.Board:

@@ -113,7 +113,9 @@ def rate_bound(
     >>> ctrecon.theory.rate_bound(np.eye(4))
     0.75
     """
-    chosen, potential, matrix = as_rule(rule), potential or Euclidean(), _sketched(A, sketch)
+    chosen = as_rule(rule)
+    potential = potential or Euclidean()
+    matrix = _sketched(A, sketch)
     greedy = isinstance(chosen, rules.Proportional | rules.MaxDistance | rules.Capped | rules.Power) or (
         isinstance(chosen, rules.SKM) and isinstance(chosen.subset, str) and chosen.subset == "uniform"
     )
@@ -143,7 +145,8 @@ def _sketched(A: Any, sketch: SketchLike) -> SketchedMatrix:
 
 def _least_eigenvalue(matrix: SketchedMatrix, probabilities: Array) -> float:
     """The square of singular value number rank(A) of the whitened sketches, each times the root of its probability."""
-    (rows, columns), (whitening, owners) = matrix.A.shape, matrix.whitening
+    rows, columns = matrix.A.shape
+    whitening, owners = matrix.whitening
     checks.whole("the number of columns, for a spectral constant,", columns, most=_MOST_COLUMNS)
     limits.require_memory(40.0 * max(rows, columns) * columns, "a spectral constant", "use a smaller system")
     whitened = whitening @ matrix.M

@@ -22,10 +22,15 @@ class Variant(NamedTuple):
     @property
     def options(self) -> dict[str, Setting]:
         """The changes, named as in Python."""
-        return {"lam" if key == "lambda" else key: value for key, value in self.changes.items()}
+        return options_of(self.changes)
 
     def __str__(self) -> str:
         return specs.joined(str(self.rule), self.changes)
+
+
+def options_of(changes: Mapping[str, Setting]) -> dict[str, Setting]:
+    """The keys of a SPEC under their names in Python."""
+    return {"lam" if key == "lambda" else key: value for key, value in changes.items()}
 
 
 def as_variant(given: RuleLike | Variant) -> Variant:
@@ -37,7 +42,8 @@ def as_variant(given: RuleLike | Variant) -> Variant:
     in_file = files.SPEC.fullmatch(given.strip())
     name, _, listed = given.strip().partition(":")
     if in_file:
-        name, listed = f"{in_file['path']}:{in_file['name']}", in_file["listed"] or ""
+        name = f"{in_file['path']}:{in_file['name']}"
+        listed = in_file["listed"] or ""
     values = specs.parameters(name, listed)
     changes = {key: values.pop(key) for key in KEYS if key in values}
     if in_file:

@@ -22,9 +22,11 @@ def _flat_ends(views: Array) -> list[slice]:
     rays = views.shape[1]
     if rays < 16 or not (height := contrast(views)):
         return []
-    left, right = _flat_width(views, height), _flat_width(views[:, ::-1], height)
+    left = _flat_width(views, height)
+    right = _flat_width(views[:, ::-1], height)
     bands = [band for band in (slice(0, left), slice(rays - right, rays)) if band.stop > band.start]
-    levels, typical = [float(np.median(views[:, band])) for band in bands], float(views.mean())
+    levels = [float(np.median(views[:, band])) for band in bands]
+    typical = float(views.mean())
     if len(bands) == 2 and abs(levels[0] - levels[1]) < _SAME_LEVEL * height:
         return bands
     # A single flat end may be a plateau of the object. Air lies below the rest, or else near zero.
@@ -43,7 +45,8 @@ def _flat_width(views: Array, height: float) -> int:
     for width in sorted({max(rays // part, 2) for part in (12, 20, 32, 64, 128)}, reverse=True):
         band = views[:, : 2 * width]
         rise = band[:, width:].mean(axis=1) - band[:, :width].mean(axis=1)
-        fall, averaging = height * width / rays, np.sqrt(2 / width)
+        fall = height * width / rays
+        averaging = np.sqrt(2 / width)
         stripes = 3 * averaging * sinograms.noise_level(views.mean(axis=0, keepdims=True)[:, : max(4 * width, 16)])
         noise = averaging * np.std(band - band.mean(axis=0) - band.mean(axis=1, keepdims=True) + band.mean())
         allowed = _SLOPE * fall + min(stripes, (_DISC_SLOPE / 2 - _SLOPE) * fall)
@@ -57,7 +60,8 @@ def _flat_width(views: Array, height: float) -> int:
 def _quiet_width(views: Array, sure: int, height: float) -> int:
     """How far in the rays follow the `sure` outermost ones. A shadow that enters in a few views ends that."""
     apart = views[:, : views.shape[1] // 4] - views[:, :sure].mean(axis=1, keepdims=True)
-    scatter, level = apart.std(axis=0), np.abs(apart.mean(axis=0))
+    scatter = apart.std(axis=0)
+    level = np.abs(apart.mean(axis=0))
     usual = np.median(scatter[:sure]) * np.sqrt((sure + 1) / (sure - 1))
     stripes = sinograms.noise_level(views.mean(axis=0, keepdims=True))
     shadowed = (scatter > 1.25 * usual + 0.001 * height) | (level > 4 * stripes + 0.004 * height)

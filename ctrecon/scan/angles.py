@@ -28,7 +28,8 @@ class Angles(NamedTuple):
 def read(stored: Stored, options: ScanOptions) -> Angles:
     """A stored list of angles, and what was assumed about it."""
     checks.whole(f"the number of angles in {stored.name}", stored.size, most=4 * limits.MAX_VIEWS)
-    values, heading = stored.read(), stored.attrs.get("header", "")
+    values = stored.read()
+    heading = stored.attrs.get("header", "")
     angles = checks.vector(f"the list of angles ({stored.name})", values)
     said = stored.attrs.get("units") or stored.attrs.get("unit") or heading
     stated = next((unit for unit in _NAMES if re.search(rf"(?i)(?<![a-z]){unit}(ree|ian)?s?\b", said)), None)
@@ -67,7 +68,8 @@ def _finish(angles: Array, options: ScanOptions, reason: str) -> Angles:
     if (span := coverage(angles)[1]) < 170:
         note += f"; a limited angle of {span:.0f} degrees"
     if options.clockwise:
-        angles, note = 0.0 - angles, note + "; clockwise"
+        angles = 0.0 - angles
+        note = note + "; clockwise"
     return Angles(angles, [Note("angles", note)])
 
 

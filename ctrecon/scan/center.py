@@ -49,7 +49,8 @@ def axis_line(centers: Mapping[int, Center]) -> AxisLine | None:
     found = {index: center for index, center in centers.items() if not center.failure}
     if len(found) < 3:
         return None
-    places, values = np.array(list(found)), np.array([center.value for center in found.values()])
+    places = np.array(list(found))
+    values = np.array([center.value for center in found.values()])
     first, second = np.triu_indices(len(places), 1)
     tilt = float(np.median((values[second] - values[first]) / (places[second] - places[first])))
     start = float(np.median(values - tilt * places))
@@ -59,7 +60,8 @@ def axis_line(centers: Mapping[int, Center]) -> AxisLine | None:
 
 def find_center(sinogram: Array, geometry: Geometry) -> Center:
     """Search the middle 60% of the detector, or nearly all of it for a full turn."""
-    span, rays = coverage(geometry.angles)[1], geometry.rays
+    span = coverage(geometry.angles)[1]
+    rays = geometry.rays
 
     def failed(reason: str) -> Center:
         return Center(geometry.axis, np.inf, reason)
@@ -68,13 +70,16 @@ def find_center(sinogram: Array, geometry: Geometry) -> Center:
         return failed(f"{span:.0f} degrees are too few to tell")
     if geometry.views < 6 or rays < 16:
         return failed("there are too few views or rays to tell")
-    shadow, views = sinograms.extent(sinogram, geometry), sinograms.filled(sinogram).astype(float)
+    shadow = sinograms.extent(sinogram, geometry)
+    views = sinograms.filled(sinogram).astype(float)
     if not shadow.radius or not np.ptp(views):
         return failed("the slice is empty")
     views /= np.abs(views).max()
-    middle, reach = (rays - 1) / 2, (0.45 if span == 360 else 0.3) * rays
+    middle = (rays - 1) / 2
+    reach = (0.45 if span == 360 else 0.3) * rays
     # A fan is rebinned about the last estimate. Parallel views take only their radius from it.
-    found, settled = Center(middle, np.inf), 0.02 if geometry.distances else 0.5
+    found = Center(middle, np.inf)
+    settled = 0.02 if geometry.distances else 0.5
     with threadpool_limits(1):
         for attempt in range(6):
             trial = replace(geometry, center=found.value)
@@ -102,10 +107,12 @@ def rebinned(views: Array, fan: Geometry) -> tuple[Array, Array]:
     """Parallel views with the same axis and spacing there, at those of the angles that the fan covers."""
     first, span = coverage(fan.angles)
     turned, kept = _distinct(fan.angles, first)
-    angles, tilt = turned, fan.fan_angles
+    angles = turned
+    tilt = fan.fan_angles
     if span < 360:
         seen = tilt[np.abs(fan.offsets) <= sinograms.extent(views, fan).radius]
-        low, high = -seen.min(initial=0), turned[-1] - seen.max(initial=0)
+        low = -seen.min(initial=0)
+        high = turned[-1] - seen.max(initial=0)
         angles = np.linspace(low, high, max(int((high - low) / span * len(turned)) + 1, 0))
     period = 360 if span == 360 else None
     columns = [
@@ -140,12 +147,15 @@ def _best_overlap(views: Array, angles: Array, reach: float) -> Center:
     spare = turned[-1] - 180
     targets = turned[turned <= spare] if spare > 0 else np.array([spare / 2])
     targets = targets[:: -(-len(targets) // 180)]
-    smooth, rays = ndimage.gaussian_filter1d(views[kept], 1.5, axis=1), views.shape[1]
-    near, far = _views_at(targets, turned, smooth), _views_at(targets + 180, turned, smooth)[:, ::-1]
+    smooth = ndimage.gaussian_filter1d(views[kept], 1.5, axis=1)
+    rays = views.shape[1]
+    near = _views_at(targets, turned, smooth)
+    far = _views_at(targets + 180, turned, smooth)[:, ::-1]
     shifts = np.arange(-int(2 * reach) - 1, int(2 * reach) + 2)
     costs = np.empty(len(shifts))
     for k, shift in enumerate(shifts):
-        one, other = (near[:, max(shift, 0) : rays + min(shift, 0)], far[:, max(-shift, 0) : rays + min(-shift, 0)])
+        one = near[:, max(shift, 0) : rays + min(shift, 0)]
+        other = far[:, max(-shift, 0) : rays + min(-shift, 0)]
         costs[k] = np.mean((one - other) ** 2) / (one.var() + other.var() + 1e-12)
     best = int(costs[1:-1].argmin()) + 1
     # Noise roughens the curve, so the parabola spans as much of the dip as the noise is high.
@@ -166,7 +176,8 @@ def _whitened(covariances: Array, floors: Array, parts: Array) -> Array:
     factor whitens them.
     """
     count = covariances.shape[-1]
-    bordered, diagonal = np.zeros((len(floors), count + 2, count + 2)), np.arange(count)
+    bordered = np.zeros((len(floors), count + 2, count + 2))
+    diagonal = np.arange(count)
     bordered[:, :count, :count], bordered[:, count:, :count] = covariances, parts  # only the lower triangle is read
     bordered[:, diagonal, diagonal] += floors[:, None]
     bordered[:, count:, count:] = 1e100 * np.eye(2)
@@ -175,7 +186,8 @@ def _whitened(covariances: Array, floors: Array, parts: Array) -> Array:
 
 
 def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reach: float) -> Center:
-    chosen, rays = _chosen(angles), trial.rays
+    chosen = _chosen(angles)
+    rays = trial.rays
     radius = (
         0.6 * rays if rough else 1.05 * sinograms.extent(views, trial).radius * trial.magnification / trial.pitch + 2
     )
@@ -185,28 +197,36 @@ def _most_likely(views: Array, angles: Array, trial: Geometry, rough: bool, reac
     noise = power[int(0.85 * rays) :].mean()  # aliasing counts too
     signal = np.maximum(ndimage.uniform_filter1d(power, 5) - noise, 0)
     apart, pairs = np.unique(np.round(np.abs(angles[chosen, None] - angles[chosen]), 7), return_inverse=True)
-    apart, pairs = np.radians(apart) / 2, pairs.reshape(len(chosen), -1)
-    direct, mirrored = 2 * radius * np.abs(np.sin(apart)), 2 * radius * np.abs(np.cos(apart))
+    apart = np.radians(apart) / 2
+    pairs = pairs.reshape(len(chosen), -1)
+    direct = 2 * radius * np.abs(np.sin(apart))
+    mirrored = 2 * radius * np.abs(np.cos(apart))
     highest = int(np.clip(6 / (mirrored.min() + 1e-9) * rays / np.pi, 4, 0.7 * rays))
     indices = np.unique(np.linspace(1, min(highest, 64) if rough else highest, _FREQUENCIES).astype(int))
-    frequencies, terms = np.pi * indices / rays, np.zeros(len(indices), complex)
-    live, at_once = np.flatnonzero(signal[indices]), max(_ENTRIES // pairs.size, 1)
+    frequencies = np.pi * indices / rays
+    terms = np.zeros(len(indices), complex)
+    live = np.flatnonzero(signal[indices])
+    at_once = max(_ENTRIES // pairs.size, 1)
     for some in (live[first : first + at_once] for first in range(0, len(live), at_once)):
-        strength, waves = signal[indices[some]], spectra[:, indices[some]].T
+        strength = signal[indices[some]]
+        waves = spectra[:, indices[some]].T
         phases = (np.outer(frequencies[some], distances) + 1e-9 for distances in (direct, mirrored))
         near, far = (2 * special.j1(phase) / phase * strength[:, None] for phase in phases)
-        floors, parts = noise + strength * _MODEL_ERROR + 1e-12, np.stack([waves.real, waves.imag], axis=1)
+        floors = noise + strength * _MODEL_ERROR + 1e-12
+        parts = np.stack([waves.real, waves.imag], axis=1)
         even, odd = (_whitened(both.take(pairs, axis=1), floors, parts) for both in (near + far, near - far))
         gap = even - odd
         terms[some] = (gap[:, 0, 0] - gap[:, 1, 1]) / 2 + 1j * gap[:, 0, 1]
     # The negative log-likelihood of a centre c is a constant plus the real part of sum(terms exp(2 i w c)).
     low, high = (rays - 1) / 2 - reach, (rays - 1) / 2 + reach
     if not rough:
-        low, high = max(low, trial.axis - 3 - rays / 50), min(high, trial.axis + 3 + rays / 50)
+        low = max(low, trial.axis - 3 - rays / 50)
+        high = min(high, trial.axis + 3 + rays / 50)
     grid = np.arange(low, high, 0.5 if rough else 0.02)
     best = grid[(np.exp(2j * np.outer(grid, frequencies)) @ terms).real.argmin()]
     turned = terms * np.exp(2j * frequencies * best)
-    slopes, curvature = -2 * frequencies * turned.imag, np.sum(-4 * frequencies**2 * turned.real)
+    slopes = -2 * frequencies * turned.imag
+    curvature = np.sum(-4 * frequencies**2 * turned.real)
     if curvature <= 0:
         return Center(float(best), np.inf)
     # The scatter between frequencies, of which each two are one after padding, is the error that is really there.

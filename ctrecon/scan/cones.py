@@ -36,12 +36,14 @@ class MergedRows:
 
 def with_rows_binned(source: Source) -> Source:
     """In a cone beam --bin merges rows too, and the slices are counted after that."""
-    geometry, factor = source.geometry, source.options.bin
+    geometry = source.geometry
+    factor = source.options.bin
     if not isinstance(geometry, ConeBeam) or factor == 1:
         return source
     if factor > source.slices:
         raise ValueError(f"--bin {factor} leaves nothing of {source.slices} rows; use a smaller one")
-    readings, row_pitch = MergedRows(source.readings, factor), factor * (geometry.row_pitch or geometry.pitch)
+    readings = MergedRows(source.readings, factor)
+    row_pitch = factor * (geometry.row_pitch or geometry.pitch)
     return replace(source, readings=readings, slices=source.slices // factor, row_pitch=row_pitch)
 
 
@@ -52,7 +54,8 @@ def rows_needed(geometry: ConeBeam, wanted: range) -> range:
 
 def with_rows(scan: Scan, source: Source, wanted: range) -> Scan:
     """The scan of the central row, with the rows that some slices need."""
-    geometry, factor = scan.geometry, source.options.bin
+    geometry = scan.geometry
+    factor = source.options.bin
     assert isinstance(geometry, ConeBeam)
     rows = rows_needed(geometry, wanted)
     shape = (geometry.views, len(rows), geometry.rays)

@@ -23,7 +23,8 @@ def lit_rays(counts: Array) -> range:
 
 
 def _dark_end(profile: Array) -> int:
-    ramp, beam = max(round(_RAMP * len(profile)), 3), np.percentile(profile, 90)
+    ramp = max(round(_RAMP * len(profile)), 3)
+    beam = np.percentile(profile, 90)
     dark = int(np.argmax(profile > _DARK * beam))
     if not 0 < dark < len(profile) / 3:
         return 0

@@ -30,7 +30,8 @@ def write_scan(source: Simulation, slices: range, path: Path) -> None:
 
 
 def _data(source: Simulation, index: int) -> Array:
-    sinogram, photons = source.read(slice(index, index + 1)).sinogram[:, 0], source.options.photons
+    sinogram = source.read(slice(index, index + 1)).sinogram[:, 0]
+    photons = source.options.photons
     if photons:
         sinogram = np.nan_to_num(np.round(photons * np.exp(-source.opacity * sinogram)))
     return sinogram.astype(np.float32)
@@ -59,7 +60,8 @@ def _write_hdf5(source: Simulation, slices: range, fields: dict[str, object], pa
 
 
 def _write_npz(source: Simulation, slices: range, fields: dict[str, object], path: Path) -> None:
-    geometry, depth = source.geometry, (len(slices),) if len(slices) > 1 else ()
+    geometry = source.geometry
+    depth = (len(slices),) if len(slices) > 1 else ()
     limits.require_memory(12.0 * geometry.views * geometry.rays * len(slices), "the scan", "write .h5 instead")
     sinogram = np.stack([_data(source, index) for index in slices], axis=1).reshape(geometry.views, *depth, -1)
     arrays: dict[str, Any] = fields | {"sinogram": sinogram, "angles": geometry.angles, "angle_unit": "deg"}

@@ -46,18 +46,25 @@ def recognised(raw: RawStack, found: ScanParts, name: str, options: ScanOptions)
     kind = options.kind or (None if options.flat is not None else found.kind)
     if kind == "attenuation":
         options.refuse(("flat", "dark"), "is for counts, not for --kind attenuation")
-    reason, air, refusal = options.reason("kind") if options.kind else "as the file says", 1.0, ""
-    stated, bright = bool(kind or raw.flat or options.dark is not None), False
-    is_current, rays = options.revision >= CURRENT, raw.data.shape[2]
-    seeks_ends, lit = is_current and options.corrections is not False and kind != "attenuation", range(rays)
+    reason = options.reason("kind") if options.kind else "as the file says"
+    air = 1.0
+    refusal = ""
+    stated = bool(kind or raw.flat or options.dark is not None)
+    bright = False
+    is_current = options.revision >= CURRENT
+    rays = raw.data.shape[2]
+    seeks_ends = is_current and options.corrections is not False and kind != "attenuation"
+    lit = range(rays)
     if raw.flat and seeks_ends:
         lit = counts.lit_rays(_sampled(raw, raw.flat, options.slice))
     if raw.flat and not kind:
-        kind, reason = "counts", "as there are flats"
+        kind = "counts"
+        reason = "as there are flats"
     elif not raw.flat:
         values = _sampled(raw, raw.data, options.slice)
         if seeks_ends and _has_air_between(values, inner := counts.lit_rays(values)):
-            lit, values = inner, values[:, inner.start : inner.stop]
+            lit = inner
+            values = values[:, inner.start : inner.stop]
         bright = _has_bright_edges(values)
         if not kind:
             kind, reason, refusal = ("counts", "as there are darks", "") if stated else _by_air(values, name)
@@ -127,7 +134,8 @@ def _by_air(values: Array, name: str) -> tuple[str, str, str]:
     edge = _higher_edge(values)
     if (inner := values[:, width:-width]).size == 0 or edge <= 0 or np.percentile(values, 5) < -edge:
         return "attenuation", _BY_AIR, ""
-    level, scatter = (inner.mean(), 1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0)
+    level = inner.mean()
+    scatter = 1.5 * np.median(np.abs(np.diff(values, axis=0))) if len(values) > 1 else 0.0
     brighter = edge - level > 6 * scatter / np.sqrt(width * len(values)) + 1e-4 * edge
     is_small = edge < _OPAQUE and np.any(values % 1)  # so few photons would be whole numbers
     has_air = brighter and (not is_small or edge < 1.2 or air_bands(-values))

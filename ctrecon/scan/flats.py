@@ -8,7 +8,8 @@ from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
-_CLEARLY, _LEAST = 0.7, 0.005
+_CLEARLY = 0.7
+_LEAST = 0.005
 
 
 class Drift(NamedTuple):
@@ -39,10 +40,12 @@ def find_drift(flats: Array, counts: Array, times: tuple[Array, Array] | None) -
         flats, counts = (sinograms.filled(np.log(np.where(part > 0, part, np.nan))) for part in (flats, counts))
     if times:
         groups = np.split(np.arange(len(flats)), np.flatnonzero(np.diff(np.searchsorted(times[1], times[0]))) + 1)
-        moments, when = np.array([times[0][group].mean() for group in groups]), times[1]
+        moments = np.array([times[0][group].mean() for group in groups])
+        when = times[1]
     else:
         groups = np.split(np.arange(len(flats)), [_largest_change(flats)])
-        moments, when = np.array([0.0, 1.0]), np.linspace(0, 1, len(counts))
+        moments = np.array([0.0, 1.0])
+        when = np.linspace(0, 1, len(counts))
     means = np.array([flats[group].mean(axis=0) for group in groups if len(group)])
     if len(means) < 2 or (change := np.abs(means - means[0]).mean(axis=1).max()) <= _LEAST:
         return None
@@ -50,7 +53,8 @@ def find_drift(flats: Array, counts: Array, times: tuple[Array, Array] | None) -
         return None
     shares = np.column_stack([np.interp(when, moments, row) for row in np.eye(len(groups))])
     if not times:  # only the air can tell whether they are from before and after, and which is which
-        width, blends = sinograms.edge_width(counts), (shares, shares[:, ::-1], np.full_like(shares, 0.5))
+        width = sinograms.edge_width(counts)
+        blends = (shares, shares[:, ::-1], np.full_like(shares, 0.5))
         misfits = [np.std((blend @ means - counts)[:, np.r_[:width, -width:0]]) for blend in blends]
         if min(misfits[:2]) >= _CLEARLY * misfits[2]:
             return None

@@ -51,7 +51,8 @@ class Stack:
 
 def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool) -> tuple[Stack, Note]:
     """The data as a stack, and the reason. `views` is the number of angles; `fixed` puts the views first."""
-    lengths, layout = _long(stored), options.layout
+    lengths = _long(stored)
+    layout = options.layout
     checks.real_array(stored.name, np.empty(0, stored.dtype))
     stated = _parse(stored.attrs.get("axes", ""))
     if 0 in stored.shape or not (layout or fixed or views == 1 or len(lengths) >= 2) or not 1 <= len(lengths) <= 3:
@@ -65,11 +66,14 @@ def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool
             raise ValueError(
                 f"--layout {layout!r} must name each axis of {stored.shape} once, as in view,ray or slice,view,ray"
             )
-        names, reason = _of_long_axes(given, stored), options.reason("layout")
+        names = _of_long_axes(given, stored)
+        reason = options.reason("layout")
     elif len(stated) == len(stored.shape):
-        names, reason = _of_long_axes(stated, stored), "from the file"
+        names = _of_long_axes(stated, stored)
+        reason = "from the file"
     elif len(lengths) == 1:
-        names, reason = ("ray",), "a single view"
+        names = ("ray",)
+        reason = "a single view"
     else:
         names, reason = _by_count(lengths, views, fixed)
     stack = Stack(stored, names)
@@ -90,7 +94,8 @@ def is_stated(stored: Stored) -> bool:
 
 def beside(stored: Stored, data: Stack, role: str) -> Stack:
     """Flats or darks, with any number of frames, or a mask, arranged like `data`."""
-    lengths, wanted = _long(stored), dict(zip(AXES, data.shape, strict=True))
+    lengths = _long(stored)
+    wanted = dict(zip(AXES, data.shape, strict=True))
     frame = tuple(name for name in data.names if name != "view")
     candidates: list[Names] = [frame, data.names, ("view", *frame), (*frame, "view"), AXES, AXES[1:], ("ray",), ()]
     if role == "mask":

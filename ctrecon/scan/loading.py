@@ -18,7 +18,8 @@ from ctrecon.scan.simulated import simulated
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import CONTRADICTED, Note
 
-_SAMPLES, _SEARCHED = 5, 40
+_SAMPLES = 5
+_SEARCHED = 40
 _CONTRADICTION = 0.75  # rays
 
 
@@ -93,7 +94,8 @@ def truth_of(source: Source, index: int) -> Array | None:
     """The truth of one slice, binned, in the shape of its image."""
     if (truth := source.readings.truth(index)) is None:
         return None
-    factor, own = source.options.bin, Crop(len(truth), truth.shape[1], source.crop.origin if source.crop else "middle")
+    factor = source.options.bin
+    own = Crop(len(truth), truth.shape[1], source.crop.origin if source.crop else "middle")
     square = sinograms.resized(own.in_square(truth, own.side), max(source.geometry.size // factor, 1), factor)
     return source.crop.binned(factor).of(square) if source.crop else square
 
@@ -113,17 +115,21 @@ def parse_slices(slices: str | range, count: int) -> range:
 
 def settle_axis(source: Source, sinogram: Array) -> Axis:
     """The centre of one slice. One that is stated stands, unless --center auto asks for the data's."""
-    option, known, in_file = source.options.center, source.geometry.axis, "center" in source.stated
+    option = source.options.center
+    known = source.geometry.axis
+    in_file = "center" in source.stated
     if source.simulated and option != "auto":
         return Axis(known, f"{known:.2f}, as simulated", fixed=True)
-    found, fixed = find_center(sinogram, source.geometry), option != "auto" and (option is not None or in_file)
+    found = find_center(sinogram, source.geometry)
+    fixed = option != "auto" and (option is not None or in_file)
     fallback = (
         "as given" if fixed and option is not None else "the file's value" if in_file else "the middle of the detector"
     )
     if found.failure:
         why = "" if fallback == "as given" else f", since {found.failure}; --center sets it"
         return Axis(known, f"{known:.2f}, {fallback}{why}", found, fixed)
-    estimate, apart = f"{found.value:.2f} ± {max(found.error, 0.01):.2f}", abs(found.value - known)
+    estimate = f"{found.value:.2f} ± {max(found.error, 0.01):.2f}"
+    apart = abs(found.value - known)
     if fixed and apart > _CONTRADICTION * source.options.bin + 4 * found.error:
         text = f"the data put the centre at {estimate}, not at {known:.2f}; try --center {found.value:.2f}"
         return Axis(known, f"{known:.2f}, {fallback}", found, fixed, Note(CONTRADICTED, text, "warning"))
@@ -134,7 +140,8 @@ def settle_axis(source: Source, sinogram: Array) -> Axis:
 
 def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Note]) -> Scan:
     """The first slice of `slab`, which is slice `index` of the source, binned."""
-    factor, geometry = source.options.bin, source.geometry.about(axis.center)
+    factor = source.options.bin
+    geometry = source.geometry.about(axis.center)
     notes = [*source.notes, *notes]
     if factor > 1:
         geometry = geometry.binned(factor)
@@ -165,7 +172,8 @@ def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Not
 
 def coarser(scan: Scan, factor: int) -> Scan:
     """A scan that is loaded already, binned further."""
-    geometry, crop = scan.geometry.binned(factor), scan.crop and scan.crop.binned(factor)
+    geometry = scan.geometry.binned(factor)
+    crop = scan.crop and scan.crop.binned(factor)
     truth = None if scan.square_truth is None else sinograms.resized(scan.square_truth, geometry.size, factor)
     return replace(
         scan,

@@ -88,12 +88,12 @@ def cropped(source: Source, crop: Crop) -> Source:
     return replace(source, geometry=geometry, crop=None if crop.shape == (crop.side, crop.side) else crop)
 
 
-def _with_sides(found: ScanParts, own: Contents, options: ScanOptions) -> tuple[ScanParts, list[Path]]:
+def _with_sides(found: ScanParts, scan_file: Contents, options: ScanOptions) -> tuple[ScanParts, list[Path]]:
     """With the arrays that the options name in place of the file's own; and their files."""
     paths = []
     for role in SIDES:
         if (given := getattr(options, role)) is not None:
-            stored, contents = open_side(given, role, own)
+            stored, contents = open_side(given, role, scan_file)
             found = replace(found, notes=(*found.notes, *contents.notes), **{role: stored})  # type: ignore[arg-type]
             paths += contents.paths
     return found, paths

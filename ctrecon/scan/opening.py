@@ -47,17 +47,19 @@ def open_input(given: Given | None, options: ScanOptions) -> Input:
     return Input(given, Path(given).absolute().name, open_file(Path(given), skip=skip, revision=options.revision))
 
 
-def open_side(given: Given, role: str, own: Contents | None = None) -> tuple[Stored, Contents]:
+def open_side(given: Given, role: str, scan_file: Contents | None = None) -> tuple[Stored, Contents]:
     """The array that an option such as --flat names, and the contents that it came from.
 
-    A name that is no file's may be that of an array in the scan's `own` file.
+    A name that is no file's may be that of an array in the `scan_file`.
     """
     if not isinstance(given, str | Path):
         return in_memory(role, checks.real_array(role, given)), Contents(Form.ARRAY)
-    if own and len(own.arrays) > 1 and not Path(given).exists():
-        if not (named := own.find(str(given))):
-            raise FileNotFoundError(f"there is no file {given}, nor such an array in the scan's file: {summary(own)}")
-        return named, Contents(own.form)
+    if scan_file and len(scan_file.arrays) > 1 and not Path(given).exists():
+        if not (named := scan_file.find(str(given))):
+            raise FileNotFoundError(
+                f"there is no file {given}, nor such an array in the scan's file: {summary(scan_file)}"
+            )
+        return named, Contents(scan_file.form)
     return pick_side(open_file(Path(given), nearby=False), Path(given), role)
 
 

@@ -31,20 +31,23 @@ class RawStack:
 
 def arranged(found: ScanParts, contents: Contents, name: str, options: ScanOptions, span: float) -> RawStack:
     """Settle the layout and the views. With no angles, they are spread over `span` degrees."""
-    is_folder, stored = contents.form is Form.FOLDER, None if options.span or options.endpoint else found.angles
+    is_folder = contents.form is Form.FOLDER
+    stored = None if options.span or options.endpoint else found.angles
     if options.angles_by:
         stored = in_memory(f"the names in {name}", _in_names(contents, options.angles_by, "--angles-by"))
     listed = angles.read(stored, options) if stored else None
     degrees, said = (listed.degrees, listed.notes) if listed else (None, [])
     count = options.views if degrees is None else len(degrees)
     data, note = layout.arrange(found.data, options, count, is_folder or found.one_frame_a_view)
-    notes, (views, _, rays) = [note], data.shape
+    notes = [note]
+    views, _, rays = data.shape
     if is_folder and data.names[0] == "view" and folder.NUMBERING in contents.arrays and not options.angles_by:
         degrees, gaps = _across_gaps(contents.arrays[folder.NUMBERING].read(), degrees, name)
         notes = gaps + notes
     if degrees is not None and len(degrees) > views and len(moving := _without_rests(degrees)) == views:
         text = f"{len(degrees) - views} that repeat the first or the last are taken to be those of flats and darks"
-        degrees, said = moving, [replace(said[0], text=f"{said[0].text}; {text}"), *said[1:]]
+        degrees = moving
+        said = [replace(said[0], text=f"{said[0].text}; {text}"), *said[1:]]
     if degrees is not None and len(degrees) != views:
         raise ValueError(
             f"there are {len(degrees)} angles but {views} views in {name}, of shape {found.data.shape}; "

@@ -23,7 +23,9 @@ from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
-_REFERENCE_SIZE, _REFERENCE_VIEWS, _REFERENCE_STEP = 50, 32, 5.5
+_REFERENCE_SIZE = 50
+_REFERENCE_VIEWS = 32
+_REFERENCE_STEP = 5.5
 # Up to this size a phantom without noise is the paper's kind of problem, b = Ax.
 _LARGEST_CONSISTENT = 128
 _SAMPLES = 4  # a side, for the mean of a phantom over a pixel
@@ -42,7 +44,9 @@ class Simulation:
     by_matrix: bool
 
     def read(self, part: slice) -> Slab:
-        indices, options, weights = range(part.start, part.stop), self.options, None
+        indices = range(part.start, part.stop)
+        options = self.options
+        weights = None
         limits.require_memory(self.geometry.views * self.geometry.rays * (64.0 + 24 * len(indices)), "the simulation")
         noisy = [sinograms.with_noise(self._integrals(k), options.noise, (options.seed, k)) for k in indices]
         sinogram = np.stack(noisy, axis=1)
@@ -113,7 +117,9 @@ def _cone_integrals(beam: ConeBeam, row: int) -> Array:
     """The phantom's z grows with the index of the slice, and so downward."""
     cos, sin = (part[:, None] for part in cos_sin(beam.angles))
     source = (beam.source_distance * sin, -beam.source_distance * cos, 0.0)
-    depth, sideways, down = beam.detector_distance, beam.positions, -beam.heights(range(row, row + 1))
+    depth = beam.detector_distance
+    sideways = beam.positions
+    down = -beam.heights(range(row, row + 1))
     return phantoms.head_integrals(
         beam.size, source, (sideways * cos - depth * sin, sideways * sin + depth * cos, down)
     )
@@ -159,7 +165,8 @@ def simulated(opened: Input, options: ScanOptions) -> Source:
 
 
 def _described(simulation: Simulation) -> tuple[Note, Note]:
-    options, geometry = simulation.options, simulation.geometry
+    options = simulation.options
+    geometry = simulation.geometry
     noise = [f"{options.noise:g} relative Gaussian noise"] if options.noise else []
     if options.photons:
         noise.append(f"Poisson noise of {options.photons:g} photons a ray")

@@ -26,12 +26,14 @@ class Extent(NamedTuple):
 
 def filled(sinogram: Array) -> Array:
     """A copy with the rays left out interpolated along their view, or else taken from the nearest view."""
-    result, known = sinogram.copy(), np.isfinite(sinogram)
+    result = sinogram.copy()
+    known = np.isfinite(sinogram)
     if known.all():
         return result
     if not known.any():
         return np.zeros_like(result)
-    rays, live = np.arange(sinogram.shape[1]), np.flatnonzero(known.any(axis=1))
+    rays = np.arange(sinogram.shape[1])
+    live = np.flatnonzero(known.any(axis=1))
     for view in np.flatnonzero(~known.all(axis=1)):
         other = live[np.abs(live - view).argmin()]
         result[view] = np.interp(rays, rays[known[other]], sinogram[other, known[other]])
@@ -40,7 +42,8 @@ def filled(sinogram: Array) -> Array:
 
 def shifted(sinogram: Array, rays: float | Array) -> Array:
     """Each view moved toward higher indices, by a spline. A ray that was left out stays so."""
-    places, moved = np.arange(sinogram.shape[1]), np.empty_like(sinogram)
+    places = np.arange(sinogram.shape[1])
+    moved = np.empty_like(sinogram)
     for view, (values, shift) in enumerate(zip(filled(sinogram), np.broadcast_to(rays, len(sinogram)), strict=True)):
         moved[view] = ndimage.shift(values, shift, order=3, mode="nearest")
         moved[view, np.isnan(sinogram[view, (places - round(shift)).clip(0, places[-1])])] = np.nan
@@ -65,8 +68,10 @@ def sample(sinogram: Array, most: int = _MOST_VIEWS) -> Array:
 
 def quantiles(values: Array, shares: float | tuple[float, ...]) -> Array:
     """As np.quantile of finite values along the last axis, which the shares replace. Sorting is far faster."""
-    ranked, places = np.sort(values), np.multiply(shares, values.shape[-1] - 1)
-    below, above = ranked[..., np.floor(places).astype(int)], ranked[..., np.ceil(places).astype(int)]
+    ranked = np.sort(values)
+    places = np.multiply(shares, values.shape[-1] - 1)
+    below = ranked[..., np.floor(places).astype(int)]
+    above = ranked[..., np.ceil(places).astype(int)]
     return below + (above - below) * (places % 1)
 
 
@@ -115,7 +120,8 @@ def traced(places: Array, geometry: Geometry) -> tuple[Array, float]:
 def extent(sinogram: Array, geometry: Geometry) -> Extent:
     """Where the object's shadow ends."""
     live = live_rays(sinogram)
-    views, noise = filled(sample(sinogram)[:, live]), noise_level(sinogram)
+    views = filled(sample(sinogram)[:, live])
+    noise = noise_level(sinogram)
     sign = sign_of(views)
     smooth = ndimage.uniform_filter1d(views, 5, axis=1, mode="nearest")
     views, smooth = (sign * part if sign else np.abs(part) for part in (views, smooth))
@@ -150,7 +156,8 @@ def resized(image: Array, size: int, factor: int = 1) -> Array:
     spare = len(image) - size * factor
     if spare % 2:  # the two grids are half a pixel apart
         wide = np.pad(image, 1)
-        image, spare = (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4, spare + 1
+        image = (wide[1:, 1:] + wide[1:, :-1] + wide[:-1, 1:] + wide[:-1, :-1]) / 4
+        spare = spare + 1
     image = np.pad(image, -spare // 2) if spare <= 0 else image[spare // 2 : -spare // 2, spare // 2 : -spare // 2]
     return image.reshape(size, factor, size, factor).mean(axis=(1, 3))
 

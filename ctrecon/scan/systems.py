@@ -83,15 +83,18 @@ class GaussianSystem:
     sparsity: int | None = None
 
     def __post_init__(self) -> None:
-        rows, columns = checks.whole("rows", self.rows), checks.whole("columns", self.columns)
+        rows = checks.whole("rows", self.rows)
+        columns = checks.whole("columns", self.columns)
         matrices.check_shape(rows, columns, rows * columns)
         if self.sparsity is not None:
             checks.whole("sparsity", self.sparsity, most=columns)
 
     def draw(self, seed: int) -> LinearSystem:
         """One such system."""
-        rng, shape = np.random.default_rng([seed, 2]), (int(self.rows), int(self.columns))
-        A, x = rng.standard_normal(shape), np.zeros(shape[1])
+        rng = np.random.default_rng([seed, 2])
+        shape = (int(self.rows), int(self.columns))
+        A = rng.standard_normal(shape)
+        x = np.zeros(shape[1])
         count = int(self.sparsity or shape[1])
         x[rng.choice(shape[1], count, replace=False)] = rng.standard_normal(count)
         name = specs.describe("gaussian", self)
@@ -130,9 +133,13 @@ def load_system(
         return specs.parse("system", given, {"gaussian": GaussianSystem}).draw(seed)
     path = Path(given)
     contents = contents or open_file(path)
-    A, notes, paths = _matrix(contents, path), list(contents.notes), list(contents.paths)
+    A = _matrix(contents, path)
+    notes = list(contents.notes)
+    paths = list(contents.paths)
     parts: dict[str, Array] = {}
-    order, shape, is_sinogram = "F" if contents.form in MATLAB else "C", None, False
+    order = "F" if contents.form in MATLAB else "C"
+    shape = None
+    is_sinogram = False
     for name, named, length in (("b", right_side, A.shape[0]), ("x", truth, A.shape[1])):
         beside = _companion(path, name)
         if not named and path.suffix.lower() == ".mtx" and beside.is_file() and not (name == "x" and right_side):
@@ -151,14 +158,18 @@ def load_system(
                 own = _right_side(other, length, Path(named)) if name == "b" and len(other.arrays) > 1 else None
                 own, other = (own, other) if own else pick_side(other, Path(named), name)
                 parts[name] = own.read()
-            notes, paths, form = notes + other.notes, paths + other.paths, other.form
+            notes = notes + other.notes
+            paths = paths + other.paths
+            form = other.form
         elif own:
             parts[name] = own.read()
         if name in parts and (table := np.squeeze(parts[name])).ndim == 2 and table.size == length:
             if name == "x":
-                parts[name], shape = table.ravel("F" if order == "F" else "C"), table.shape
+                parts[name] = table.ravel("F" if order == "F" else "C")
+                shape = table.shape
             else:
-                parts[name], is_sinogram = table.ravel("F" if form in MATLAB else "C"), True
+                parts[name] = table.ravel("F" if form in MATLAB else "C")
+                is_sinogram = True
                 notes.append(
                     Note("b", f"a sinogram of {len(table)} x {table.shape[1]}, read {_ORDERS[form in MATLAB]}")
                 )
@@ -194,10 +205,12 @@ def export_paths(path: Path) -> list[Path]:
 
 def export_system(scan: Scan, model: str, path: Path) -> scipy.sparse.csr_array:
     """Write A, b, x if it is known, and the kept rows: indices into `sinogram.ravel()`, from 1 in a .mat file."""
-    full, size = projection_matrix(scan.geometry, model=model, keep_empty=True), scan.geometry.size
+    full = projection_matrix(scan.geometry, model=model, keep_empty=True)
+    size = scan.geometry.size
     limits.require_memory(40.0 * full.nnz, "writing the matrix")
     rows = np.flatnonzero((np.diff(full.indptr) > 0) & ~np.isnan(scan.sinogram.ravel()))
-    A, suffix = full[rows], path.suffix.lower()
+    A = full[rows]
+    suffix = path.suffix.lower()
     parts: dict[str, Any] = {"b": scan.sinogram.ravel()[rows], "rows": rows}
     if scan.square_truth is not None:
         parts["x"] = scan.square_truth.ravel("F" if suffix == ".mat" else "C")

@@ -1,12 +1,13 @@
 """The paper's rate bound as a curve of the relative MSE, for the runs that it applies to."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctrecon.sbp import theory
 from ctrecon.sbp.potentials import Euclidean, Sparse
+from ctrecon.sbp.variants import KEYS
 from ctrecon.support import specs
 from ctrecon.support.checks import Array
 from ctrecon.support.signatures import Setting
@@ -31,24 +32,51 @@ class Bound(NamedTuple):
         return np.asarray(self.floor + self.start * self.rate**steps)
 
 
-def bounds_of(A: Any, x: Array, settings: Mapping[str, Setting], rules: list[str]) -> list[Bound]:
-    """One for `norm`, and one for the rules that `uniform`'s bound serves. `settings` are the record's."""
-    lam, sketch = float(settings.get("lambda") or 0), str(settings["sketch"])
-    is_plain = settings["prior"] in ("none", "sparse") and settings["relaxation"] == 1 and not settings.get("mu")
+class Described(NamedTuple):
+    """A run's label, its rule's SPEC, and its settings as they are recorded."""
+
+    label: str
+    rule: str
+    settings: Mapping[str, Setting]
+
+
+class _Theorem(NamedTuple):
+    """All that a bound depends on, besides the system."""
+
+    rule: str
+    lam: float
+    sketch: str
+
+
+def bounds_of(A: Any, x: Array, runs: Sequence[Described]) -> list[Bound]:
+    """The bounds that apply to some of the runs. Runs with the same bound share it."""
+    served: dict[_Theorem, list[str]] = {}
+    for run in runs if x.any() else ():
+        if theorem := _theorem_for(run):
+            served.setdefault(theorem, []).append(run.label)
+    return [_bound(A, x, theorem, labels) for theorem, labels in sorted(served.items())]
+
+
+def _theorem_for(run: Described) -> _Theorem | None:
+    settings = run.settings
+    name, _, listed = run.rule.partition(":")
+    if name not in (*_AS_UNIFORM, "norm") or not specs.parameters(name, listed).keys() <= {"beta", "theta", "p", *KEYS}:
+        return None
+    is_plain = settings["prior"] in ("none", "sparse") and not settings.get("mu")
+    is_unrelaxed = settings["relaxation"] == 1 and not settings.get("accelerate")
     is_free = not settings["nonnegative"] and settings.get("upper") is None
-    if not (is_plain and is_free and x.any()) or (lam and (settings["step"], sketch) != ("exact", "row")):
-        return []
-    potential, floor = Sparse(lam) if lam else Euclidean(), 0.0
-    if not lam:  # the limit is the solution of least norm, and the rest of x stays as an error
-        floor = float(np.sum((x - np.linalg.lstsq(A.toarray(), A @ x)[0]) ** 2) / (x @ x))
-    bounds = []
-    for names in (_AS_UNIFORM, ("norm",)):
-        if served := tuple(rule for rule in rules if _is_one_of(rule, names)):
-            rate = theory.rate_bound(A, rule=names[0], potential=potential, sketch=sketch, solution=x)
-            bounds.append(Bound(served, rate, 2 * potential.value(x) / float(x @ x) - floor, floor))
-    return bounds
+    lam = float(settings.get("lambda") or 0)
+    is_covered = not lam or (settings["step"] == "exact" and settings["sketch"] == "row")
+    if not (is_plain and is_unrelaxed and is_free and is_covered):
+        return None
+    return _Theorem("norm" if name == "norm" else "uniform", lam, str(settings["sketch"]))
 
 
-def _is_one_of(spec: str, names: tuple[str, ...]) -> bool:
-    name, _, listed = spec.partition(":")
-    return name in names and specs.parameters(name, listed).keys() <= {"beta", "theta", "p"}
+def _bound(A: Any, x: Array, theorem: _Theorem, labels: list[str]) -> Bound:
+    potential = Sparse(theorem.lam) if theorem.lam else Euclidean()
+    energy = float(x @ x)
+    floor = 0.0
+    if not theorem.lam:  # the limit is the solution of least norm, and the rest of x stays as an error
+        floor = float(np.sum((x - np.linalg.lstsq(A.toarray(), A @ x)[0]) ** 2)) / energy
+    rate = theory.rate_bound(A, rule=theorem.rule, potential=potential, sketch=theorem.sketch, solution=x)
+    return Bound(tuple(labels), rate, 2 * potential.value(x) / energy - floor, floor)

@@ -4,20 +4,23 @@ The costs are a fixed model, not timings, so that the same command always does t
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.matrix import estimate_nonzeros
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.settings import REFRESH
 from ctrecon.sbp.rules import BlindRule, Rule
+from ctrecon.sbp.variants import Variant
 from ctrecon.scan.scan import Scan
 from ctrecon.support.notes import Note
 
 TRIALS = 3
 _CORE_SECONDS = 70.0
 _NO_WAIT = 1.0  # seconds a sweep, within which a phantom keeps the paper's exact losses
-_FEWEST_SWEEPS, _MOST_SWEEPS = 3, 30
+_FEWEST_SWEEPS = 3
+_MOST_SWEEPS = 30
 _MOST_NONZEROS = 2e7
 _VIEWS = 90
 _EARLY = 0.5  # sweeps
@@ -26,42 +29,42 @@ _BY_VIEW = "the rules pick whole views, as single rays would take too long; --sk
 _ENTRY, _UPDATE, _PIXEL = 3e-9, 0.8e-9, 0.5e-9
 
 
-def fitted(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> tuple[Method, list[Note]]:
-    """`method`, completed. Unless a budget or a prior is named, the run is one where rules differ.
+@dataclass(frozen=True)
+class Fitting:
+    """The `options` that complete the method of every rule, and the notes that say so.
 
-    That is early, and with no prior: later, the schedule of the prior sets the pace and not the rule.
+    A comparison that `is_early` stops while the rules still differ. Later, a prior's schedule would set the pace.
     """
-    method, notes = _with_holdout(scan, method)
-    needs_matrix = method.refresh == "exact" or method.step == "exact" or method.operator == "stored"
-    views = scan.geometry.views / (method.every or 1)
 
-    def affordable(by_view: bool) -> float:
-        if by_view or needs_matrix:
-            seconds = sum(_sweep_seconds(scan.geometry, method, rule, by_view) for rule in rules)
-        else:
-            refreshing = int(method.refresh or REFRESH) * views * _PIXEL * scan.geometry.size**2
-            stepping = views * scan.geometry.rays * scan.geometry.size * _ENTRY
-            seconds = sum(stepping if isinstance(rule, BlindRule) else 3 * stepping + refreshing for rule in rules)
-        return _CORE_SECONDS / repeats / seconds
+    options: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    is_early: bool = False
 
-    if method.budget is None and method.implied_prior is None and method.sketch in (None, "row"):
-        text = (
-            f"{_EARLY:g} sweeps of single rays with no prior, where the rules differ most; --sweeps and --prior set it"
-        )
-        method, notes = replace(method, prior="none", sketch="row", sweeps=_EARLY), [*notes, Note("budget", text)]
+
+def fitted(scan: Scan, asked: Method, variants: Sequence[Variant], repeats: int) -> Fitting:
+    """One budget for all the rules, each of which runs `repeats` times. It is early unless a prior is named."""
+    rules = [variant.rule for variant in variants]
+    method, notes = _with_holdout(scan, asked)
+    has_prior = any(asked.changed(variant.options).implied_prior for variant in variants)
+    is_early = method.budget is None and not has_prior and method.sketch in (None, "row")
+    if is_early:
+        method = replace(method, sketch="row", sweeps=_EARLY)
+        text = f"{_EARLY:g} sweeps of single rays with no prior, where the rules differ most"
+        notes.append(Note("budget", f"{text}; --sweeps and --prior set it"))
     if method.sketch is None:
-        asked = method.sweeps or (method.steps or 0) / (views * scan.geometry.rays) or _FEWEST_SWEEPS
-        by_view = affordable(False) < asked / 3 and method.step != "exact" and method.operator != "stored"
-        method = replace(method, sketch="view" if by_view else "row")
-        notes += [Note("sketch", _BY_VIEW)] if by_view else []
+        method = replace(method, sketch="view" if _rays_take_too_long(scan, method, rules, repeats) else "row")
+        if method.sketch == "view":
+            notes.append(Note("sketch", _BY_VIEW))
     if method.budget is None:
-        method = replace(method, sweeps=min(max(int(affordable(method.sketch == "view")), 1), _MOST_SWEEPS))
+        affordable = _affordable_sweeps(scan.geometry, method, rules, repeats, by_view=method.sketch == "view")
+        method = replace(method, sweeps=min(max(int(affordable), 1), _MOST_SWEEPS))
         notes.append(Note("budget", f"{method.sweeps} sweeps a run, to fit about a minute; --sweeps sets it"))
     exact_seconds = repeats * sum(_sweep_seconds(scan.geometry, method, rule, False) for rule in rules)
     is_small_phantom = scan._origin.simulated and exact_seconds < _NO_WAIT
-    if method.sketch == "row" and not (needs_matrix or is_small_phantom):
+    if method.sketch == "row" and not (_needs_matrix(method) or is_small_phantom):
         method = replace(method, refresh=method.refresh or REFRESH, operator="matrix-free")
-    return method, notes
+    options = {name: value for name, value in vars(method).items() if value is not getattr(asked, name)}
+    return Fitting(options, tuple(notes), is_early)
 
 
 def _with_holdout(scan: Scan, method: Method) -> tuple[Method, list[Note]]:
@@ -70,6 +73,29 @@ def _with_holdout(scan: Scan, method: Method) -> tuple[Method, list[Note]]:
     every = max(2, round(scan.geometry.views / _VIEWS))
     text = f"there is no truth, so the rules are ranked on held-out views (--every {every})"
     return replace(method, every=every), [Note("ranking", text)]
+
+
+def _needs_matrix(method: Method) -> bool:
+    return method.refresh == "exact" or method.step == "exact" or method.operator == "stored"
+
+
+def _rays_take_too_long(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> bool:
+    if method.step == "exact" or method.operator == "stored":  # these ask for rays
+        return False
+    rays = scan.geometry.views / (method.every or 1) * scan.geometry.rays
+    wanted = method.sweeps or (method.steps or 0) / rays or _FEWEST_SWEEPS
+    return _affordable_sweeps(scan.geometry, method, rules, repeats, by_view=False) < wanted / 3
+
+
+def _affordable_sweeps(geometry: Geometry, method: Method, rules: Sequence[Rule], repeats: int, by_view: bool) -> float:
+    if by_view or _needs_matrix(method):
+        seconds = sum(_sweep_seconds(geometry, method, rule, by_view) for rule in rules)
+    else:
+        views = geometry.views / (method.every or 1)
+        refreshing = int(method.refresh or REFRESH) * views * _PIXEL * geometry.size**2
+        stepping = views * geometry.rays * geometry.size * _ENTRY
+        seconds = sum(stepping if isinstance(rule, BlindRule) else 3 * stepping + refreshing for rule in rules)
+    return _CORE_SECONDS / repeats / seconds
 
 
 def _sweep_seconds(geometry: Geometry, method: Method, rule: Rule, by_view: bool) -> float:

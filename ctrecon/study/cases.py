@@ -1,4 +1,4 @@
-"""The cases of a study: one for each value of a parameter, or for each pair of values of two."""
+"""The cases of a series: one for each value of a parameter, or for each pair of values of two."""
 
 import itertools
 import math
@@ -46,7 +46,7 @@ def checked_lists(vary: Vary | None) -> dict[str, list[float]]:
 
 
 def cases_of(subject: Subject, method: Method, lists: Vary) -> list[Case]:
-    """Every combination of the values. All have one kind of data and of truth, and so get one method."""
+    """Every combination of the values. All have one kind of data and of truth."""
     of_data = {name: values for name, values in lists.items() if name not in WEIGHTS}
     subjects: Mapping[tuple[float, ...], Subject] = _scans(subject, of_data) if of_data else {(): subject}
     cases = []
@@ -57,10 +57,16 @@ def cases_of(subject: Subject, method: Method, lists: Vary) -> list[Case]:
     return cases
 
 
+def value_words(parameters: Sequence[str], values: Sequence[float]) -> list[str]:
+    """Each value with its parameter's name, as in "views 16"."""
+    return [f"{name} {value:g}" for name, value in zip(parameters, values, strict=False)]
+
+
 def _scans(subject: Subject, lists: Vary) -> dict[tuple[float, ...], Scan]:
     if not isinstance(subject, Scan) or (subject._origin.given is None and not subject._origin.simulated):
         raise ValueError(f"a list of {next(iter(lists))} needs a phantom or a scan that load_scan has loaded")
-    options, opened = subject._origin.options, open_input(subject._origin.given, subject._origin.options)
+    options = subject._origin.options
+    opened = open_input(subject._origin.given, subject._origin.options)
     every = {
         values: replace(options, **dict(zip(lists, values, strict=True)))  # type: ignore[arg-type]
         for values in itertools.product(*lists.values())

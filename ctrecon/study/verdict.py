@@ -136,7 +136,8 @@ def verdict(labelled: Mapping[str, Sequence[Run]], metric: str, default: Run | N
 
 def plateau(run: Run, metric: str) -> float | None:
     """The error at which a run has levelled off; None if it is still falling."""
-    steps, errors = np.array(run.history["steps"], float), np.array(run.history[metric], float).clip(1e-300)
+    steps = np.array(run.history["steps"], float)
+    errors = np.array(run.history[metric], float).clip(1e-300)
     late = errors[np.searchsorted(steps, steps[-1] / 2, "right") - 1 :]
     if math.log(late[0] / errors.min()) > _LEVEL * math.log(errors[0] / errors.min()):
         return None
@@ -145,21 +146,24 @@ def plateau(run: Run, metric: str) -> float | None:
 
 def settling_point(run: Run, metric: str, cost: str) -> float:
     """The cost at which a run comes near its plateau or has only rounding left; else its whole cost."""
-    along, errors = np.array(axis(run, cost), float), np.array(run.history[metric], float)
+    along = np.array(axis(run, cost), float)
+    errors = np.array(run.history[metric], float)
     level = max(1.1 * (plateau(run, metric) or 0), _FLOORS[metric] ** 1.4)
     return _reach(along, errors, level) if errors.min() <= level < errors[0] else float(along[-1])
 
 
 def _least_telling(run: Run, metric: str) -> float:
     """The least error to judge a run by. On a plateau, the moment at which an error is reached is chance."""
-    errors, level = np.array(run.history[metric], float), plateau(run, metric)
+    errors = np.array(run.history[metric], float)
+    level = plateau(run, metric)
     return float(errors.min()) if level is None else min(_ABOVE_PLATEAU * level, math.sqrt(level * errors[0]))
 
 
 def _mark(run: Run | None, metric: str, target: float) -> Mark | UnsetType:
     if run is None or metric not in run.history:
         return UNSET
-    errors, seconds = np.array(run.history[metric], float), np.array(run.history["seconds"], float)
+    errors = np.array(run.history[metric], float)
+    seconds = np.array(run.history["seconds"], float)
     return Mark(_reach(seconds, errors, target) if errors.min() <= target else None, getattr(run, metric), run.seconds)
 
 

@@ -15,7 +15,8 @@ from ctrecon.support.plain import scalar
 PREFIX = "sha256:"
 # Reading a larger file whole could take longer than the few slices that are wanted of it.
 _WHOLE_FILE = 2**32
-_BLOCKS, _BLOCK = 4096, 2**16
+_BLOCKS = 4096
+_BLOCK = 2**16
 _IMMUTABLE = str | bytes | int | float | tuple | np.generic | np.ndarray | types.FunctionType
 
 

@@ -73,7 +73,8 @@ def check_output(path: Path, suffixes: Collection[str], overwrite: bool, inputs:
 
 def fresh(path: Path) -> Path:
     """`path`, or the first of name-2, name-3 ... that does not exist."""
-    candidate, number = path, 1
+    candidate = path
+    number = 1
     while candidate.exists() or candidate.is_symlink():
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")

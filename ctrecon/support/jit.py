@@ -67,7 +67,8 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], *, inline: bool = False, counted: bool = False) -> None:
         function.__qualname__ += "_" + _digest(function.__module__)
         functools.update_wrapper(self, function)
-        self._function, self._options = function, _OPTIONS | {"forceinline": inline, "_nrt": counted}
+        self._function = function
+        self._options = _OPTIONS | {"forceinline": inline, "_nrt": counted}
 
     def __call__(self, *arguments: Any) -> Any:
         return self._for_python(*arguments)

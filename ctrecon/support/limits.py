@@ -14,7 +14,7 @@ MAX_VIEWS = 100_000
 MAX_SLICES = 100_000
 MAX_UNKNOWNS = 2_000_000_000  # rows or columns of a system; the kernels index with 32 bits
 MAX_TRIALS = 10_000
-MAX_CASES = 64  # values in a study of one parameter, or pairs of values in a grid
+MAX_CASES = 64  # values in a series of one parameter, or pairs of values in a grid
 MAX_THREADS = 1_024
 MAX_STEPS = 10**15
 
@@ -33,11 +33,12 @@ def free_memory() -> float:
 
 def _settings(controller: str, name: str) -> list[str]:
     """One setting of this process's control group and of each above it. Version 2 has no controller's name."""
-    groups, found = [PurePosixPath("/")], []
+    groups = [PurePosixPath("/")]
+    found = []
     with contextlib.suppress(OSError, ValueError):
         lines = (line.split(":", 2) for line in _OWN_GROUPS.read_text().splitlines())
         groups += [PurePosixPath(group) for _, names, group in lines if controller in names.split(",")]
-    for group in {above for own in groups for above in (own, *own.parents)}:
+    for group in {above for member in groups for above in (member, *member.parents)}:
         with contextlib.suppress(OSError):  # in a container the upper ones are hidden
             found.append((_CGROUP / controller / group.relative_to("/") / name).read_text().strip())
     return found

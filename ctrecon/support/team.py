@@ -18,7 +18,8 @@ from numba.extending import intrinsic
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import inlined, kernel
 
-_ARRIVALS, _ABANDONED = 0, 1
+_ARRIVALS = 0
+_ABANDONED = 1
 _SPINS = 2_000
 _PATIENCE = 2  # runs alone, before the team is tried again
 _FIRST_TURNS = 3  # runs alone at the start; the very first has cold caches, and would set too slow a pace
@@ -40,7 +41,9 @@ class Team:
         self.size = size
         self._pool = ThreadPoolExecutor(max(size - 1, 1))
         self._alone = Member(0, 1, np.zeros(2, np.int64))
-        self._pace_alone, self._turns_alone, self._patience = math.inf, _FIRST_TURNS, _PATIENCE
+        self._pace_alone = math.inf
+        self._turns_alone = _FIRST_TURNS
+        self._patience = _PATIENCE
 
     def run(self, function: Callable[..., Any], *arguments: Any, work: int = 0) -> None:
         """Return once all have finished. `work` counts equal units, by which the team judges its pace.

@@ -75,7 +75,8 @@ def _operation(result: Any, *parameters: Any) -> Callable[[Callable[..., Any]], 
         def infer(context: Any, *arguments: Any) -> Any:
             return result(types.StarArgTuple.from_types(arguments)), generate
 
-        infer.__name__, infer.__doc__ = emit.__name__, emit.__doc__
+        infer.__name__ = emit.__name__
+        infer.__doc__ = emit.__doc__
         return intrinsic(infer)
 
     return define
@@ -100,7 +101,8 @@ def _call(builder: Any, name: str, *arguments: Any, **flags: Any) -> Any:
 
 
 def _gather(builder: Any, data: Any, offset: Any, index: Any) -> Any:
-    window, result = builder.gep(data, [offset]), ir.Constant(_FLOATS, None)
+    window = builder.gep(data, [offset])
+    result = ir.Constant(_FLOATS, None)
     for lane in map(_I32, range(WIDTH)):
         value = builder.load(builder.gep(window, [builder.extract_element(index, lane)]))
         result = builder.insert_element(result, value, lane)

@@ -72,8 +72,11 @@ class Threads:
         self, function: Task, shared: Any, tasks: Sequence[Any], control: Control, most: int
     ) -> Iterator[tuple[Any, Any]]:
         """Yield (task, result) as they finish, with at most `most` under way. After a cancel some never do."""
-        waiting, finished = iter(enumerate(tasks)), queue.SimpleQueue[tuple[int, Any, BaseException | None]]()
-        size, done, stop = self.at_once(min(len(tasks), most)), [0.0] * len(tasks), threading.Event()
+        waiting = iter(enumerate(tasks))
+        finished = queue.SimpleQueue[tuple[int, Any, BaseException | None]]()
+        size = self.at_once(min(len(tasks), most))
+        done = [0.0] * len(tasks)
+        stop = threading.Event()
 
         def work() -> None:
             for index, task in waiting:
@@ -87,7 +90,9 @@ class Threads:
 
         # Daemons, so that a task that cannot be interrupted does not hold up the exit.
         threads = [threading.Thread(target=work, daemon=True) for _ in range(size)]
-        control.working, deadline, left = True, float("inf"), len(tasks)
+        control.working = True
+        deadline = float("inf")
+        left = len(tasks)
         with threadpool_limits(1):
             try:
                 for thread in threads:
@@ -104,7 +109,8 @@ class Threads:
                         index, result, error = finished.get(timeout=_POLL)
                         if error:
                             raise error
-                        done[index], left = 1.0, left - 1
+                        done[index] = 1.0
+                        left = left - 1
                         yield tasks[index], result
                     control.progress(sum(done) / len(done))
             finally:
@@ -207,7 +213,8 @@ class _SharedStop(threading.Event):
         from distributed import Event
 
         super().__init__()
-        self._shared, self._asked = Event(name), -float("inf")
+        self._shared = Event(name)
+        self._asked = -float("inf")
 
     def is_set(self) -> bool:
         if time.monotonic() > self._asked + 4 * _POLL:
@@ -229,7 +236,8 @@ def _ignore_interrupts() -> None:
 @contextlib.contextmanager
 def workers(threads: int | None, control: Control) -> Iterator[Threads]:
     """Threads; or the cluster at an address; or, for "local", a cluster of processes on this machine."""
-    count, scheduler = limits.thread_count(threads), control.scheduler
+    count = limits.thread_count(threads)
+    scheduler = control.scheduler
     if scheduler is None or control.pool:
         yield control.pool or Threads(count)
         return

@@ -24,13 +24,13 @@ def holed_disc(size, views, noise, blur=0):
 @pytest.mark.parametrize(("blur", "least_gain"), [(0, -0.3), (5, 3)])
 def test_binning_does_not_hide_whether_edges_are_sharp(blur, least_gain):
     scan = holed_disc(320, 90, 0.5, blur)
-    default, plain = (ctrecon.reconstruct(scan, **options).runs[0]["psnr"] for options in ({}, {"prior": "tv"}))
-    assert default >= plain + least_gain
+    textured, plain = (ctrecon.reconstruct(scan, prior=prior).runs[0]["psnr"] for prior in ("texture", "tv"))
+    assert textured >= plain + least_gain
 
 
 @pytest.mark.parametrize("noise", [0.3, 8])
 def test_the_early_stop_loses_little(noise):
     scan = holed_disc(512, 200, noise)
-    early, settled = (ctrecon.reconstruct(scan, **options).runs[0] for options in ({}, {"tol": 1e-3}))
+    early, settled = (ctrecon.reconstruct(scan, prior="texture", **options).runs[0] for options in ({}, {"tol": 1e-3}))
     assert early["sweeps"] < 0.6 * settled["sweeps"]
     assert early["psnr"] >= settled["psnr"] - 0.5

@@ -19,7 +19,9 @@ from ctrecon.reconstruction.priors.base import PriorWeights
 from ctrecon.reconstruction.priors.variation.prior import Texture
 from ctrecon.reconstruction.priors.variation.texture import TextureSteps
 from ctrecon.reconstruction.problem import build
-from ctrecon.reconstruction.slices import Stack, slices_of
+from ctrecon.reconstruction.regimes import Regularised
+from ctrecon.reconstruction.resolve import Choice
+from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.support.team import Team
 from ctrecon.support.workers import TaskContext
@@ -56,9 +58,10 @@ def test_the_limit_is_an_independent_solvers_optimum(slices, texture, share, sof
         for one, truth in zip(b, truths, strict=True)
     ]
     method = Method(sweeps=1500)
-    calibration = replace(slices_of(scans[:1], method).calibration, scale=1.0)
-    stack = slices_of(scans, method, calibration, Stack(2.0, range(slices)))
-    problem = build(stack, method, Texture("texture", PriorWeights(alpha=0.4, texture=texture)))
+    calibration = replace(Regularised().slices(scans[:1], method).calibration, scale=1.0)
+    stack = Regularised().slices(scans, method, calibration, Stack(2.0, range(slices)))
+    prior = Texture("texture", PriorWeights(alpha=0.4, texture=texture))
+    problem = build(Choice(method, Regularised(), prior), stack)
     ours = stack.grids(Bregman().solve(problem, Observer(TaskContext(1))).x)
 
     x, terms = cp.Variable(truths.size, nonneg=True), []
@@ -81,10 +84,11 @@ def test_a_team_takes_the_same_steps_as_one_thread():
 
 
 @pytest.mark.parametrize("factor", [1e-4, 1e4])
-def test_the_scale_of_the_data_changes_nothing(data, factor):
+@pytest.mark.parametrize("prior", ["texture", "learned"])
+def test_the_scale_of_the_data_changes_nothing(data, prior, factor):
     with np.load(data / "objects" / "bone.npz") as file:
         plain, scaled = (
-            ctrecon.reconstruct(k * file["sinogram"], angles=file["angles"], kind="attenuation").image / k
+            ctrecon.reconstruct(k * file["sinogram"], angles=file["angles"], kind="attenuation", prior=prior).image / k
             for k in (1, factor)
         )
     np.testing.assert_allclose(scaled, plain, atol=2e-3 * plain.max())
@@ -100,10 +104,11 @@ def volume(stack, folder, **options):
     return np.array([tifffile.imread(path) for path in sorted(Path(folder, "slices").glob("*.tif"))])
 
 
-def test_slabs_leave_no_seam_and_depend_on_no_threads(here):
+@pytest.mark.parametrize("prior", ["texture", "learned"])
+def test_slabs_leave_no_seam_and_depend_on_no_threads(here, prior):
     stack = noisy_stack(46)
-    joined, apart = volume(stack, "two", threads=2), volume(stack, "tv", prior="tv")
-    np.testing.assert_array_equal(volume(stack, "one", threads=1), joined)
+    joined, apart = volume(stack, "two", prior=prior, threads=2), volume(stack, "tv", prior="tv")
+    np.testing.assert_array_equal(volume(stack, "one", prior=prior, threads=1), joined)
     steps = np.sqrt(np.mean(np.diff(joined, axis=0) ** 2, axis=(1, 2)))
     assert steps[[12, 22, 32]].mean() < 1.3 * np.median(steps) < np.sqrt(np.mean(np.diff(apart, axis=0) ** 2))
 
@@ -114,3 +119,16 @@ def test_slices_far_apart_are_tied_less(here):
         for pitch in (1, 8)
     )
     assert near < 0.7 * far
+
+
+@pytest.mark.parametrize(
+    ("name", "psnr"),
+    [("bone", 29.4), ("fibers", 33.5), ("shell", 35.9), ("abdomen", 37.3), ("bone3", 29.8), ("shell3", 37.8)],
+)
+def test_it_reaches_its_published_scores(data, here, name, psnr):
+    path = data / "objects" / f"{name}.npz"
+    if name.endswith("3"):
+        result = ctrecon.reconstruct_volume(path, "out", prior="texture", report=False)
+    else:
+        result = ctrecon.reconstruct(path, prior="texture")
+    assert result.runs[0]["psnr"] >= psnr - 0.1

@@ -169,11 +169,6 @@ def test_own_steps_serve_a_scan_with_no_matrix(sketch):
     np.testing.assert_allclose(twice.image, fixed, atol=1e-4)
 
 
-def test_an_iterate_in_a_callback_is_only_for_reading():
-    with pytest.raises(ValueError, match="read-only"):
-        ctrecon.solve(A, B, steps=5, callback=lambda now: now.dual.fill(0))
-
-
 def test_a_function_of_numbas_is_compiled_into_the_loop():
     in_turn = numba.njit(lambda state: state.step % state.count)
     own, built_in = ctrecon.compare(

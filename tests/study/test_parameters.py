@@ -13,14 +13,16 @@ import ctrecon
 
 
 @pytest.mark.parametrize(
-    ("flags", "order"), [("--views 8,16,32", 1), ("--noise 0,0.01,0.05", -1), ("--size 32,64,160", None)]
+    ("flags", "order"),
+    [("--views 8,16,32", 1), ("--noise 0,0.01,0.05 --prior texture", -1), ("--size 32,64,160", None)],
 )
-def test_a_list_is_a_study_with_a_trend_and_no_advice_on_rules(cli, flags, order):
+def test_a_list_is_a_series_with_a_trend_and_no_advice_on_rules(cli, flags, order):
     printed, saved = cli(f"reconstruct shepp-logan {flags} -o out").out, record("out")
-    name, values = flags[2:].split()
+    name, values = flags[2:].split()[:2]
     panels = [panel for panel in saved["panels"] if not panel["baseline"]]
     assert [panel["label"] for panel in panels] == [f"{name} {value}" for value in values.split(",")]
-    assert len({(panel["settings"]["prior"], panel["settings"]["model"]) for panel in panels}) == 1
+    assert len({(panel["settings"]["regime"], panel["settings"]["model"]) for panel in panels}) == 1
+    assert len({panel["settings"]["prior"] for panel in panels}) == 1 or all("remark" in panel for panel in panels)
     assert "trend.png" in saved["files"]
     assert saved["verdict"] is None
     assert "In practice" not in printed

@@ -71,8 +71,12 @@ def corrected(
     With `every_slice`, the others are searched for the defects that each has of its own, though these have none.
     """
     searched: dict[str, list[float]] = {}
-    geometry, options, notes, found = source.geometry, source.options, list(source.notes), {}
-    sinograms, axes = [slab.sinogram[:, 0] for slab in slabs.values()], list[Axis]()
+    geometry = source.geometry
+    options = source.options
+    notes = list(source.notes)
+    found = {}
+    sinograms = [slab.sinogram[:, 0] for slab in slabs.values()]
+    axes = list[Axis]()
 
     def center() -> float:
         if not axes:

@@ -32,15 +32,21 @@ def _blank(sinogram: Array, samples: Samples) -> Array:
     if len(sinogram) < 8 or dark.all():
         return np.zeros(len(sinogram), bool)
     views = sinograms.binned(sinograms.filled(sinogram), max(sinogram.shape[1] // 64, 1)).astype(float)
-    means, edge = views.mean(axis=1), np.median(views[:, [0, -1]])
+    means = views.mean(axis=1)
+    edge = np.median(views[:, [0, -1]])
     apart = np.abs(means - np.median(means))
     odd = apart > max(0.6 * abs(np.median(means) - edge), 10 * np.median(apart))
-    sound, shapes = np.flatnonzero(~odd & ~dark), views - means[:, None]
+    sound = np.flatnonzero(~odd & ~dark)
+    shapes = views - means[:, None]
     for view in np.flatnonzero(odd) if sound.size else ():
         turn = (samples.geometry.angles[sound] - samples.geometry.angles[view] + 180) % 360 - 180
         nearest = sound[np.abs(turn).argmin()]
-        own, near, shadow = shapes[view], shapes[nearest], np.abs(views[nearest] - edge)
-        is_unlike = own @ near <= 0.5 * np.linalg.norm(near) * max(np.linalg.norm(own), 0.4 * np.linalg.norm(near))
+        profile = shapes[view]
+        near = shapes[nearest]
+        shadow = np.abs(views[nearest] - edge)
+        is_unlike = profile @ near <= 0.5 * np.linalg.norm(near) * max(
+            np.linalg.norm(profile), 0.4 * np.linalg.norm(near)
+        )
         is_spared = np.abs(views[view] - views[nearest]) < 0.3 * shadow  # as where only a few rays are bad
         odd[view] = is_unlike and is_spared[shadow > shadow.mean()].sum() <= 0.5 * np.sum(shadow > shadow.mean())
     return odd | dark if samples.options.mask is None else odd & ~dark

@@ -17,7 +17,8 @@ from ctrecon.support.checks import Array
 
 GROUPS = 6  # of neighbouring angles, which must agree
 _OF_NOISE, _OF_CONTRAST = 0.3, 0.0007  # the least stripes worth removing
-_OUTLIER, _STRETCHES = 4.0, 12
+_OUTLIER = 4.0
+_STRETCHES = 12
 _FILLED, _RIM = 0.25, 1.0  # of its peak: a thin circle's shadow steps up by twice the first, and a rim's by the second
 _STEADY = 0.25  # of its typical bend, which a stripe keeps in every group of views
 _AXIS = 2.5  # rays, within which a circle's two stripes merge
@@ -50,10 +51,13 @@ class Bends(NamedTuple):
 def bends_of(views: Array) -> Bends:
     """The bends of finite views [view, ray], which are in order of angle."""
     bends = np.diff(views, 2, axis=1)
-    ranked, quarter, tail = np.sort(bends, axis=0), len(bends) // 4, len(bends) // 16
+    ranked = np.sort(bends, axis=0)
+    quarter = len(bends) // 4
+    tail = len(bends) // 16
     clipped = bends.clip(ranked[quarter], ranked[-1 - quarter]).astype(float)
     groups = np.array([group.mean(axis=0) for group in np.array_split(clipped, GROUPS)])
-    typical, height = clipped.mean(axis=0), air.contrast(sinograms.sample(views, 32))
+    typical = clipped.mean(axis=0)
+    height = air.contrast(sinograms.sample(views, 32))
     wandering = ndimage.gaussian_filter1d(groups, 1.5, axis=1).var(axis=0)
     chance = (_spread(groups.std(axis=0, ddof=1)) / sinograms.MEDIAN_TO_SIGMA) ** 2 / GROUPS
     doubt = ndimage.maximum_filter1d(wandering, 3) + 0.1 * chance + (10 * height / views.shape[1] ** 2) ** 2 + 1e-300
@@ -107,7 +111,8 @@ class Offsets(NamedTuple):
 
 def offsets_of(bends: Bends, center: float, may_be_faulty: bool = True) -> Offsets:
     """The offsets that the evidence lays to the detector. On a sound one, each must also show in all the views."""
-    rays, suspects = len(bends.typical) + 2, np.pad(bends.suspects, 1)
+    rays = len(bends.typical) + 2
+    suspects = np.pad(bends.suspects, 1)
     mirrored = ndimage.map_coordinates(bends.typical, [2 * (center - 1) - np.arange(rays - 2)], mode="nearest")
     lopsided = _spread(bends.typical - mirrored) / np.sqrt(12)  # many real circles are no stripes either
     faulty = (
@@ -117,20 +122,22 @@ def offsets_of(bends: Bends, center: float, may_be_faulty: bool = True) -> Offse
     )
     size = bends.stripes if faulty else 0.1 * bends.least
     first = _integrated(bends, size, bends.suspects, bends.doubt)
-    rest, lone = np.pad(bends.typical - np.diff(first, 2), 1), _lone(bends.typical)
+    rest = np.pad(bends.typical - np.diff(first, 2), 1)
+    lone = _lone(bends.typical)
     features, count = ndimage.label(ndimage.binary_dilation(suspects, iterations=2))
-    real, on_axis = np.zeros(rays, bool), False
+    real = np.zeros(rays, bool)
+    on_axis = False
     for columns in (np.flatnonzero(features == label) for label in range(1, count + 1)):
-        peak, own = columns[np.abs(first[columns]).argmax()], columns[suspects[columns]] - 1
+        peak = columns[np.abs(first[columns]).argmax()]
+        own = columns[suspects[columns]] - 1
         step = abs((columns - columns.mean()) @ rest[columns] / first[peak])  # between the levels on its two sides
         is_mirrored = _is_mirrored(bends.typical, own, center - 1)
         is_passing = not faulty and bends.weakest[own[np.abs(bends.typical[own]).argmax()]] < _STEADY
         signs = int(step > _FILLED) + is_mirrored  # one will do, but on a faulty detector or for a lone column
-        is_circle, is_central = (
-            signs == 2 or (not lone[peak] and (step > _RIM or signs > faulty)),
-            abs(peak - center) < _AXIS,
-        )
-        real[columns], on_axis = is_circle or is_passing or is_central, on_axis or is_central
+        is_circle = signs == 2 or (not lone[peak] and (step > _RIM or signs > faulty))
+        is_central = abs(peak - center) < _AXIS
+        real[columns] = is_circle or is_passing or is_central
+        on_axis = on_axis or is_central
     real = ndimage.binary_dilation(real, iterations=2)[1:-1]
     offsets = _integrated(bends, size, bends.suspects & ~real, bends.doubt + real * 1e4 * size**2)
     offsets[np.pad(real if faulty else ~ndimage.binary_dilation(bends.suspects & ~real), 1)] = 0
@@ -144,8 +151,11 @@ def _integrated(bends: Bends, size: float, suspects: Array, doubt: Array) -> Arr
     """The likeliest offsets with these bends. Most are about `size`, but those near a suspect may be any."""
     near = np.pad(ndimage.binary_dilation(suspects), 1)
     variance = size**2 + near * np.pad(ndimage.maximum_filter1d(bends.typical**2, 3), 1)
-    weights, pulls = np.pad(1 / doubt, 2), np.pad(bends.typical / doubt, 2)
-    before, own, after = weights[:-2], weights[1:-1], weights[2:]
+    weights = np.pad(1 / doubt, 2)
+    pulls = np.pad(bends.typical / doubt, 2)
+    before = weights[:-2]
+    own = weights[1:-1]
+    after = weights[2:]
     for turn in range(6):
         bands = np.array([before + 4 * own + after + 1 / variance, -2 * (own + after), after])
         offsets = scipy.linalg.solveh_banded(bands, np.diff(pulls, 2), lower=True)
@@ -157,7 +167,9 @@ def _integrated(bends: Bends, size: float, suspects: Array, doubt: Array) -> Arr
 
 def _lone(bends: Array) -> Array:
     """1 at and beside a column that stands out alone, and equally from both its neighbours."""
-    before, own, after = bends[:-2], bends[1:-1], bends[2:]
+    before = bends[:-2]
+    own = bends[1:-1]
+    after = bends[2:]
     lone = (np.abs(before - after) < 0.25 * np.abs(own)) & (np.abs(before + own + after) < 0.3 * np.abs(own))
     strongest = np.abs(own) == ndimage.maximum_filter1d(np.abs(own), 5)
     return ndimage.binary_dilation(np.pad(lone & strongest, 2)).astype(float)
@@ -165,7 +177,8 @@ def _lone(bends: Array) -> Array:
 
 def _is_mirrored(bends: Array, columns: Array, center: float) -> bool:
     """Whether the bends of some columns recur, within a ray, on the other side of the centre."""
-    own, places = bends[columns], np.arange(len(bends))
+    own = bends[columns]
+    places = np.arange(len(bends))
     opposites = (np.interp(2 * center - columns + shift, places, bends, 0, 0) for shift in np.linspace(-1, 1, 5))
     return any(one @ own > 0.4 * max(own @ own, one @ one) for one in opposites)
 

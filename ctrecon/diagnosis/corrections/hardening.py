@@ -35,7 +35,10 @@ def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
 
 def _automatic(samples: Samples) -> Defect:
     """Every parallel view of a whole object has the same sum, so C2 is the number that makes the sums equal."""
-    geometry, sums, squares, highest = samples.geometry, [], [], 0.0
+    geometry = samples.geometry
+    sums = []
+    squares = []
+    highest = 0.0
     for sinogram in samples.sinograms:
         if sinograms.extent(sinogram, geometry).truncated:
             return _cannot("the object is wider than the detector")
@@ -57,7 +60,8 @@ def _automatic(samples: Samples) -> Defect:
     error = np.std(plain + share * shift) / np.linalg.norm(shift)
     if error > 0.05 or not -0.2 < share < 0.9:
         return _cannot("the sums of the views do not tell, as with a round object")
-    first, second = 1 - share, share * total / total_squares
+    first = 1 - share
+    second = share * total / total_squares
     text = f"beam hardening, C2 = {second / first:.3g}, which makes the sums of all views equal"
     change = f"it adds {second / first * highest:.0%} to the thickest rays; a factor {first:.3g} keeps the mean"
     return Defect(Note("corrected", f"{text}; {change}"), [first, second, 0.0])

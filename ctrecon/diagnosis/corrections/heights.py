@@ -10,7 +10,9 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 NAME = "heights"
-_FEWEST_SLICES, _BLOCK, _ALIKE = 32, 16, 0.7
+_FEWEST_SLICES = 32
+_BLOCK = 16
+_ALIKE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,8 @@ def levelled(source: Source) -> Source:
 
 def _matched(profiles: Array) -> Array:
     """The whole shifts that bring the profiles into line; zeros if they are not alike even then."""
-    length, lined_up = profiles.shape[1], profiles[[len(profiles) // 2]]
+    length = profiles.shape[1]
+    lined_up = profiles[[len(profiles) // 2]]
     for _ in range(2):
         typical = lined_up.mean(axis=0)
         overlaps = np.array([np.correlate(profile, typical, "full") for profile in profiles])

@@ -21,7 +21,8 @@ def find(samples: Samples) -> Defect | None:
     height = max(air.contrast(sinograms.sample(views)) for views, _ in seen)
     level = float(np.median(in_air.mean(axis=0)))
     departures = in_air - np.median(in_air, axis=0)
-    changes, half = departures.mean(axis=1) - departures.mean(), in_air.shape[1] // 2
+    changes = departures.mean(axis=1) - departures.mean()
+    half = in_air.shape[1] // 2
     noise = np.std(departures[:, :half].mean(axis=1) - departures[:, half:].mean(axis=1)) / 2
     varies = changes.std() > max(2 * noise, _LEAST_CHANGE * height)
     raised = abs(level) > max(5 * in_air.std() / np.sqrt(in_air.size), _LEAST_LEVEL * height)

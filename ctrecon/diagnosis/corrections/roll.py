@@ -18,7 +18,8 @@ NAME = "roll"
 _FEWEST_ROWS, _SPLINE = 16, 6  # rows; and those beyond a sample that its spline feels
 _LEAST = 0.2  # the rows by which the detector's ends are off, below which turning back would only blur
 _EVENER = 0.75  # of the variance of the views' sums; the spline alone leaves 0.87 of their noise
-_MOST, _ROUNDS = 20.0, 3
+_MOST = 20.0
+_ROUNDS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,10 @@ class Turned:
     degrees: float
 
     def read(self, part: slice) -> Slab:
-        (rows, rays), turn = self.shape, math.radians(self.degrees)
-        across, down = np.arange(rays) - (rays - 1) / 2, (np.arange(part.start, part.stop) - self.pivot)[:, None]
+        rows, rays = self.shape
+        turn = math.radians(self.degrees)
+        across = np.arange(rays) - (rays - 1) / 2
+        down = (np.arange(part.start, part.stop) - self.pivot)[:, None]
         row = (self.pivot + down * math.cos(turn) - across * math.sin(turn) / self.aspect).clip(0, rows - 1)
         ray = ((rays - 1) / 2 + across * math.cos(turn) + down * self.aspect * math.sin(turn)).clip(0, rays - 1)
         first = max(int(row.min()) - _SPLINE, 0)
@@ -50,7 +53,8 @@ class Turned:
 
 def turned(source: Source, degrees: float) -> Source:
     """The source with its frames turned back."""
-    geometry, pivot = source.geometry, (source.slices - 1) / 2
+    geometry = source.geometry
+    pivot = (source.slices - 1) / 2
     if isinstance(geometry, ConeBeam):
         pivot = (geometry.plane + 0.5) / (geometry.rows // source.slices) - 0.5
     readings = Turned(source.readings, (source.slices, geometry.rays), _aspect(source), pivot, degrees)
@@ -66,7 +70,8 @@ def upright(source: Source) -> Source:
     """
     if source.roll and source.slices < 2:
         raise ValueError("--roll needs a detector with rows, and this scan has one; leave it out")
-    as_read, stated = source, source.roll or 0
+    as_read = source
+    stated = source.roll or 0
     if stated:
         source = _noted(turned(source, stated), f"the frames are turned back by {stated:g} degrees, as stated")
     is_cone = isinstance(source.geometry, ConeBeam)
@@ -90,12 +95,16 @@ def _found(source: Source) -> float:
         return 0.0
     if not is_cone and _masses_vary(turned(source, lean)) > _EVENER * _masses_vary(source):
         return 0.0
-    before, lean_before, degrees = 0.0, lean, lean
+    before = 0.0
+    lean_before = lean
+    degrees = lean
     for _ in range(_ROUNDS):
         if abs(degrees) > _MOST or _is_slight(source, 4 * (lean := _lean(turned(source, degrees)))):
             break
         gain = np.clip((degrees - before) / (lean_before - lean + 1e-12), 0.5, 4)
-        before, lean_before, degrees = degrees, lean, degrees + gain * lean
+        before = degrees
+        lean_before = lean
+        degrees = degrees + gain * lean
     return 0.0 if abs(degrees) > _MOST or _is_slight(source, degrees) else round(float(degrees), 3)
 
 

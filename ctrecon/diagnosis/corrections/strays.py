@@ -8,8 +8,11 @@ from ctrecon.scan import air, sinograms
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
-_SIGMAS, _OF_CONTRAST, _OF_SPREAD = 8.0, 0.05, 4.0
-_BESIDE, _NEAR = np.array([-3, -2, -1, 1, 2, 3]), np.arange(-2, 3)
+_SIGMAS = 8.0
+_OF_CONTRAST = 0.05
+_OF_SPREAD = 4.0
+_BESIDE = np.array([-3, -2, -1, 1, 2, 3])
+_NEAR = np.arange(-2, 3)
 
 
 def find(samples: Samples) -> Defect | None:
@@ -53,7 +56,8 @@ def _spikes(views: Array, motion: float) -> Array:
     least = _SIGMAS * sinograms.noise_level(views) + _OF_CONTRAST * air.contrast(few)
     steps = np.abs(np.diff(views, axis=0, prepend=views[1:2], append=views[-2:-1])) > least
     view, ray = np.divmod(np.flatnonzero(steps[1:] | steps[:-1]), views.shape[1])
-    value, found = views[view, ray], np.zeros(views.shape, bool)
+    value = views[view, ray]
+    found = np.zeros(views.shape, bool)
     if not len(view):
         return found
     beside = views[view[:, None], _mirrored(ray[:, None] + _BESIDE, views.shape[1])]

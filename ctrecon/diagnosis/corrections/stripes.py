@@ -19,7 +19,9 @@ from ctrecon.support.notes import Note
 
 _LEAST_SPAN = 100.0  # degrees; over fewer, the shadow itself hardly moves
 _FEWEST_BINNED = 100  # rays
-_VIEWS, _REFINING_VIEWS, _ROUNDS = 512, 180, 6
+_VIEWS = 512
+_REFINING_VIEWS = 180
+_ROUNDS = 6
 _SLOWEST = 20.0  # rays
 
 
@@ -90,9 +92,11 @@ def _unbinned(offsets: Array, factor: int, rays: int) -> Array:
 
 def _leftover(sinogram: Array, free: Array, geometry: Geometry, rounds: int) -> Array:
     """The widest stripes bend no more than the shadow does, so they are read from what a trial image leaves."""
-    views, factor = fits.coarse_views(geometry.views, _REFINING_VIEWS), _factors(geometry)[-1]
+    views = fits.coarse_views(geometry.views, _REFINING_VIEWS)
+    factor = _factors(geometry)[-1]
     small = fits.whole_field(replace(geometry, size=1, angles=geometry.angles[views]).binned(factor))
-    sinogram, free = sinograms.binned(sinogram[views], factor), sinograms.binned(free.astype(float), factor) > 0.5
+    sinogram = sinograms.binned(sinogram[views], factor)
+    free = sinograms.binned(free.astype(float), factor) > 0.5
     offsets = np.zeros(small.rays)
     for _ in range(rounds):
         left = -fits.smooth_residual(sinogram - offsets, small)

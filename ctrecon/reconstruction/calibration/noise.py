@@ -10,7 +10,9 @@ from scipy import ndimage
 from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
-_SILENT, _WHITE, _SPIKY = 0.02, (0.85, 1.15), 2.4
+_SILENT = 0.02
+_WHITE = (0.85, 1.15)
+_SPIKY = 2.4
 _CLEANEST = 0.05
 
 
@@ -43,7 +45,8 @@ def grain_of(b: Array, weights: Array | None, inside: Array, seeming: float) -> 
     """The arguments are those of `true_noise`."""
     if not (noise := true_noise(b, weights, inside, seeming)):
         return Grain(level(seeming))
-    views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
+    views = sinograms.sample(b)
+    trust = None if weights is None else sinograms.sample(weights)
     finest, second = (np.abs(band(views, trust, order)) for order in (6, 2))
     whiteness = np.nanmedian(finest[:, inside]) / (np.nanmedian(second[:, inside]) + 1e-30)
     return Grain(level(noise.sigma), math.sqrt(np.nanmean(finest**2)) / level(noise.sigma), float(whiteness))
@@ -51,7 +54,8 @@ def grain_of(b: Array, weights: Array | None, inside: Array, seeming: float) -> 
 
 def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float) -> Noise | None:
     """`seeming` is the second differences' estimate. None if the rays `inside` the shadow are too few to tell more."""
-    views, trust = sinograms.sample(b), None if weights is None else sinograms.sample(weights)
+    views = sinograms.sample(b)
+    trust = None if weights is None else sinograms.sample(weights)
     finest = np.abs(band(views, trust, 6)[:, inside])
     if np.count_nonzero(finest > 0) < 8 * len(views):
         return None

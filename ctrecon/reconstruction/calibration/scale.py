@@ -1,4 +1,4 @@
-"""The units that the solver works in. docs/method.md gives the reasons."""
+"""The units that the solver works in. In them every constant holds whatever the scale of the data."""
 
 import math
 from dataclasses import dataclass
@@ -42,10 +42,13 @@ def calibrate(
     sinogram: Array, geometry: Geometry, weights: Array | None = None, truth: Array | None = None
 ) -> Calibration:
     """Measure one slice's line integrals [view, ray]."""
-    beam, shadow = geometry.in_pixels(), sinograms.extent(sinogram, geometry)
+    beam = geometry.in_pixels()
+    shadow = sinograms.extent(sinogram, geometry)
     radius = max(shadow.radius / geometry.pixel, 1.0) if shadow.radius else float(np.abs(beam.offsets).max()) or 1.0
-    views, norm = sinograms.filled(sinograms.sample(sinogram)), math.sqrt(math.pi) * radius
-    sign, largest = sinograms.sign_of(views), float(np.abs(views).max()) or 1.0
+    views = sinograms.filled(sinograms.sample(sinogram))
+    norm = math.sqrt(math.pi) * radius
+    sign = sinograms.sign_of(views)
+    largest = float(np.abs(views).max()) or 1.0
     inside = views[:, rays_within(beam, norm)] / largest
     scale = largest * float(np.sqrt(np.mean(inside**2))) / (1.5 * radius) or 1.0
     typical = 1.0

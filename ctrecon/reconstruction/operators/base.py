@@ -31,7 +31,9 @@ class Operator(ABC):
     """Makes the systems that runs step on. `potential` is in the solver's unit."""
 
     def __init__(self, settings: ScanSettings) -> None:
-        self.settings, self.slices, potential = settings, settings.slices, settings.potential
+        self.settings = settings
+        self.slices = settings.slices
+        potential = settings.potential
         assert isinstance(potential, Separable)
         if isinstance(potential, Sparse):
             potential = replace(potential, lam=potential.lam / abs(self.slices.unit))
@@ -65,14 +67,17 @@ class Operator(ABC):
     @property
     def memory(self) -> float:
         """Roughly the bytes that one run takes, besides a stored matrix."""
-        beam, arrays = self.slices.beam, self.settings.prior.arrays(self.slices.depth)
+        beam = self.slices.beam
+        arrays = self.settings.prior.arrays(self.slices.depth)
         moves = (MOVES + 6) * self.settings.method.accelerate
         return 4.0 * self.slices.lanes * ((4 + arrays + moves) * beam.size**2 + (8 + moves) * beam.views * beam.rays)
 
     def equations(self, threads: int) -> Equations:
         """All the equations at once."""
-        projector, b = self.slices.projector, self.slices.equations(0.0)[0][..., 0]
-        forward, back = partial(projector.forward, threads=threads), partial(projector.back, threads=threads)
+        projector = self.slices.projector
+        b = self.slices.equations(0.0)[0][..., 0]
+        forward = partial(projector.forward, threads=threads)
+        back = partial(projector.back, threads=threads)
         return Equations.of_known(forward, back, b, self.potential.box)
 
     def filtered(self, threads: int) -> Array:

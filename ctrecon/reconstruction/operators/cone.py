@@ -11,7 +11,7 @@ import numpy as np
 from ctrecon.projection.cone import ConeProjector
 from ctrecon.reconstruction.dual import CanvasSystem, DualImage
 from ctrecon.reconstruction.operators import tridiagonal
-from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.system import Variables
 from ctrecon.support.checks import Array
 
@@ -22,11 +22,15 @@ class ConeSystem(CanvasSystem):
     """`gram` is the fan's, and `equations` are b and the slack [view, ray, row], which it takes over."""
 
     def __init__(self, dual: DualImage, cone: ConeProjector, gram: _Pair, equations: _Pair, relaxation: float) -> None:
-        self.dual, self._projector, self.relaxation, beam = dual, cone, relaxation, cone.geometry
+        self.dual = dual
+        self._projector = cone
+        self.relaxation = relaxation
+        beam = cone.geometry
         crowding = np.float32(1 / (1 - beam.size / 2 / beam.source_distance))
         self._diagonal = np.ascontiguousarray(crowding * (gram[0] + tridiagonal.RIDGE * gram[0].max()), np.float32)
         self._beside = np.ascontiguousarray(crowding * gram[1], np.float32)
-        (self._target, self._slack), self.norms = equations, gram[0].sum(axis=1, dtype=np.float64)
+        self._target, self._slack = equations
+        self.norms = gram[0].sum(axis=1, dtype=np.float64)
         self._size = np.sqrt(sum(np.square(view, dtype=float).sum() for view in self._target)) or 1.0
         self._room = np.empty((2, self._target[0].size), np.float32)
         self._y: Array | None = None
@@ -54,9 +58,9 @@ class ConeSystem(CanvasSystem):
         misfits = (self._misfit(view)[np.isfinite(self._slack[view])] for view in range(self.count))
         return float(np.sqrt(sum(np.square(misfit, dtype=float).sum() for misfit in misfits)) / self._size)
 
-    def warm_up(self, plan: Plan | None) -> None:
+    def warm_up(self, criteria: Criteria | None) -> None:
         self._move(0, 0.0)
-        super().warm_up(plan)
+        super().warm_up(criteria)
 
     def _misfit(self, view: int) -> Array:
         seen = self._projector.forward_view(self.dual.canvas, view, self.dual.shape, self.dual.team)
@@ -64,7 +68,8 @@ class ConeSystem(CanvasSystem):
 
     def _step(self, view: int) -> tuple[Array, float]:
         """The step onto a view, and its loss. The factors of all views would take too much memory to keep."""
-        step, slack = self._misfit(view), self._slack[view].ravel()
+        step = self._misfit(view)
+        slack = self._slack[view].ravel()
         tridiagonal.factor(self._diagonal[view], self._beside[view], slack, np.float32(0), *self._room)
         return step, tridiagonal.solve(step.ravel(), *self._room, step.shape[1])
 

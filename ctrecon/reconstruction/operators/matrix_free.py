@@ -31,7 +31,8 @@ class FreeViews(Operator):
     """Steps onto whole views."""
 
     def begin(self, threads: int) -> tuple[System, DualImage]:
-        size, count = self.slices.beam.size, len(self.slices.solved)
+        size = self.slices.beam.size
+        count = len(self.slices.solved)
         limits.require_memory(self.memory, f"solving for {count} slice(s) of {size:,} x {size:,} pixels")
         system = self._system(float(self.settings.method.factor), threads)
         return system, system.dual
@@ -70,7 +71,8 @@ class ConeViews(FreeViews):
 
     def __init__(self, settings: ScanSettings) -> None:
         super().__init__(settings)
-        rows, beam = self.slices.first.rows, self.slices.beam
+        rows = self.slices.first.rows
+        beam = self.slices.beam
         assert rows and isinstance(beam, ConeBeam)
         self._rows, self._cone = rows, ConeProjector(beam, self.slices.solved, rows.rows)
 
@@ -80,7 +82,8 @@ class ConeViews(FreeViews):
 
     def memory_for(self, wanted: range) -> float:
         """The bytes for any slices of this scan."""
-        geometry, arrays = self.slices.first.geometry, self.settings.prior.arrays(self.slices.depth)
+        geometry = self.slices.first.geometry
+        arrays = self.settings.prior.arrays(self.slices.depth)
         assert isinstance(geometry, ConeBeam)
         return room.of_cone(geometry, self.slices.beam.size, wanted, arrays)
 
@@ -110,7 +113,8 @@ class ConeViews(FreeViews):
         return [Scores(residual=own, holdout_error=other) for own, other in zip(residuals, held, strict=True)]
 
     def _errors(self, grids: Array, views: Array, quick: bool) -> list[float]:
-        slices, views = self.slices, sinograms.sample(views, _QUICK_CONE_VIEWS) if quick else views
+        slices = self.slices
+        views = sinograms.sample(views, _QUICK_CONE_VIEWS) if quick else views
         beam = replace(self._cone.geometry, angles=slices.first.geometry.angles[views])
         seen = ConeProjector(beam, slices.solved, self._rows.wanted).forward(grids, 1 if quick else slices.threads)
         measured = (slices.measured(lane)[views] / slices.scale for lane in slices.wanted)
@@ -118,9 +122,12 @@ class ConeViews(FreeViews):
 
     def _system(self, relaxation: float, threads: int) -> ConeSystem:
         """b and the slack are [view, ray, row], divided through by the obliquity."""
-        slices, (sinogram, weights), obliquity = self.slices, self._rows.slab, self._cone.obliquity
+        slices = self.slices
+        sinogram, weights = self._rows.slab
+        obliquity = self._cone.obliquity
         b = np.zeros((len(slices.used), *self._cone.view_shape), np.float32)
-        slack, rows = np.full(b.shape, np.inf, np.float32), slice(len(self._rows.rows))
+        slack = np.full(b.shape, np.inf, np.float32)
+        rows = slice(len(self._rows.rows))
         for place, view in enumerate(slices.used):
             frame = sinogram[view].T / (slices.scale * obliquity)
             doubt = 1 if weights is None else slices.calibration.typical_weight / weights[view].T

@@ -13,7 +13,7 @@ from ctrecon.projection.passes import lines_hit, second_share
 from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.dual import CanvasSystem, DualImage
 from ctrecon.sbp import selection, stale
-from ctrecon.sbp.plan import Plan
+from ctrecon.sbp.criteria import Criteria
 from ctrecon.sbp.selection import Board
 from ctrecon.sbp.system import Compilable, Variables, relative_norm
 from ctrecon.support.checks import Array
@@ -45,14 +45,20 @@ class RaySystem(CanvasSystem):
     """The rays whose `b` is not NaN, view by view. `b` and `slack` are [view, ray]."""
 
     def __init__(self, dual: DualImage, projector: Projector, b: Array, slack: Array, relaxation: float) -> None:
-        size, kept = projector.geometry.size, ~np.isnan(b)
-        self.dual, self._projector, self._kept, self._b = dual, projector, kept, b[kept]
+        size = projector.geometry.size
+        kept = ~np.isnan(b)
+        self.dual = dual
+        self._projector = projector
+        self._kept = kept
+        self._b = b[kept]
         rays = np.zeros(len(self._b), _RAY)
         self.norms = projector.norms[kept].astype(float)
         for name in ("start", "slope", "sharpness", "length"):
             rays[name] = getattr(projector.rays, name)[:, : kept.shape[1]][kept]
         rays["sideways"] = np.repeat(projector.rays.bundles["sideways"], projector.rays.bundles["count"])[kept.ravel()]
-        rays["target"], rays["slack"], rays["scale"] = self._b, slack[kept], (self.norms + slack[kept]) ** -0.5
+        rays["target"] = self._b
+        rays["slack"] = slack[kept]
+        rays["scale"] = (self.norms + slack[kept]) ** -0.5
         room = *(np.empty(size, kind) for kind in (np.uint32, np.float32, np.float32)), np.zeros(1, _TRACED)
         self._state = _State(dual.canvas, rays, dual.shape, relaxation, np.empty(0, np.float32), *room)
 
@@ -88,20 +94,20 @@ class RaySystem(CanvasSystem):
     def project(self, indices: Array) -> None:
         _project(self._state, indices)
 
-    def follow(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
-        if not selection.looks_at_subset_only(plan) or np.any(betas >= self.count):
-            return super().follow(plan, betas, rng)
-        _follow_subsets(self._state, self.board, plan, picks := betas.copy(), rng)
+    def follow(self, criteria: Criteria, betas: Array, rng: np.random.Generator) -> Array:
+        if not selection.looks_at_subset_only(criteria) or np.any(betas >= self.count):
+            return super().follow(criteria, betas, rng)
+        _follow_subsets(self._state, self.board, criteria, picks := betas.copy(), rng)
         return picks
 
-    def follow_stale(self, plan: Plan, betas: Array, rng: np.random.Generator) -> Array:
+    def follow_stale(self, criteria: Criteria, betas: Array, rng: np.random.Generator) -> Array:
         picks = np.empty(len(betas), np.int64)
-        return picks[: _follow_stale(self._state, self.ranking, plan, betas, rng, picks)]
+        return picks[: _follow_stale(self._state, self.ranking, criteria, betas, rng, picks)]
 
-    def warm_up(self, plan: Plan | None) -> None:
+    def warm_up(self, criteria: Criteria | None) -> None:
         self.project(nothing := np.empty(0, np.int64))
-        if plan is not None and selection.looks_at_subset_only(plan):
-            self.follow(plan, nothing, np.random.default_rng(0))
+        if criteria is not None and selection.looks_at_subset_only(criteria):
+            self.follow(criteria, nothing, np.random.default_rng(0))
 
     def residual(self) -> float:
         return relative_norm(self._predicted() - self._b, self._b)
@@ -113,12 +119,19 @@ class RaySystem(CanvasSystem):
 @kernel
 def _misfit(state: _State, index: int) -> float:
     """a.x + w - b for one ray, in O(lines). The ray stays traced."""
-    ray, (data, size, stride, origin, _) = state.rays[index], state.canvas
-    start, slope, sharpness = ray["start"], ray["slope"], ray["sharpness"]
+    ray = state.rays[index]
+    data, size, stride, origin, _ = state.canvas
+    start = ray["start"]
+    slope = ray["slope"]
+    sharpness = ray["sharpness"]
     across, along = (1, stride) if ray["sideways"] else (stride, 1)
     first, last = lines_hit(start, slope, PAD - 1, PAD + size, 0, size)
-    places, firsts, seconds, count = state.places, state.firsts, state.seconds, max(last - first, 0)
-    base, zero = np.int32(origin - PAD * along), np.float32(0)
+    places = state.places
+    firsts = state.firsts
+    seconds = state.seconds
+    count = max(last - first, 0)
+    base = np.int32(origin - PAD * along)
+    zero = np.float32(0)
     for k in range(count):
         line = np.int32(first + k)
         position = start + np.float32(line) * slope
@@ -127,15 +140,22 @@ def _misfit(state: _State, index: int) -> float:
         places[k] = base + line * np.int32(across) + pixel * np.int32(along)
         firsts[k] = np.float32(1) - second if PAD <= pixel < PAD + size else zero
         seconds[k] = second if PAD - 1 <= pixel < PAD + size - 1 else zero
-    total, step, shape, floor = zero, np.uint32(along), state.shape, np.float32(state.shape.floor)
+    total = zero
+    step = np.uint32(along)
+    shape = state.shape
+    floor = np.float32(state.shape.floor)
     if shape.shrink == 0 and shape.ceiling == np.inf:
         for k in range(count):
             total += firsts[k] * max(data[places[k]], floor) + seconds[k] * max(data[places[k] + step], floor)
     else:
         for k in range(count):
             total += firsts[k] * shaped(data[places[k]], shape) + seconds[k] * shaped(data[places[k] + step], shape)
-    traced, misfit = state.traced[0], np.float64(total * ray["length"] - ray["target"])
-    traced["index"], traced["misfit"], traced["count"], traced["along"] = index, misfit, count, along
+    traced = state.traced[0]
+    misfit = np.float64(total * ray["length"] - ray["target"])
+    traced["index"] = index
+    traced["misfit"] = misfit
+    traced["count"] = count
+    traced["along"] = along
     return misfit
 
 
@@ -147,9 +167,12 @@ def _root(state: _State, index: int) -> float:
 @inlined
 def _step(state: _State, index: int) -> None:
     """The step onto a ray. x must not have changed since the last ray was traced."""
-    ray, data, traced = state.rays[index], state.canvas.data, state.traced[0]
+    ray = state.rays[index]
+    data = state.canvas.data
+    traced = state.traced[0]
     misfit = traced["misfit"] if traced["index"] == index else _misfit(state, index)
-    t, step = state.relaxation * misfit * ray["scale"] * ray["scale"], np.uint32(traced["along"])
+    t = state.relaxation * misfit * ray["scale"] * ray["scale"]
+    step = np.uint32(traced["along"])
     amount = np.float32(t * ray["length"])
     for k in range(traced["count"]):
         place = state.places[k]
@@ -187,15 +210,17 @@ def _some_roots(state: _State, picks: Array, out: Array) -> None:
 
 
 @kernel
-def _follow_subsets(state: _State, board: Board, plan: Plan, picks: Array, rng: np.random.Generator) -> None:
+def _follow_subsets(state: _State, board: Board, criteria: Criteria, picks: Array, rng: np.random.Generator) -> None:
     """Greedy steps that compute the losses of their subsets alone. `picks` holds the subsets' sizes at first."""
     for k, beta in enumerate(picks):
-        selection.draw_subset(board, plan, beta, rng)
+        selection.draw_subset(board, criteria, beta, rng)
         _some_roots(state, board.order[:beta], board.roots)
-        picks[k] = selection.pick_in_subset(board, plan, beta, rng)
+        picks[k] = selection.pick_in_subset(board, criteria, beta, rng)
         _project(state, picks[k : k + 1])
 
 
 @kernel
-def _follow_stale(state: _State, board: Board, plan: Plan, betas: Array, rng: np.random.Generator, picks: Array) -> int:
-    return stale.follow(state, _root, _step, (board, plan), betas, rng, picks)
+def _follow_stale(
+    state: _State, board: Board, criteria: Criteria, betas: Array, rng: np.random.Generator, picks: Array
+) -> int:
+    return stale.follow(state, _root, _step, (board, criteria), betas, rng, picks)

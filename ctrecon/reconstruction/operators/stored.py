@@ -62,7 +62,9 @@ class StoredRows(Operator):
 
     @cached_property
     def _stored(self) -> StoredProblem:
-        settings, kept, sketch = self.settings, self.kept, self.settings.sketch
+        settings = self.settings
+        kept = self.kept
+        sketch = self.settings.sketch
         b, slack = (part[kept, 0] for part in self.slices.equations(settings.mu, np.float64))
         if isinstance(sketch, View):
             sketch = Partition(np.unique(np.append(0, kept.sum(axis=1).cumsum())))

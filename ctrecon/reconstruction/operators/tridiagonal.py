@@ -22,17 +22,20 @@ def factor(diagonal: Array, beside: Array, slack: Array, ridge: np.float32, pivo
     for k in range(lanes):
         lower[k], pivot[k] = 0, np.float32(1) / (diagonal[0] + max(slack[k], ridge))
     for ray in range(1, len(diagonal)):
-        link, own, first = beside[ray - 1], diagonal[ray], np.uint64(ray) * lanes
+        link = beside[ray - 1]
+        entry = diagonal[ray]
+        first = np.uint64(ray) * lanes
         for k in range(first, first + lanes):
             lower[k] = link * pivot[k - lanes]
         for k in range(first, first + lanes):
-            pivot[k] = np.float32(1) / max(own + max(slack[k], ridge) - link * lower[k], ridge)
+            pivot[k] = np.float32(1) / max(entry + max(slack[k], ridge) - link * lower[k], ridge)
 
 
 @kernel
 def solve(t: Array, pivot: Array, lower: Array, lanes: int) -> np.float32:
     """Turn the misfit `t` into the step, and return the loss, t'(G + D) t."""
-    tiny, loss = np.float32(_TINY), np.float32(0)
+    tiny = np.float32(_TINY)
+    loss = np.float32(0)
     if lanes == 1:
         carried = np.float32(0)
         for k in range(len(t)):

@@ -33,11 +33,15 @@ class ViewSystem(CanvasSystem):
     """One slice, or LANES slices that take the same picks. `b` and `slack` are [view, ray, lane]."""
 
     def __init__(self, dual: DualImage, projector: Projector, b: Array, slack: Array, relaxation: float) -> None:
-        self.dual, self._projector, self.relaxation, views = dual, projector, relaxation, len(b)
+        self.dual = dual
+        self._projector = projector
+        self.relaxation = relaxation
+        views = len(b)
         self._partial = projector.partial_sums(dual.team, dual.canvas.lanes)
         diagonal, beside = projector.gram
         self.norms = diagonal.sum(axis=1, dtype=np.float64)
-        self._b, left_out = b, np.isnan(b) | (diagonal <= 0)[..., None]
+        self._b = b
+        left_out = np.isnan(b) | (diagonal <= 0)[..., None]
         target, slack = (np.where(left_out, none, part).reshape(views, -1) for none, part in ((0, b), (np.inf, slack)))
         self._factored = _Factored(target, slack, np.empty_like(target), np.empty_like(target), target[:, :0].copy())
         _factor(self._factored, diagonal, beside, np.float32(tridiagonal.RIDGE * diagonal.max()))
@@ -99,7 +103,8 @@ def _visit(
 ) -> None:
     """Find each view's loss and, unless the relaxation is zero, step onto it, in O(pixels). The canvas ends upright."""
     shape, relaxation = step
-    sideways, t = np.bool_(False), np.empty(factored.target.shape[1], np.float32)
+    sideways = np.bool_(False)
+    t = np.empty(factored.target.shape[1], np.float32)
     for place in order:
         view = views[place]
         sideways = forward_view(canvas, sideways, rays, view, shape, t, partial, member)

@@ -1,10 +1,7 @@
 """What is assumed of the image. A prior is a subclass of `base.Prior`, and one line in PRIORS."""
 
 import pkgutil
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ctrecon.reconstruction.priors.base import Prior
+from typing import Any
 
 # Each is imported on first use, so that --help can list them without loading Numba.
 PRIORS = {
@@ -18,6 +15,11 @@ DEFAULT_PRIOR = "learned"  # for measured or noisy data, unless it is `unsuited`
 CLASSICAL_PRIOR = "texture"  # for other such data, and for the rules of a comparison
 
 
-def prior_named(name: str) -> "Prior":
-    """One of PRIORS, whose weights are not found yet."""
+def weight_flag(name: str) -> str | None:
+    """The flag that sets the weight of a prior: "lambda", "strength", or None where it has no weight."""
+    return {"none": None, "sparse": "lambda"}.get(name, "strength")
+
+
+def prior_named(name: str) -> Any:
+    """The `base.Prior` of this name, whose weights are not found yet."""
     return pkgutil.resolve_name(PRIORS[name])(name)

@@ -36,19 +36,12 @@ class Prior:
     name: str
     weights: PriorWeights = PriorWeights()
     pilot: Array | None = None  # a rough image, if finding the weights gave one
-    reason: str = ""  # why it stands in for the default, if it does
 
     most_sweeps: ClassVar[int] = 15
     looseness: ClassVar[float] = 1.0  # times the usual tolerance, at which its sweeps stop
-    flag: ClassVar[str | None] = None  # the one that sets its weight
+    has_strength: ClassVar[bool] = False  # the data set its weight, and --strength scales that
     joins_slices: ClassVar[bool] = False
     finishes: ClassVar[bool] = False  # it has a `finished` of its own
-    is_exact: ClassVar[bool] = False  # it is minimised among the images that fit b = Ax, with no slack
-
-    @property
-    def has_strength(self) -> bool:
-        """Whether the data set its weight, and --strength scales that."""
-        return self.flag == "strength"
 
     @property
     def title(self) -> str:
@@ -67,9 +60,9 @@ class Prior:
         """What a reader of its image should know."""
         return []
 
-    def for_exact_data(self) -> "Prior":
-        """What its name means where b = Ax and no --strength is given."""
-        return self
+    def for_exact_data(self) -> "Prior | None":
+        """Its form with no weight, to be minimised among the images that fit b = Ax. None if it has no such form."""
+        return None
 
     def weighed(self, samples: Sequence[Slices], threads: int) -> Self:
         """This prior with the weights that suit a slice, or a few of a volume, of which the first is typical."""
@@ -103,7 +96,7 @@ class Prior:
 class Sparsity(Prior):
     """lambda |x|_1."""
 
-    most_sweeps, flag = 30, "lambda"
+    most_sweeps = 30
 
     def potential(self, lam: float, lower: float | None, upper: float | None) -> Separable:
         return Sparse(lam, lower=lower, upper=upper)
@@ -115,7 +108,8 @@ class Sparsity(Prior):
 class WeightedPrior(Prior):
     """alpha R(x), with an alpha that the data set and --strength scales. A subclass gives `denoise`, or `steps`."""
 
-    most_sweeps, flag = 100, "strength"
+    most_sweeps = 100
+    has_strength = True
 
     def denoise(self, image: Array, weight: float) -> Array:
         """The x that minimises |x - image|^2 / 2 + weight R(x), or the like. A typical value of the image is 1."""

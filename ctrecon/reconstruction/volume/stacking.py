@@ -19,7 +19,7 @@ from ctrecon.support import limits
 
 CENTER_SLIP = 0.1  # slices that are solved together share a centre, which may be this far from each one's own
 _FEWEST_INTERLEAVED = 10
-_OVERLAP = 3
+_OVERLAP = 3  # slices at each inner end of a slab, which lack neighbours and so are dropped
 _SLAB_BYTES = 3e9
 
 
@@ -116,11 +116,13 @@ class Slabs(Stacking):
 class ConeSlabs(Stacking):
     """Each slab has all the rows that see its slices, and all the slices that those rows see. It takes every core."""
 
-    words, at_once = "solved as a cone beam", 1
+    words = "solved as a cone beam"
+    at_once = 1
 
     def fitted(self, problem: ScanProblem, slices: range) -> "ConeSlabs":
         """With the fewest slabs that each fit in _SLAB_BYTES; or in more, where a single slice needs that."""
-        edges, least = [slices.start], max(self.memory(problem, slices[k:][:1]) for k in (0, -1))
+        edges = [slices.start]
+        least = max(self.memory(problem, slices[k:][:1]) for k in (0, -1))
         limits.require_memory(least, "one slice of this cone beam", "use --bin, a smaller --size, or --prior tv")
         budget = max(min(max(_SLAB_BYTES, 1.3 * least), 0.8 * limits.free_memory()), least)
         for stop in slices[1:]:

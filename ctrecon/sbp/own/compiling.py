@@ -42,7 +42,8 @@ class Loop:
         _KERNELS[type(system.state)] = system
         bound = inspect.signature(rule.function).bind(None, **rule.parameters)
         bound.apply_defaults()
-        self._loop, self._rule = _loop(rule.function, system.step_onto), rule
+        self._loop = _loop(rule.function, system.step_onto)
+        self._rule = rule
         self._arguments = (system.state, norms, rng, bound.args[1:])
         try:
             self.advance(0, 0)

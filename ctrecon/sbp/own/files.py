@@ -49,11 +49,11 @@ class FileRule(Rule):
     def _for_trial(self) -> Rule:
         with self._reporting():
             module = _module(self.path, self.source)
-            own = [name for name, value in vars(module).items() if _is_defined_in(value, module)]
+            defined = [name for name, value in vars(module).items() if _is_defined_in(value, module)]
             if not self.member:
-                raise ValueError(f"name the rule, as in {self.path}:{own[-1] if own else 'NAME'}")
+                raise ValueError(f"name the rule, as in {self.path}:{defined[-1] if defined else 'NAME'}")
             if not hasattr(module, self.member):
-                checks.choice(f"rule in {self.path},", self.member, own)
+                checks.choice(f"rule in {self.path},", self.member, defined)
             try:
                 return wrapped(getattr(module, self.member), self.parameters)._for_trial()
             except TypeError as error:

@@ -14,7 +14,9 @@ class Stepper:
     """Shows a system to a rule, and carries out what the rule says."""
 
     def __init__(self, system: System, rng: np.random.Generator) -> None:
-        self._system, self._rng, self._norms = system, rng, read_only(system.norms)
+        self._system = system
+        self._rng = rng
+        self._norms = read_only(system.norms)
         self._z, self._y, self._slack = system.variables
         self._has_slack = self._slack > 0
 
@@ -36,7 +38,8 @@ class Stepper:
 
     def take(self, rule: Rule, step: int) -> Array:
         """Ask the rule, and step onto its sketch, or by the mean of the steps onto several. Returns them."""
-        system, chosen = self._system, rule.choose(self.state(step))
+        system = self._system
+        chosen = rule.choose(self.state(step))
         picks = np.atleast_1d(chosen)
         if picks.dtype.kind not in "iu" or picks.ndim > 1 or not picks.size or not _are_below(picks, system.count):
             raise ValueError(
@@ -46,7 +49,8 @@ class Stepper:
         if len(picks) == 1:
             system.project(picks)
             return picks
-        start, moves = (self._z.copy(), self._y.copy()), (np.zeros_like(self._z), np.zeros_like(self._y))
+        start = (self._z.copy(), self._y.copy())
+        moves = (np.zeros_like(self._z), np.zeros_like(self._y))
         for place in range(len(picks)):
             system.project(picks[place : place + 1])
             for now, before, move in zip((self._z, self._y), start, moves, strict=True):

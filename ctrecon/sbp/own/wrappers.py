@@ -15,7 +15,8 @@ class Function(Rule):
     """A function of the state, with its other parameters given."""
 
     def __init__(self, function: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
-        self.function, self.parameters = function, dict(parameters)
+        self.function = function
+        self.parameters = dict(parameters)
         self.flops = getattr(function, "flops", None)
 
     def choose(self, state: RuleState) -> Any:
@@ -68,7 +69,8 @@ class _Object(Rule):
         if not callable(choose := getattr(instance, "choose", instance)):
             raise ValueError(f"the class {type(instance).__name__} is no rule; give it a method choose(self, state)")
         vars(self).update({name: getattr(instance, name, None) for name in ("relaxation", "after_step", "flops")})
-        self._choose, self._name = choose, type(instance).__name__
+        self._choose = choose
+        self._name = type(instance).__name__
 
     def choose(self, state: RuleState) -> Any:
         return self._choose(state)
@@ -81,7 +83,8 @@ class Class(Rule):
     """A class, which is made anew for each trial and so can keep state."""
 
     def __init__(self, kind: type, parameters: Mapping[str, Any]) -> None:
-        self._kind, self._parameters = kind, dict(parameters)
+        self._kind = kind
+        self._parameters = dict(parameters)
         is_named = "name" in vars(kind) or not issubclass(kind, tuple(RULES.values()))
         self._name = str(self._for_trial()) if is_named else kind.__name__
 

@@ -20,7 +20,8 @@ def locate(contents: Contents, chosen: Stored | None) -> ScanParts | None:
     )
     if not (data and names):
         return None
-    entry, group = contents.beside(data), names[0].split("/")[-2]
+    entry = contents.beside(data)
+    group = names[0].split("/")[-2]
     angles, flat, dark = (entry.find(f"{group}/{name}") for name in ("theta", "data_white", "data_dark"))
     return with_pitch(
         ScanParts("Data Exchange", data, angles, flat, dark), length(entry, "detector/actual_pixel_size_x")
@@ -29,7 +30,8 @@ def locate(contents: Contents, chosen: Stored | None) -> ScanParts | None:
 
 def refine(found: ScanParts, entry: Contents) -> ScanParts:
     """Angles as a start and a step, flats and darks as single values, and the resolution."""
-    notes, step = list(found.notes), entry.number("rotation/rotation_step", "rotation/step")
+    notes = list(found.notes)
+    step = entry.number("rotation/rotation_step", "rotation/step")
     if found.angles is None and step and found.data.shape[0] <= limits.MAX_VIEWS:
         start = entry.number("rotation/rotation_start", "rotation/start") or 0.0
         listed = in_memory("rotation_start and rotation_step", start + step * np.arange(found.data.shape[0]))

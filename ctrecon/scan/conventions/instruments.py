@@ -72,7 +72,8 @@ def _shifted(data: Stored, flat: Stored | None, shifts: Array) -> Stored:
     def fetch(key: Key) -> Array:
         rows = slice(max(key[1].start - reach, 0), min(key[1].stop + reach, data.shape[1]))
         beam = flat.read((slice(None), rows, slice(None))).mean(axis=0).clip(1e-9) if flat else np.ones((1, 1))
-        places, moved = np.mgrid[key[1], key[2]] - np.array([rows.start, 0])[:, None, None], []
+        places = np.mgrid[key[1], key[2]] - np.array([rows.start, 0])[:, None, None]
+        moved = []
         for first in range(key[0].start, key[0].stop, 64):
             views = slice(first, min(first + 64, key[0].stop))
             for frame, shift in zip(data.read((views, rows, slice(None))), shifts[views], strict=True):

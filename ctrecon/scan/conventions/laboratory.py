@@ -20,7 +20,8 @@ def nikon(contents: Contents, chosen: Stored | None) -> ScanParts | None:
         return None
     source, detector = (_field(contents, name) for name in ("SrcToObject", "SrcToDetector"))
     beam = cone(source, detector, _field(contents, "DetectorPixelSizeX")[1], contents.number("DetectorPixelSizeY"))
-    first, step = contents.number("InitialAngle") or 0, _field(contents, "AngularStep")[1]
+    first = contents.number("InitialAngle") or 0
+    step = _field(contents, "AngularStep")[1]
     found = _turned(contents, "Projections", first, step, beam)
     found = _with_white_level(found, contents, "WhiteLevel")
     if offset := contents.number("DetectorOffsetY"):
@@ -40,7 +41,8 @@ def bruker(contents: Contents, chosen: Stored | None) -> ScanParts | None:
     """The pixel's size is that at the axis, so one distance suffices. The optical axis counts from the bottom row."""
     if contents.texts.get("scanner") != "Bruker":
         return None
-    source, camera = _field(contents, "Object to Source (mm)"), "Camera to Source (mm)"
+    source = _field(contents, "Object to Source (mm)")
+    camera = "Camera to Source (mm)"
     beam = cone(source, source if contents.number(camera) is None else _field(contents, camera), None, None)
     beam = replace(beam, pitch=_field(contents, "Image Pixel Size (um)")[1] / 1000 * beam.magnification)
     if (line := contents.number("Optical Axis (line)")) is not None:
@@ -84,7 +86,8 @@ def amend_waygate(found: ScanParts, contents: Contents) -> ScanParts:
 
 
 def _with_white_level(found: ScanParts, contents: Contents, name: str) -> ScanParts:
-    white, dtype = contents.number(name) or 0, found.data.dtype
+    white = contents.number(name) or 0
+    dtype = found.data.dtype
     if white <= 0 or (dtype.kind in "iu" and white > np.iinfo(dtype).max):  # then it is that of other frames
         return found
     flat = in_memory(name, np.full((1, *found.data.shape[1:]), white, np.float32))
@@ -109,7 +112,8 @@ def _field(contents: Contents, name: str) -> tuple[str, float]:
 
 def _turned(contents: Contents, count: str, first: float, step: float, beam: Beam, fewer: int = 0) -> ScanParts:
     """Frames at even steps, unless the angles are listed. There may be one more than `count`, or `fewer`."""
-    data, stated = contents.arrays[ONLY], contents.number(count)
+    data = contents.arrays[ONLY]
+    stated = contents.number(count)
     if stated and not -fewer <= data.shape[0] - stated <= 1:
         raise ValueError(f"{count} is {stated:g}, but there are {data.shape[0]} frames; restore the folder")
     logged = contents.arrays.get(LOGGED_ANGLES)

@@ -27,7 +27,8 @@ def locate(contents: Contents, chosen: Stored | None) -> ScanParts | None:
     entry = contents.beside(data)
     if not (keys := entry.find(*KEYS)):
         return None
-    key, angles = keys.read().ravel(), entry.find("sample/rotation_angle", "rotation_angle")
+    key = keys.read().ravel()
+    angles = entry.find("sample/rotation_angle", "rotation_angle")
     if data.shape[:1] != key.shape or not np.any(key == 0):
         raise ValueError(
             f"{data.name} has shape {data.shape}, but image_key has {len(key)} entries, {np.sum(key == 0)} of them "
@@ -53,7 +54,8 @@ def refine(found: ScanParts, entry: Contents) -> ScanParts:
 def amend(found: ScanParts, entry: Contents) -> ScanParts:
     """A file that does not declare NeXus's axes has ESRF's, as tomoscan reads it, even with no turn about z."""
     is_esrf = not (entry.text("@NeXus_Coordinate_System") or entry.find("transformations/rx"))
-    guessed, declared = _flips(entry, _turns_about_z(entry)), _flips(entry, is_esrf or _turns_about_z(entry))
+    guessed = _flips(entry, _turns_about_z(entry))
+    declared = _flips(entry, is_esrf or _turns_about_z(entry))
     notes = tuple(note for note in found.notes if note.topic != "detector")
     return _turned_back(replace(_turned_back(found, guessed), notes=notes), declared)
 

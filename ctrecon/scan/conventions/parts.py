@@ -10,7 +10,8 @@ from ctrecon.support.notes import Note
 
 ANGLES = ("angles", "theta", "angle", "rotation_angle")
 TRUTHS = ("truth", "x_true", "ground_truth")
-FLATS, DARKS = ("flat", "flats", "white", "data_white"), ("dark", "darks", "data_dark")
+FLATS = ("flat", "flats", "white", "data_white")
+DARKS = ("dark", "darks", "data_dark")
 _PREFIXES = {"": 1e3, "c": 10.0, "m": 1.0, "u": 1e-3, "n": 1e-6, "p": 1e-9}
 _SPELLINGS = {"centi": "c", "milli": "m", "micron": "um", "micro": "u", "[µμ]": "u", "nano": "n", "pico": "p"}
 DEGREES = {"units": "degrees"}
@@ -52,10 +53,8 @@ def length(contents: Contents, *names: str, usual: str = "") -> float | None:
     """The first of these that is a positive length with a known unit, in mm. One value a frame will do."""
     for name in names:
         if (stored := contents.find(name)) and 0 < stored.size <= 10**6:
-            factor, value = (
-                millimetres(stored.attrs.get("units") or stored.attrs.get("unit") or usual),
-                stored.read().flat[0],
-            )
+            factor = millimetres(stored.attrs.get("units") or stored.attrs.get("unit") or usual)
+            value = stored.read().flat[0]
             if factor and 0 < value < float("inf"):
                 return factor * float(value)
     return None

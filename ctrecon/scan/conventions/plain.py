@@ -23,7 +23,8 @@ def locate(contents: Contents, chosen: Stored | None) -> ScanParts:
     """Find the data by name, or else as the only array that can be a scan."""
     if contents.matrices and not (chosen or contents.find("sinogram")):
         raise ValueError("this file holds a matrix, not a scan; use ctrecon solve or ctrecon compare")
-    roles, notes = (ANGLES, FLATS, DARKS, TRUTHS), []
+    roles = (ANGLES, FLATS, DARKS, TRUTHS)
+    notes = []
     if (data := chosen or contents.find(*_DATA)) is None:
         parts = [contents.find(*names) for names in roles]
         wide = [array for array in contents.arrays.values() if array.is_wide and array not in parts]
@@ -70,7 +71,8 @@ def with_only_list(found: ScanParts, entry: Contents) -> ScanParts:
     lists = {key: one for key, one in entry.arrays.items() if one.size > 2 and one.size in lengths and not one.is_wide}
     if len(lists) != 1 or entry.form is Form.FOLDER:
         return found
-    (key, only), values = next(iter(lists.items())), next(iter(lists.values())).read().ravel()
+    key, only = next(iter(lists.items()))
+    values = next(iter(lists.values())).read().ravel()
     if values.dtype.kind not in "fiu" or not (np.all(values[1:] > values[:-1]) or np.all(values[1:] < values[:-1])):
         return found
     note = Note("dataset", f"the angles are taken from {key}, the one list as long as the views; --span overrides it")

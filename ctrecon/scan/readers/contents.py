@@ -135,7 +135,8 @@ def dense_vector(matrix: Any, name: str) -> Array:
 
 def on_disk(name: str, path: Path, offset: int, shape: tuple[int, ...], dtype: Any, fortran: bool = False) -> Stored:
     """An array that lies uncompressed in a file. Only the bytes asked for are ever in memory."""
-    dtype, layout = np.dtype(dtype), shape[::-1] if fortran else shape
+    dtype = np.dtype(dtype)
+    layout = shape[::-1] if fortran else shape
     missing = offset + math.prod(shape) * dtype.itemsize - path.stat().st_size
     if missing > 0:
         raise damaged(path, f"an array of shape {shape}", f"{missing:,} bytes are missing")
@@ -145,7 +146,8 @@ def on_disk(name: str, path: Path, offset: int, shape: tuple[int, ...], dtype: A
         key = key[::-1] if fortran else key
         first, rest = (key[0], key[1:]) if len(layout) > 2 else (slice(0, 1), key)
         out = np.empty([part.stop - part.start for part in (first, *rest)], dtype)
-        rows, row = rest[0] if rest else slice(0, 1), math.prod(frame[1:])
+        rows = rest[0] if rest else slice(0, 1)
+        row = math.prod(frame[1:])
         with reading(path, "an array"), path.open("rb") as file:
             for place, index in enumerate(range(frames)[first]):
                 file.seek(offset + (index * math.prod(frame) + rows.start * row) * dtype.itemsize)
@@ -204,14 +206,14 @@ class Contents:
 
     def rivals(self, data: Stored) -> list[str]:
         """The paths of other arrays of its name and kind: those of a file's other entries."""
-        own = self.names_of(data)
-        ends = {key.rpartition("/")[2] for key in own}
+        data_names = self.names_of(data)
+        ends = {key.rpartition("/")[2] for key in data_names}
         alike = (key for key, one in self.arrays.items() if one.is_wide and len(one.shape) == len(data.shape))
-        return [key for key in alike if key not in own and key.rpartition("/")[2] in ends]
+        return [key for key in alike if key not in data_names and key.rpartition("/")[2] in ends]
 
     def beside(self, data: Stored) -> "Contents":
         """What belongs with an array, the nearest first: all but what lies nearer to one of its `rivals`."""
-        own, rivals = self.names_of(data), self.rivals(data)
+        data_names, rivals = self.names_of(data), self.rivals(data)
 
         @functools.cache
         def groups(key: str) -> set[PurePosixPath]:
@@ -221,11 +223,11 @@ class Contents:
             return max((len(groups(key) & groups(other)) for other in others), default=0)
 
         def kept(items: dict[str, T]) -> dict[str, T]:
-            near = [key for key in items if nearness(key, own) >= nearness(key, rivals)]
-            return {key: items[key] for key in sorted(near, key=lambda key: -nearness(key, own))}
+            near = [key for key in items if nearness(key, data_names) >= nearness(key, rivals)]
+            return {key: items[key] for key in sorted(near, key=lambda key: -nearness(key, data_names))}
 
         arrays, missing = kept(self.arrays), kept(self.missing)
-        ranks = {key: -nearness(key, own) for key in (*arrays, *missing)}
+        ranks = {key: -nearness(key, data_names) for key in (*arrays, *missing)}
         return replace(self, arrays=arrays, texts=kept(self.texts), missing=missing, ranks=ranks)
 
     def listing(self) -> list[str]:

@@ -36,7 +36,8 @@ def read(path: Path, read_file: Reader, rules: Rules, prefix: str | None = None)
     contents.notes.append(Note("folder", order if home == path else f"{order}, in {home.name}"))
     if contents.arrays[ONLY].shape[0] == len(frames):
         _add_numbers(contents, frames)
-    above, own = Path(os.path.normpath(home.absolute() / os.pardir)), frames[0].stem
+    above = Path(os.path.normpath(home.absolute() / os.pardir))
+    own = frames[0].stem
     for role in () if rules.is_role_alone(own) else roles.WORDS:
         if beside := [file for file in _pictures(files) if rules.role(file.stem, own) == role]:
             if _serves(contents, role, found := _stack(beside, read_file), rules):

@@ -47,7 +47,8 @@ def _list(group: h5py.Group, prefix: str, path: Path, contents: Contents, parent
     if (system := "NeXus_Coordinate_System") in group.attrs:
         contents.texts[f"{prefix}@{system}"] = _text(group.attrs[system])
     for key in group:
-        name, item = f"{prefix}{key}", group.get(key)
+        name = f"{prefix}{key}"
+        item = group.get(key)
         if item is None:
             link = group.get(key, getlink=True)
             if not isinstance(link, h5py.ExternalLink | h5py.SoftLink):
@@ -102,8 +103,8 @@ def _obstacle(dataset: h5py.Dataset, depth: int = 0) -> str | None:
     for file_name, name in dict.fromkeys((source.file_name, source.dset_name) for source in sources):
         if "%b" in file_name + name:  # a pattern, whose extent follows the files that are there
             continue
-        own = Path(dataset.file.filename)
-        places = [own] if file_name == "." else _places(Path(file_name), own.parent)
+        holder = Path(dataset.file.filename)
+        places = [holder] if file_name == "." else _places(Path(file_name), holder.parent)
         if not (linked := next((place for place in places if place.is_file()), None)):
             return f"draws on the linked file {file_name}, which is missing; put it at {places[-2]}"
         try:

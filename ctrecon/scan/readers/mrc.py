@@ -15,7 +15,8 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 SUFFIXES = (".mrc", ".mrcs", ".st", ".ali", ".preali")
-_HEADER, _IMOD = 1024, int.from_bytes(b"IMOD", "little")
+_HEADER = 1024
+_IMOD = int.from_bytes(b"IMOD", "little")
 _SERIALEM = (2, 6, 4, 2, 2, 4, 2, 4, 2, 4, 2)  # the bytes that each of its flags adds to a record; the tilt is first
 
 
@@ -36,7 +37,8 @@ def read(path: Path, read_file: Callable[[Path], Contents], revision: int) -> Co
     with reading(path, "MRC"), warnings.catch_warnings(action="ignore"):
         with mrcfile.open(path, permissive=True, header_only=True) as file:
             header = file.header
-        shape, dtype = (int(header.nz), int(header.ny), int(header.nx)), mrcfile.utils.data_dtype_from_header(header)
+        shape = (int(header.nz), int(header.ny), int(header.nx))
+        dtype = mrcfile.utils.data_dtype_from_header(header)
         if min(shape) < 1 or header.nsymbt < 0:
             raise ValueError(f"its header gives the shape {shape}")
     order = header.mode.dtype.byteorder
@@ -64,7 +66,8 @@ def read(path: Path, read_file: Callable[[Path], Contents], revision: int) -> Co
 
 def _extended(headers: bytes, order: str, sections: int) -> tuple[Array | None, float]:
     """The tilts in degrees and the pixel in mm, or None and 0, from the record that each section has."""
-    extended, kind = headers[_HEADER:], headers[104:108]
+    extended = headers[_HEADER:]
+    kind = headers[104:108]
     integers, reals = np.frombuffer(headers, f"{order}i2", 2, 128).tolist()
 
     def field(dtype: str, offset: int, record: int) -> Array | None:
@@ -78,8 +81,10 @@ def _extended(headers: bytes, order: str, sections: int) -> tuple[Array | None, 
         tilts, metres = field("f8", 100, record), field("f8", 156, record)
     elif kind == b"SERI" or 0 < integers == sum(size for bit, size in enumerate(_SERIALEM) if reals >> bit & 1):
         hundredths = field("i2", 0, integers) if reals & 1 else None
-        tilts, metres = None if hundredths is None else hundredths / 100, None
+        tilts = None if hundredths is None else hundredths / 100
+        metres = None
     else:  # Agard's, and FEI's older one with 32 reals
         record = 4 * (integers + reals)
-        tilts, metres = field("f4", 4 * integers, record), field("f4", 44, record) if reals == 32 else None
+        tilts = field("f4", 4 * integers, record)
+        metres = field("f4", 44, record) if reals == 32 else None
     return tilts, 1e3 * metres[0] if metres is not None and 0 < metres[0] < 1e-3 else 0.0

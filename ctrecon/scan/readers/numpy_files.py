@@ -59,7 +59,8 @@ def _add(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, path: Path, contents:
     key = entry.filename.removesuffix(".npy")
     name = f"{key} in {path}"
     with archive.open(entry) as file:
-        (shape, fortran, dtype), start = _header(file), file.tell()
+        shape, fortran, dtype = _header(file)
+        start = file.tell()
 
     @functools.cache
     def whole() -> Array:
@@ -91,7 +92,8 @@ def _sparse(path: Path, contents: Contents) -> Any:
         return values.astype(values.dtype.newbyteorder("="))
 
     with reading(path, "a sparse matrix"):
-        form, shape = contents.texts["format"], tuple(part("shape").tolist())
+        form = contents.texts["format"]
+        shape = tuple(part("shape").tolist())
         if form == "coo":
             places = tuple(part("coords")) if "coords" in contents.arrays else (part("row"), part("col"))
             return scipy.sparse.coo_array((part("data"), places), shape=shape)

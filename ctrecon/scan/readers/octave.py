@@ -18,7 +18,8 @@ def read(text: str, path: Path) -> Contents:
     for block in re.split(r"(?m)^[#%] name: ", text)[1:]:
         name, *lines = map(str.strip, block.splitlines())
         fields = dict(re.findall(r"(?m)^[#%] (\w+): *(.*?)\s*$", block))
-        kind, body = fields.get("type", ""), " ".join(line for line in lines if line[:1] not in "#%")
+        kind = fields.get("type", "")
+        body = " ".join(line for line in lines if line[:1] not in "#%")
         if "complex" in kind:
             contents.missing[name] = f"{name} in {path} holds complex numbers; save its real part"
         elif kind.endswith("string"):
@@ -31,7 +32,8 @@ def read(text: str, path: Path) -> Contents:
 
 def _add(name: str, kind: str, fields: dict[str, str], numbers: np.ndarray, path: Path, contents: Contents) -> None:
     if "sparse" in kind:
-        shape, entries = (int(fields["rows"]), int(fields["columns"])), numbers.reshape(int(fields["nnz"]), 3)
+        shape = (int(fields["rows"]), int(fields["columns"]))
+        entries = numbers.reshape(int(fields["nnz"]), 3)
         matrices.check_shape(*shape, len(entries))
         matrix = scipy.sparse.coo_array((entries[:, 2], entries[:, :2].T.astype(int) - 1), shape=shape)
         if min(shape) > 1:
@@ -45,9 +47,9 @@ def _add(name: str, kind: str, fields: dict[str, str], numbers: np.ndarray, path
     elif "diagonal" in kind or "permutation" in kind:  # just the diagonal is written, or the place of each 1
         shape = (int(fields.get("rows") or fields["size"]), int(fields.get("columns") or fields["size"]))
         matrices.check_shape(*shape, len(numbers))
-        own = np.arange(min(shape))
-        values, other = (numbers, own) if "diagonal" in kind else (np.ones(len(own)), numbers.astype(int) - 1)
-        places = (other, own) if fields.get("orient") == "c" else (own, other)
+        in_order = np.arange(min(shape))
+        values, other = (numbers, in_order) if "diagonal" in kind else (np.ones(len(in_order)), numbers.astype(int) - 1)
+        places = (other, in_order) if fields.get("orient") == "c" else (in_order, other)
         matrix = scipy.sparse.coo_array((values, places), shape=shape)
         contents.matrices[name] = lambda: matrix
         return

@@ -29,13 +29,17 @@ def read_tiff(path: Path, alone: bool = False) -> Contents:
     An OME-TIFF takes in the planes of its other files, unless it is read `alone`.
     """
     with _tiff(path, alone) as file:
-        series, page = file.series[0], file.pages.first
-        shape, axes, others = tuple(series.shape), series.axes, _other_files(file, path)
+        series = file.series[0]
+        page = file.pages.first
+        shape = tuple(series.shape)
+        axes = series.axes
+        others = _other_files(file, path)
         if len(file.series) > 1 and not file.is_ome:  # pages that were appended, one by one or in blocks
             shapes = [other.shape for other in file.pages if not other.is_reduced]
             if len(set(shapes)) > 1:
                 raise Unreadable(f"the pages of {path} differ in size ({sorted(set(shapes))}); save them in one size")
-            shape, axes = (len(shapes), *page.shape), "I" + page.axes
+            shape = (len(shapes), *page.shape)
+            axes = "I" + page.axes
         if 0 in shape or series.dtype is None:
             raise ValueError("it has no pixels")
         if shape == series.shape and not others and series.dataoffset is not None:
@@ -101,7 +105,8 @@ def read_picture(path: Path) -> Contents:
 @contextlib.contextmanager
 def _tiff(path: Path, alone: bool) -> Iterator[Any]:
     """tifffile logs a broken chain of pages and goes on with fewer. Here that is an error."""
-    complaints, thread = [], threading.get_ident()
+    complaints = []
+    thread = threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
         if record.thread != thread:

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 _OUT_OF_MEMORY = 3
-_SECONDS, _BYTES_A_SECOND = 15, 5e6
+_SECONDS = 15
+_BYTES_A_SECOND = 5e6
 _SMALL = 10**6
 
 _passed: set[tuple[str, int, int]] = set()

@@ -25,11 +25,11 @@ class Rules(NamedTuple):
     nearby: bool = True
     by_words: bool = True
 
-    def role(self, name: str, own: str = "") -> str | None:
-        """The role that is given by a word of `name` that the projections' `own` name does not have."""
+    def role(self, name: str, frame_name: str = "") -> str | None:
+        """The role that is given by a word of `name` that the projections' `frame_name` name does not have."""
         if not self.by_words:
             return next((role for role, part in _PARTS.items() if re.search(part, name.lower())), None)
-        words = set(_words(name)) - set(_words(own))
+        words = set(_words(name)) - set(_words(frame_name))
         return next((role for role in WORDS if any(re.fullmatch(WORDS[role], word) for word in words)), None)
 
     def is_role_alone(self, name: str) -> bool:
@@ -55,7 +55,8 @@ def _words(name: str) -> list[str]:
 
 def _motion(frames: Stored) -> float:
     """How much the middle row changes over a series, in counts, beyond its noise and a change of brightness."""
-    row, some = frames.shape[1] // 2, np.unique(np.linspace(0, frames.shape[0] - 1, 8).astype(int))
+    row = frames.shape[1] // 2
+    some = np.unique(np.linspace(0, frames.shape[0] - 1, 8).astype(int))
     rows = np.nan_to_num(frames.frames(some).read((slice(None), slice(row, row + 1), slice(None)))[:, 0].astype(float))
     rows -= np.outer(rows.mean(axis=1) / (rows.mean() or 1), rows.mean(axis=0))
     smooth = ndimage.uniform_filter1d(rows, 3)

@@ -60,7 +60,8 @@ def read(path: Path, read_file: folder.Reader, rules: Rules, revision: int) -> C
     contents.texts["scanner"] = scanner_of(path) or ""
     contents.paths += [path, *logs]
     is_off = revision >= CURRENT and (contents.text("AngleFile_Use") or "").lower() == "false"
-    frames, listed = contents.arrays[ONLY].shape[0], {log.name: _logged_angles(log) for log in logs if not is_off}
+    frames = contents.arrays[ONLY].shape[0]
+    listed = {log.name: _logged_angles(log) for log in logs if not is_off}
     counts_that_fit = (frames, frames + (revision >= CURRENT))  # a last line may be for the closing turn
     if log := next((name for name, angles in listed.items() if len(angles) in counts_that_fit), None):
         contents.arrays[LOGGED_ANGLES] = in_memory(log, np.array(listed[log][:frames]))

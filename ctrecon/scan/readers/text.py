@@ -68,7 +68,8 @@ def read(path: Path) -> Contents:
     ):
         first, heading, table = first + 1, rows[first][1], table[1:]  # a data frame's numbered columns
     if len(heading) == table.shape[1] > 1 and not heading[0] and np.all(np.diff(table[:, 0]) == 1):
-        heading, table = heading[1:], table[:, 1:]
+        heading = heading[1:]
+        table = table[:, 1:]
         notes.append(Note(path.name, "the first column numbers the rows; skipped"))
     if first:
         notes.append(Note(path.name, f"skipped {first} line(s) of title or header"))
@@ -109,9 +110,11 @@ def _without_angles(rows: list[Row], comma: bool, path: Path) -> tuple[list[Row]
         below = rows[place + 1 :]
         fits = 1 < width <= _width(cells) and below and all(len(row) >= width for _, row in below[1:])
         if len(named) == 1 and named[0] < width and fits and (_width(cells) == width or len(below[-1][1]) > width):
-            column, heading = named[0], cells[named[0]]
+            column = named[0]
+            heading = cells[named[0]]
             if len(below) > 1 and _is_units(below[0][1], comma):
-                heading, below = f"{heading} {''.join(below[0][1][column : column + 1])}".replace("°", "deg"), below[1:]
+                heading = f"{heading} {''.join(below[0][1][column : column + 1])}".replace("°", "deg")
+                below = below[1:]
             if len(below[0][1]) < width or _value(below[0][1][column], comma) is None:
                 continue
             values = _table([(number, [row[column] or "nan"]) for number, row in below], comma, path)

@@ -29,7 +29,8 @@ def read(path: Path) -> Contents:
         def whole(name: str) -> int:
             return int(_values(file, name, "<u4")[0])
 
-        shape, count = (whole("ImageInfo/ImageHeight"), whole("ImageInfo/ImageWidth")), whole("ImageInfo/NoOfImages")
+        shape = (whole("ImageInfo/ImageHeight"), whole("ImageInfo/ImageWidth"))
+        count = whole("ImageInfo/NoOfImages")
         if file.exists("ImageInfo/ImagesTaken"):  # fewer, in a scan that was stopped
             count = min(count, whole("ImageInfo/ImagesTaken") or count)
         if not 0 < count <= limits.MAX_VIEWS:

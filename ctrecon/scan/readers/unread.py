@@ -7,7 +7,8 @@ from ctrecon.scan.readers.contents import Unreadable
 
 _TO_TIFF = "which ctrecon does not read; convert the projections to TIFF, as with Fiji or"
 _DICOM = f"a DICOM file, {_TO_TIFF} pydicom. Most DICOM files hold finished slices, and no projections"
-_FITS, _EDF = f"a FITS file, {_TO_TIFF} astropy", f"an ESRF EDF file, {_TO_TIFF} fabio"
+_FITS = f"a FITS file, {_TO_TIFF} astropy"
+_EDF = f"an ESRF EDF file, {_TO_TIFF} fabio"
 _MARKS = {
     b"version https://git-lfs": "a Git LFS pointer, not the data; run: git lfs pull",
     b"\x1f\x8b": "compressed with gzip; unpack it first",

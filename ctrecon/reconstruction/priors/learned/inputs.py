@@ -52,15 +52,18 @@ def scales_of(asked: Array, radius: float) -> Array:
 def channels(state: State, context: Context, index: int, count: int, rows: slice = slice(None)) -> Array:
     """[channel, row, column] for some rows of one slice. At the ends of a stack, a slice is its own neighbour."""
     x, asked, nudged, start, first_asked = (part[index, rows] for part in state)
-    over, made = np.float32(1 / context.scales[index]), np.empty((count, *x.shape), np.float32)
+    over = np.float32(1 / context.scales[index])
+    made = np.empty((count, *x.shape), np.float32)
     for place, width in enumerate((3, 13)):
         made[place] = _compressed((x - ndimage.uniform_filter(x, width, mode="nearest")) * over)
     made[2] = x / (x + 3 / over) if context.bounded else 1
-    made[3], made[4] = asked * over, nudged * (3 * over)
+    made[3] = asked * over
+    made[4] = nudged * (3 * over)
     made[HISTORY] = (first_asked - asked) * over, _compressed((x - start) * over)
     for place, step in zip(range(OWN, count, 2), (-1, 1), strict=False):
         other = min(max(index + step, 0), len(state.x) - 1)
-        made[place], made[place + 1] = _compressed((state.x[other, rows] - x) * over), state.asked[other, rows] * over
+        made[place] = _compressed((state.x[other, rows] - x) * over)
+        made[place + 1] = state.asked[other, rows] * over
     return made
 
 
@@ -70,9 +73,12 @@ def traits(state: State, context: Context, index: int) -> Array:
     At each of three sizes they give the strength and the sparsity of the image's detail, the strength of what the data
     ask for, and how far that is more of the same detail.
     """
-    scale, grain, size = float(context.scales[index]), context.grain, state.x.shape[1]
+    scale = float(context.scales[index])
+    grain = context.grain
+    size = state.x.shape[1]
     stride = max(size // _SAMPLED, 1)
-    places, share = np.arange(0, size, stride), stride**2 / (np.pi * max(context.radius, 1) ** 2)
+    places = np.arange(0, size, stride)
+    share = stride**2 / (np.pi * max(context.radius, 1) ** 2)
     found = [*np.log([context.density, scale, context.noise / scale, max(grain.sharpness, 0.3)]), grain.whiteness]
     for step in _STEPS:
         detail, asked = (_laplacian(image[index], places, step) / scale for image in (state.x, state.asked))
@@ -84,7 +90,9 @@ def traits(state: State, context: Context, index: int) -> Array:
 
 def _laplacian(image: Array, places: Array, step: int) -> Array:
     """At the rows and columns `places`, from the pixels that are `step` away."""
-    before, after, rows = np.maximum(places - step, 0), np.minimum(places + step, len(image) - 1), image[places]
+    before = np.maximum(places - step, 0)
+    after = np.minimum(places + step, len(image) - 1)
+    rows = image[places]
     around = (image[before] + image[after]).take(places, 1) + rows.take(before, 1) + rows.take(after, 1)
     return rows.take(places, 1) - around / 4
 

@@ -31,11 +31,13 @@ Network = list[Layer]
 
 def apply(network: Network, planes: Array, rows: range) -> Array:
     """Some rows of the output for the inputs [channel, row, column]. Every layer sees zeros beyond their edges."""
-    width, packed = planes.shape[2], _packed(network)
+    width = planes.shape[2]
+    packed = _packed(network)
     output = np.empty((len(rows), width), np.float32)
     strips = -(-width // (_STRIP - 2 * REACH)) if width > _STRIP else 1
     for part in np.array_split(np.arange(width), strips):
-        left, right = max(part[0] - REACH, 0), min(part[-1] + 1 + REACH, width)
+        left = max(part[0] - REACH, 0)
+        right = min(part[-1] + 1 + REACH, width)
         pitch = (-(-(right - left) // (3 * LANES)) * 3 + 1 | 1) * LANES  # an odd number of cache lines
         rings = aligned((len(DILATIONS) + 1) * (_RING + 1) * CHANNELS * pitch + 2 * LANES)
         strip = np.empty((len(rows), right - left), np.float32)
@@ -61,14 +63,17 @@ def _run(planes: Array, packed: Array, rings: Array, pitch: int, first: int, out
     `rings` is [layer, row, channel, pitch], and the last row of each ring stays zero.
     """
     count, height, width = planes.shape
-    line, stop, layers = CHANNELS * pitch, first + len(output), len(DILATIONS)
+    line = CHANNELS * pitch
+    stop = first + len(output)
+    layers = len(DILATIONS)
     ring = (_RING + 1) * line
     for front in range(max(first - REACH, 0), stop + REACH):
         for channel in range(count if front < height else 0):
             at = LANES + front % _RING * line + channel * pitch
             for k in range(width):
                 rings[at + k] = planes[channel, front, k]
-        row, reach = front, REACH
+        row = front
+        reach = REACH
         for layer in range(layers):
             dilation = DILATIONS[layer]
             row, reach = row - dilation, reach - dilation
@@ -77,8 +82,10 @@ def _run(planes: Array, packed: Array, rings: Array, pitch: int, first: int, out
             base = LANES + layer * ring
             above = base + ((row - dilation) % _RING if row >= dilation else _RING) * line
             below = base + ((row + dilation) % _RING if row + dilation < height else _RING) * line
-            sources, target = (above, base + row % _RING * line, below), base + ring + row % _RING * line
-            is_last, inputs = layer == layers - 1, CHANNELS if layer else count
+            sources = (above, base + row % _RING * line, below)
+            target = base + ring + row % _RING * line
+            is_last = layer == layers - 1
+            inputs = CHANNELS if layer else count
             floor = np.float32(-np.inf if is_last else 0)
             for k in range(0, width, _RUN):
                 for group in range(1 if is_last else CHANNELS // _GROUP):
@@ -110,19 +117,25 @@ def _convolve(
     for source in sources:
         for at in range(source + k, source + k + inputs * pitch, pitch):
             for shift in (-dilation, 0, dilation):
-                x0, x1, x2 = (
-                    v.load(data, at + shift),
-                    v.load(data, at + shift + WIDTH),
-                    v.load(data, at + shift + 2 * WIDTH),
-                )
+                x0 = v.load(data, at + shift)
+                x1 = v.load(data, at + shift + WIDTH)
+                x2 = v.load(data, at + shift + 2 * WIDTH)
                 factor = v.broadcast(weights, tap)
-                a0, a1, a2 = a0 + factor * x0, a1 + factor * x1, a2 + factor * x2
+                a0 = a0 + factor * x0
+                a1 = a1 + factor * x1
+                a2 = a2 + factor * x2
                 factor = v.broadcast(weights, tap + 1)
-                b0, b1, b2 = b0 + factor * x0, b1 + factor * x1, b2 + factor * x2
+                b0 = b0 + factor * x0
+                b1 = b1 + factor * x1
+                b2 = b2 + factor * x2
                 factor = v.broadcast(weights, tap + 2)
-                c0, c1, c2 = c0 + factor * x0, c1 + factor * x1, c2 + factor * x2
+                c0 = c0 + factor * x0
+                c1 = c1 + factor * x1
+                c2 = c2 + factor * x2
                 factor = v.broadcast(weights, tap + 3)
-                d0, d1, d2 = d0 + factor * x0, d1 + factor * x1, d2 + factor * x2
+                d0 = d0 + factor * x0
+                d1 = d1 + factor * x1
+                d2 = d2 + factor * x2
                 tap += _GROUP
     for first, second, third in ((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2)):
         v.store(data, place, v.maximum(first, v.splat(floor)))

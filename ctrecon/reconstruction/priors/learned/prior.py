@@ -41,14 +41,16 @@ class Learned(WeightedPrior):
 
     def unsuited(self, slices: Slices) -> str | None:
         """Kinds of scan that the networks have not seen, or on which they lose to the classical prior."""
-        beam, density = slices.beam, density_of(slices)
+        beam = slices.beam
+        density = density_of(slices)
         if isinstance(beam, ConeBeam):
             return "the learned one shows no steady gain on a cone beam"
         if slices.calibration.truncated:
             return "the learned one has seen no object that is wider than the detector"
         if coverage(beam.angles, 180.0)[1] < _LEAST_SPAN or density < _LEAST_DENSITY:
             return "the views are too few, or span too small an angle, for the learned one"
-        (b, _, inside), grain = slices.scaled(), slices.grain
+        b, _, inside = slices.scaled()
+        grain = slices.grain
         if np.isnan(b[:, inside]).mean() > _MOST_GAPS:
             return "the learned one has seen no scan with rays left out, as they are behind metal"
         if grain.sigma > _NOISIEST * slices.calibration.column or (density > _DENSE and grain.whiteness > _WHITE):

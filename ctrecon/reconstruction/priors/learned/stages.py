@@ -38,9 +38,13 @@ class Stages:
     """
 
     def __init__(self, start: Array, ask: Ask, slices: Slices, grain: Grain, bounded: bool, strength: float) -> None:
-        column, radius, density = slices.calibration.column, radius_of(slices), density_of(slices)
-        self._ask, self._slacks = ask, (_FIRM * column**2, _GENTLE * column**2 / density)
-        self._x, self._gain = start, np.float32(math.sqrt(strength))
+        column = slices.calibration.column
+        radius = radius_of(slices)
+        density = density_of(slices)
+        self._ask = ask
+        self._slacks = (_FIRM * column**2, _GENTLE * column**2 / density)
+        self._x = start
+        self._gain = np.float32(math.sqrt(strength))
         self._asked: list[Array] = []
         self._first = (start, self._answers()[0])
         noise = grain.sigma * column / (_ROW * radius + self._slacks[0])
@@ -59,7 +63,9 @@ class Stages:
 
     def advance(self, trained: Trained, threads: int, needed: range | None = None) -> None:
         """Add one network's output to the slices `needed`, by default to all."""
-        state, moved, size = self.state, self._x.copy(), self._x.shape[1]
+        state = self.state
+        moved = self._x.copy()
+        size = self._x.shape[1]
         seen = self.context._replace(scales=self.context.scales * self._gain)
         # Where the data ask for nothing, as zeros do, nothing is added.
         indices = [k for k in range(len(moved)) if (needed is None or k in needed) and state.first_asked[k].any()]
@@ -68,7 +74,9 @@ class Stages:
         bands = bands if len(indices) > 1 else min(-(-bands // threads) * threads, max(size // (2 * _HALO), 1))
 
         def add(tile: tuple[int, int]) -> None:
-            index, top, bottom = tile[0], size * tile[1] // bands, size * (tile[1] + 1) // bands
+            index = tile[0]
+            top = size * tile[1] // bands
+            bottom = size * (tile[1] + 1) // bands
             first = max(top - _HALO, 0)
             planes = inputs.channels(state, seen, index, trained.inputs, slice(first, bottom + _HALO))
             output = network.apply(networks[index], planes, range(top - first, bottom - first))
@@ -76,7 +84,8 @@ class Stages:
 
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(add, [(index, band) for index in indices for band in range(bands)]))
-        self._x, self._asked = np.maximum(moved, 0, out=moved) if self.context.bounded else moved, []
+        self._x = np.maximum(moved, 0, out=moved) if self.context.bounded else moved
+        self._asked = []
 
     def asked(self) -> Array:
         """What a firm sweep would add to the image so far."""

@@ -31,7 +31,8 @@ class Trained(NamedTuple):
 
     def adapted(self, traits: Array) -> Network:
         """The plain network for one slice."""
-        (first, second), (*hidden, last) = self.adapter, self.layers
+        first, second = self.adapter
+        *hidden, last = self.layers
         changes = second.weights @ np.tanh(first.weights @ within(traits, self.limits) + first.bias) + second.bias
         return [
             Layer(weights * (1 + gain[:, None, None, None]), bias + offset)

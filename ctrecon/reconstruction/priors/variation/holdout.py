@@ -16,7 +16,9 @@ from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
 _FEWEST_RAYS = 300  # held out; fewer would tell nothing but their noise
-_HELD, _SWEEPS, _LARGEST = 6, 12, 288
+_HELD = 6
+_SWEEPS = 12
+_LARGEST = 288
 # The weights of the gradient and of the Hessian: the total variation, a curved prior, and a weak curved one.
 _PRIORS = ((1.0, 0.0), (0.43, 0.17), (0.143, 0.057))
 
@@ -55,14 +57,18 @@ class HoldoutRuns(NamedTuple):
 
     def _errors(self, priors: tuple[tuple[float, float], ...], threads: int) -> list[Array]:
         """Each run's error on the views that are held out, or nothing if those are too few."""
-        b, weights, beam = self.b, self.weights, self.beam
+        b = self.b
+        weights = self.weights
+        beam = self.beam
         count = min(beam.views - beam.views // _HELD, self.most)
-        used, held = slice(count), slice(count, 2 * count)
+        used = slice(count)
+        held = slice(count, 2 * count)
         if b[held].size < _FEWEST_RAYS:
             return []
         few, others = (replace(beam, angles=beam.angles[part]) for part in (used, held))
         slices = as_slices(b[used], None if weights is None else weights[used], few, self.bounded)
-        alpha, projector = self.strength * slices.calibration.column, Projector(others, "linear")
+        alpha = self.strength * slices.calibration.column
+        projector = Projector(others, "linear")
 
         def error(prior: tuple[float, float]) -> Array:
             image = short_run(slices, alpha * prior[0], alpha * prior[1], _SWEEPS, Cyclic())[..., 0]

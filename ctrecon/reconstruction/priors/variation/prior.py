@@ -13,13 +13,14 @@ from ctrecon.reconstruction.priors.variation.weight import pooled_evidence
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.support.notes import Note
 
-_MOST_SHARE, _MOST_SOFTNESS = 0.28, 0.3
+_MOST_SHARE = 0.28  # the Hessian's, from a texture of 1/2
+_MOST_SOFTNESS = 0.3  # in typical values of the image: below it Huber's function is a parabola
 
 
 class LeastVariation(Prior):
     """The least total variation that fits b = Ax."""
 
-    most_sweeps, is_exact = 1000, True
+    most_sweeps = 1000
 
     def arrays(self, depth: Depth) -> int:
         return 2
@@ -31,7 +32,7 @@ class LeastVariation(Prior):
 class TotalVariation(WeightedPrior):
     """alpha |grad x|, summed over the pixels of each slice."""
 
-    def for_exact_data(self) -> Prior:
+    def for_exact_data(self) -> Prior | None:
         return LeastVariation(self.name)
 
     def weighed(self, samples: Sequence[Slices], threads: int) -> Self:
@@ -51,8 +52,8 @@ class Texture(TotalVariation):
 
     joins_slices = True
 
-    def for_exact_data(self) -> Prior:
-        return self
+    def for_exact_data(self) -> None:
+        return None
 
     def recorded(self) -> dict[str, float]:
         return {"texture": self.weights.texture}

@@ -42,16 +42,22 @@ class TextureSteps:
     """
 
     def __init__(self, dual: DualImage, radii: tuple[float, float], softness: float) -> None:
-        canvas, team, box, depth = dual.canvas, dual.team, dual.potential.box, dual.depth
-        (slope, bend), closeness = radii, depth.closeness if depth.slices > 1 else 0.0
-        bound, part = 4 * (2 + closeness**2), _GRADIENTS_PART if bend else 1.0
+        canvas = dual.canvas
+        team = dual.team
+        box = dual.potential.box
+        depth = dual.depth
+        slope, bend = radii
+        closeness = depth.closeness if depth.slices > 1 else 0.0
+        bound = 4 * (2 + closeness**2)
+        part = _GRADIENTS_PART if bend else 1.0
         steps = _SAFE * part / bound, _SAFE * (1 - part) / bound**2
         kept = [radius / (radius + step * softness + 1e-30) for radius, step in zip(radii, steps, strict=True)]
         terms = _Terms(steps[0], float(slope), kept[0], steps[1], float(bend), kept[1], float(closeness))
         # x, y and z; xx, yy and xy; zz, xz and yz; and the sum that the canvas holds already
         needed = [True, True, closeness, *[bend] * 3, *[bend and closeness] * 3, True]
         duals = tuple(aligned(len(canvas.data) if is_needed else 0, 5 * k + 5) for k, is_needed in enumerate(needed))
-        self._team, self._arguments = team, (canvas, duals, _masks(canvas, depth), box, terms)
+        self._team = team
+        self._arguments = (canvas, duals, _masks(canvas, depth), box, terms)
         team.run(_smooth, *self._arguments, 0)  # compiles
 
     def __call__(self) -> None:
@@ -67,7 +73,8 @@ def _masks(canvas: Canvas, depth: Depth) -> Array:
     """Along a row: 1 inside the image; where x has a next and both neighbours; and the same for z."""
     column, lane = np.divmod(np.arange(canvas.size * canvas.lanes + LANES), canvas.lanes)
     inside = (column < canvas.size) & (lane < (depth.slices or canvas.lanes))
-    ahead, deeper = inside & (column < canvas.size - 1), inside & (lane < depth.slices - 1)
+    ahead = inside & (column < canvas.size - 1)
+    deeper = inside & (lane < depth.slices - 1)
     return np.array([inside, ahead, ahead & (column > 0), deeper, deeper & (lane > 0)], np.float32)
 
 
@@ -104,18 +111,34 @@ def _ascend(canvas: Canvas, duals: Any, masks: Array, box: tuple[float, float], 
     """Move one row of the duals along the differences of x, and back into their balls."""
     z, size, stride, origin, lanes = canvas
     px, py, pz, qxx, qyy, qxy, qzz, qxz, qyz, _ = duals
-    start, down, length = (origin + row * stride) * lanes, stride * lanes, masks.shape[1]
-    low, high, near = v.splat(box[0]), v.splat(box[1]), v.splat(terms.closeness)
-    has_next, has_both = v.splat(row < size - 1), v.splat(0 < row < size - 1)
-    step, straight, mixed = v.splat(terms.slope_step), v.splat(terms.bend_step), v.splat(_ROOT_2 * terms.bend_step)
+    start = (origin + row * stride) * lanes
+    down = stride * lanes
+    length = masks.shape[1]
+    low = v.splat(box[0])
+    high = v.splat(box[1])
+    near = v.splat(terms.closeness)
+    has_next = v.splat(row < size - 1)
+    has_both = v.splat(0 < row < size - 1)
+    step = v.splat(terms.slope_step)
+    straight = v.splat(terms.bend_step)
+    mixed = v.splat(_ROOT_2 * terms.bend_step)
     for k in range(0, size * lanes, WIDTH):
         at = start + k
-        x, inside, ahead = _primal(z, at, low, high), v.load(masks, k), v.load(masks, length + k)
-        right, below = _primal(z, at + lanes, low, high), _primal(z, at + down, low, high)
-        dx, dy, dz, deeper = right - x, below - x, near, near
-        a, b, c = v.load(px, at) + step * ahead * dx, v.load(py, at) + step * has_next * inside * dy, near
+        x = _primal(z, at, low, high)
+        inside = v.load(masks, k)
+        ahead = v.load(masks, length + k)
+        right = _primal(z, at + lanes, low, high)
+        below = _primal(z, at + down, low, high)
+        dx = right - x
+        dy = below - x
+        dz = near
+        deeper = near
+        a = v.load(px, at) + step * ahead * dx
+        b = v.load(py, at) + step * has_next * inside * dy
+        c = near
         if terms.closeness:
-            dz, deeper = _primal(z, at + 1, low, high) - x, near * v.load(masks, 3 * length + k)
+            dz = _primal(z, at + 1, low, high) - x
+            deeper = near * v.load(masks, 3 * length + k)
             c = v.load(pz, at) + step * deeper * dz
         factor = _shrinking(a * a + b * b + c * c, terms.slope_radius, terms.slope_kept)
         v.store(px, at, a * factor)
@@ -127,7 +150,10 @@ def _ascend(canvas: Canvas, duals: Any, masks: Array, box: tuple[float, float], 
         xx = v.load(qxx, at) + straight * v.load(masks, 2 * length + k) * (dx - x + _primal(z, at - lanes, low, high))
         yy = v.load(qyy, at) + straight * has_both * inside * (dy - x + _primal(z, at - down, low, high))
         xy = v.load(qxy, at) + mixed * has_next * ahead * (_primal(z, at + down + lanes, low, high) - below - dx)
-        square, zz, xz, yz = xx * xx + yy * yy + xy * xy, near, near, near
+        square = xx * xx + yy * yy + xy * xy
+        zz = near
+        xz = near
+        yz = near
         if terms.closeness:
             between = near * near * v.load(masks, 4 * length + k)
             zz = v.load(qzz, at) + straight * between * (dz - x + _primal(z, at - 1, low, high))
@@ -164,8 +190,10 @@ def _apply(canvas: Canvas, duals: Any, terms: _Terms, row: int) -> None:
     """Bring one row of z up to date with the duals, which are zero wherever their difference is masked."""
     z, size, stride, origin, lanes = canvas
     px, py, pz, qxx, qyy, qxy, qzz, qxz, qyz, held = duals
-    start, down = (origin + row * stride) * lanes, stride * lanes
-    near, root = v.splat(terms.closeness), v.splat(_ROOT_2)
+    start = (origin + row * stride) * lanes
+    down = stride * lanes
+    near = v.splat(terms.closeness)
+    root = v.splat(_ROOT_2)
     for at in range(start, start + size * lanes, WIDTH):
         total = _backward(px, at, lanes) + _backward(py, at, down)
         if terms.closeness:

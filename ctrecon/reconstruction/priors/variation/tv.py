@@ -10,7 +10,7 @@ from ctrecon.support.jit import kernel
 from ctrecon.support.team import Member, meet, share
 from ctrecon.support.vectors import WIDTH
 
-_ROUNDS = 5
+_ROUNDS = 5  # dual steps a call; they start from the last ones, so few are enough
 _STEP = 0.24  # below 2 / |grad|^2 = 1 / 4
 
 
@@ -18,11 +18,14 @@ class TVSteps:
     """Each call moves p, with |p| <= `radius` at each pixel, and adds the divergence of that change to the canvas."""
 
     def __init__(self, image: DualImage, radius: float) -> None:
-        canvas, team, box = image.canvas, image.team, image.potential.box
+        canvas = image.canvas
+        team = image.team
+        box = image.potential.box
         dual = (aligned(len(canvas.data), 21), aligned(len(canvas.data), 42))
         row = (canvas.size * canvas.lanes // LANES + 3 | 1) * LANES
         room = aligned(team.size * (_ROUNDS + 4) * row, 10).reshape(team.size, _ROUNDS + 4, row)
-        self._team, self._arguments = team, (canvas, dual, room, box, float(radius))
+        self._team = team
+        self._arguments = (canvas, dual, room, box, float(radius))
         team.run(_smooth, *self._arguments, 0)  # compiles
 
     def __call__(self) -> None:
@@ -48,7 +51,11 @@ def _smooth(
     width, pitch = size * lanes, stride * lanes
     room = rooms[member.rank]
     room[:] = 0
-    steps, beside, lower, below, carried = room[0], room[1], room[2], room[3], room[4:]
+    steps = room[0]
+    beside = room[1]
+    lower = room[2]
+    below = room[3]
+    carried = room[4:]
     steps[:width] = _STEP
     shared = (steps, beside, lower, lanes, width, box, radius)
     if member.size == 1:  # each round follows one row behind the last, so the image is read once
@@ -77,8 +84,13 @@ def _smooth_row(
     z: Array, dual: tuple[Array, Array], start: int, source: Array, under: int, carried: Array, shared: Any
 ) -> None:
     """One round on the row at `start`, with the next row at source[under]. `carried` takes the change downward."""
-    (across, down), (steps, beside, lower, lanes, width, box, radius) = dual, shared
-    low, high, limit, tiny, one = v.splat(box[0]), v.splat(box[1]), v.splat(radius), v.splat(1e-30), v.splat(1)
+    across, down = dual
+    steps, beside, lower, lanes, width, box, radius = shared
+    low = v.splat(box[0])
+    high = v.splat(box[1])
+    limit = v.splat(radius)
+    tiny = v.splat(1e-30)
+    one = v.splat(1)
     for k in range(0, width, WIDTH):
         x = v.clip(v.load(z, start + k), low, high)
         old_across, old_down = v.load(across, start + k), v.load(down, start + k)
@@ -92,6 +104,6 @@ def _smooth_row(
         v.store(lower, k, q - old_down)
     for k in range(0, width, WIDTH):
         change = v.load(lower, k)
-        own = v.load(z, start + k) + (v.load(beside, k + lanes) - v.load(beside, k) + change)
-        v.store(z, start + k, own - v.load(carried, k))
+        updated = v.load(z, start + k) + (v.load(beside, k + lanes) - v.load(beside, k) + change)
+        v.store(z, start + k, updated - v.load(carried, k))
         v.store(carried, k, change)

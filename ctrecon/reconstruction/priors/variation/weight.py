@@ -2,8 +2,15 @@
 
 The weight starts from alpha = sigma k, with sigma the noise and k the norm of a column of A. That is too weak
 where the pixel model cannot fit the data, and too strong where the object is finely textured. A pilot run
-measures such signs, and FITTED weighs them; see docs/method.md. Everything here is in the solver's units, so
-the scale of the data drops out.
+measures such signs, and FITTED weighs them. All is in the solver's units, so the scale of the data drops out.
+
+| sign                        | tells                                                                            |
+|-----------------------------|----------------------------------------------------------------------------------|
+| residual, fine residual     | the pixel model cannot fit, or sigma is overrated; the second is worth to 1.3 dB |
+| aliasing, repeated aliasing | edges are sharper than a pixel: less texture than it seems                       |
+| roughness, specks, air      | how much weight the Hessian wants; the air's noise is worth 0.3 dB               |
+| curved, weak                | the texture, by held-out views; the second is worth to 3 dB in heavy noise       |
+| large                       | the binned runs underrate a large image's weight, and overrate its texture       |
 """
 
 import json
@@ -32,7 +39,8 @@ from ctrecon.support.checks import Array
 
 # Written by fitting/fit.py.
 FITTED: dict[str, dict[str, float]] = json.loads(resources.files(__package__).joinpath("fitted.json").read_bytes())
-_PILOT_VIEWS, _PILOT_STRENGTH = 96, 0.45
+_PILOT_VIEWS = 96  # more tell little more, and take longer
+_PILOT_STRENGTH = 0.45  # times sigma k: weak, so that the residual is the model's error and not the prior's
 # On very few pixels the model errs by a good part of the signal, and a weight to match would wipe the object out.
 _MOST_OF_NOISE, _MOST_OF_SIGNAL = 4, 0.1
 _MOST_MISFIT = 2.2  # of the pilot, in sigmas
@@ -52,7 +60,10 @@ class Evidence(NamedTuple):
     @property
     def weights(self) -> PriorWeights:
         """What the fit makes of the signs. In flat regions the Hessian and the neighbouring slices change nothing."""
-        fit = {what: sum(own[name] * self.signs.get(name, 0.0) for name in own) for what, own in FITTED.items()}
+        fit = {
+            what: sum(coefficients[name] * self.signs.get(name, 0.0) for name in coefficients)
+            for what, coefficients in FITTED.items()
+        }
         alpha = min(self.base * math.exp(fit["weight"]), self.ceiling)
         texture = round(min(fit["texture"], 1.0), 2) if fit["texture"] > _FLAT else 0.0
         gain, stack_gain = (math.exp(min(2 * texture, 1) * fit[what]) for what in ("gain", "stack"))
@@ -75,17 +86,23 @@ def pooled_evidence(samples: Sequence[Slices], threads: int) -> Evidence:
 
 def evidence(slices: Slices, threads: int = 1) -> Evidence:
     """From a pilot run on the first of one slice's used views, which are spread over all directions."""
-    calibration, beam, (b, weights, inside) = slices.calibration, slices.beam, slices.scaled()
-    column, bounded = calibration.column, bool(calibration.sign)
+    calibration = slices.calibration
+    beam = slices.beam
+    b, weights, inside = slices.scaled()
+    column = calibration.column
+    bounded = bool(calibration.sign)
     if not (measured := true_noise(b, weights, inside, calibration.noise)):
         return Evidence(USUAL_WEIGHT * column * calibration.noise, {})
-    noise, some = level(measured.sigma), slice(_PILOT_VIEWS)
-    few, few_weights = replace(beam, angles=beam.angles[some]), None if weights is None else weights[some]
+    noise = level(measured.sigma)
+    some = slice(_PILOT_VIEWS)
+    few = replace(beam, angles=beam.angles[some])
+    few_weights = None if weights is None else weights[some]
     alpha = _PILOT_STRENGTH * column_norm(few) * noise
     image, residual = pilot(b[some], few_weights, few, alpha, bounded, rule=Cyclic(), threads=threads)
     air = math.log(math.hypot(measured.quiet, 0.03) / noise)
     ceiling = column * max(_MOST_OF_NOISE * noise, _MOST_OF_SIGNAL * _rms(sinograms.sample(b)[:, inside]))
-    misfit, fine_misfit = _rms(residual[:, inside]), _rms(band(residual, few_weights, 2)[:, inside])
+    misfit = _rms(residual[:, inside])
+    fine_misfit = _rms(band(residual, few_weights, 2)[:, inside])
     noise = max(noise, min(misfit, fine_misfit) / _MOST_MISFIT)  # on a very clean scan it is the pixel model's error
     signs = _pilot_signs(image, level(misfit) / noise, level(fine_misfit) / noise, beam)
     runs = HoldoutRuns(b, weights, beam, _PILOT_VIEWS, USUAL_WEIGHT * noise * math.exp(2 * signs["residual"]), bounded)

@@ -1,34 +1,34 @@
-"""The summary of a survey: its table, its sentences, and the files that hold them."""
+"""The summary of a study: its table, its sentences, and the files that hold them."""
 
 from pathlib import Path
 
 import numpy as np
 
-from ctrecon.report.folders import TABLE_FORMS, write_table
+from ctrecon.report.table_files import TABLE_FORMS, write_table
 from ctrecon.report.tables import Cell, Table
 from ctrecon.report.words import METRICS, column_format, short
-from ctrecon.results.survey import Standing, Survey
+from ctrecon.results.study import PROFILED, Standing, Study
 
-PROFILED = ("steps", "seconds")
 _SHOWN = {"error": "last error", "psnr": "PSNR (dB)", "steps": "steps", "seconds": "seconds"}
 
 
-def write(survey: Survey, folder: Path, pictures: bool) -> None:
+def write(study: Study, folder: Path, pictures: bool) -> None:
     """summary.csv has every field in full; the Markdown and the LaTeX have the `table`."""
-    whole = [[Cell(one) if isinstance(one, str) else Cell("", one) for one in row] for row in survey.standings]
+    whole = [[Cell(one) if isinstance(one, str) else Cell("", one) for one in row] for row in study.standings]
     for suffix in TABLE_FORMS:
-        shown = Table(list(Standing._fields), whole) if suffix == ".csv" else table(survey)
+        shown = Table(list(Standing._fields), whole) if suffix == ".csv" else table(study)
         write_table(shown, folder / f"summary{suffix}")
     if pictures:
         from ctrecon.report import profile
 
-        for name, content in profile.pictures(survey, table(survey), sentences(survey)).items():
+        for name, content in profile.pictures(study, table(study), sentences(study)).items():
             (folder / name).write_bytes(content)
 
 
-def table(survey: Survey) -> Table:
+def table(study: Study) -> Table:
     """A row for each problem and rule."""
-    rows, columns = survey.standings, []
+    rows = study.standings
+    columns = []
     for name in _SHOWN:
         values = [getattr(row, name) for row in rows]
         pattern = {"psnr": "{:.1f}", "steps": "{:,.0f}"}.get(name)
@@ -46,11 +46,11 @@ def table(survey: Survey) -> Table:
     return Table(["problem", "rule", *_SHOWN.values()], cells, caption, ("PSNR (dB)", "last error"))
 
 
-def sentences(survey: Survey) -> list[str]:
+def sentences(study: Study) -> list[str]:
     """Who needs least, and by how much the others need more."""
     lines = []
     for cost in PROFILED:
-        if len(ratios := survey.ratios(cost)) > 1:
+        if len(ratios := study.ratios(cost)) > 1:
             means = {label: float(np.exp(np.mean(np.log(own)))) for label, own in ratios.items()}
             best, *others = sorted(means, key=lambda label: (means[label], np.median(ratios[label])))
             rest = "; ".join(
@@ -62,6 +62,6 @@ def sentences(survey: Survey) -> list[str]:
                 f"In {cost}, {best} leads, with the fewest on {wins}. "
                 f"In the geometric mean, the others need so many times as many: {rest}."
             )
-    if slow := list(dict.fromkeys(row.label for row in survey.standings if row.in_python)):
+    if slow := list(dict.fromkeys(row.label for row in study.standings if row.in_python)):
         lines.append(f"Left out of the ranking by seconds, for running as Python: {', '.join(slow)}.")
     return lines

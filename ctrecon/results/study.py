@@ -1,4 +1,4 @@
-"""A survey: several rules on several problems, as `ctrecon study` runs them, and how the rules stand across those."""
+"""A study: several rules on the problems of a plan, and how the rules stand across those."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,6 +8,8 @@ import numpy as np
 
 from ctrecon.results.record import Record
 from ctrecon.study.verdict import COSTS, ranking_metric
+
+PROFILED = ("steps", "seconds")  # the costs in which the rules are ranked across the problems
 
 
 class Standing(NamedTuple):
@@ -31,7 +33,7 @@ class Standing(NamedTuple):
 
 
 @dataclass
-class Survey:
+class Study:
     """The records of the problems that are solved, and the errors of those that failed, by name."""
 
     folder: Path
@@ -61,7 +63,9 @@ class Survey:
 
 
 def _standings(name: str, record: Record) -> list[Standing]:
-    metric, verdict, rows = ranking_metric(record.runs), record.verdict or None, []
+    metric = ranking_metric(record.runs)
+    verdict = record.verdict or None
+    rows = []
     needs = {one.label: one for one in verdict.rules} if verdict else {}
     for label in dict.fromkeys(run.label for run in record.runs):
         runs = [run for run in record.runs if run.label == label]

@@ -1,4 +1,4 @@
-"""A volume's plan, from a few slices of the whole scan, and the solving of one group of slices under it."""
+"""A volume's set-up, from a few slices of the whole scan, and the solving of one group of slices under it."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,10 +12,10 @@ from ctrecon.projection.canvas import LANES
 from ctrecon.projection.geometry import ConeBeam
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.operators.base import scored_views
-from ctrecon.reconstruction.priors.base import Prior
-from ctrecon.reconstruction.problem import ScanProblem, build, chosen_prior
+from ctrecon.reconstruction.problem import ScanProblem, build
+from ctrecon.reconstruction.resolve import Choice, Purpose, resolve
 from ctrecon.reconstruction.runs import SliceRun
-from ctrecon.reconstruction.slices import Stack, slices_of
+from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Observer, Solver
 from ctrecon.reconstruction.volume.shared import SharedSettings, Tuning
 from ctrecon.reconstruction.volume.stacking import CENTER_SLIP, Apart, ConeSlabs, Interleaved, Slabs, Stacking
@@ -31,11 +31,10 @@ from ctrecon.support.workers import TaskContext
 _LARGEST_PARALLEL, _LARGEST_FAN = 640, 1280
 
 
-class VolumePlan(NamedTuple):
+class VolumeSetup(NamedTuple):
     """All that a worker needs besides the scan."""
 
-    method: Method
-    prior: Prior
+    choice: Choice
     solver: Solver
     stacking: Stacking
 
@@ -48,68 +47,74 @@ class SolvedSlice(NamedTuple):
     run: SliceRun
 
 
-def plan_volume(
+def set_up_volume(
     source: Source, slices: range, method: Method, solver: Solver, earlier: SharedSettings | None
-) -> tuple[VolumePlan, ScanProblem, list[Scan]]:
-    """Returns the plan, the problem of a typical slice, whose notes are the volume's, and the sampled slices.
+) -> tuple[VolumeSetup, ScanProblem, list[Scan]]:
+    """Returns the setup, the problem of a typical slice, whose notes are the volume's, and the sampled slices.
 
     The `earlier` settings of a run that is resumed stand, so that it has the same numbers on whatever machine.
     """
+    method = solver.asked(method)
     is_cone = isinstance(source.geometry, ConeBeam)
-    if is_cone and not solver.method_for(None, method).suits_cone:
+    if is_cone and not method.suits_cone:
         raise ValueError("a cone takes inexact steps onto views; leave out --sketch, --step, --operator and --model")
     sampled = slices if earlier and not earlier.sampled else range(source.slices)
     scans, center, tilt = _samples(source, sampled, slices, limits.thread_count(method.threads))
-    method = method if earlier and not solver.rule else solver.method_for(scans[0], method)
-    samples = [slices_of([scan], method) for scan in scans]
-    by_mass = np.argsort([one.calibration.scale * one.calibration.norm**2 for one in samples])
-    samples.insert(0, samples.pop(place := by_mass[len(samples) // 2]))
-    typical = scans[place]
     if is_cone:
-        typical = cones.with_rows(typical, source, range(source.middle, source.middle + 1))
-    prior = chosen_prior(slices_of([typical], method, samples[0].calibration), method)
-    if not (shared := earlier):
-        weights = (prior.weighed(samples, samples[0].threads) if solver.uses_prior else prior).weights
-        calibration = replace(samples[0].calibration, grid=max(one.calibration.grid for one in samples))
-        shared = SharedSettings(Tuning(**vars(calibration), **vars(weights)), center, tilt, (), (0, source.slices))
-    prior, stack = replace(prior, weights=shared.tuning), None
-    is_joined = prior.joins_slices and shared.tuning.alpha and method.strength != 0 and method.takes_views
-    if is_joined and not is_cone and source.slices > 1:
-        stack = Stack(source.slice_spacing, range(1))  # two slices of it get the weight that the slabs will have
-    problem = build(slices_of([typical] * (2 if stack else 1), method, shared.tuning, stack), method, prior)
+        scans = [cones.with_rows(scan, source, range(source.middle, source.middle + 1)) for scan in scans]
+    choice = resolve(scans, method, Purpose.IMAGE if solver.uses_prior else Purpose.BASELINE, solver.rule)
+    typical = choice.samples[0].first
+    shared = earlier or SharedSettings(_tuning(choice, solver), center, tilt, (), (0, source.slices))
+    choice = replace(choice, prior=replace(choice.prior, weights=shared.tuning), samples=())
+    is_joined = choice.prior.joins_slices and shared.tuning.alpha and method.strength != 0 and method.takes_views
+    if is_joined and not is_cone and source.slices > 1:  # two slices get the weight that the slabs will have
+        data = choice.regime.slices([typical] * 2, method, shared.tuning, Stack(source.slice_spacing, range(1)))
+    else:
+        data = choice.regime.slices([typical], method, shared.tuning)
+    problem = build(choice, data)
     stacking = _stacking(source, solver, problem, shared, sampled)
     if isinstance(stacking, ConeSlabs) and not earlier:
         stacking = stacking.fitted(problem, slices)
     slabs = f", in {len(edges) + 1} overlapping slabs" if (edges := stacking.shared.edges) else ""
     note = Note("volume", f"slices {slices.start} to {slices.stop - 1}, {stacking.words}{slabs}")
-    notes, used = (*problem.notes, note), problem.slices.used
+    notes = (*problem.notes, note)
+    used = problem.slices.used
     if (scored := len(scored_views(used))) < len(used):
         notes += (Note("scores", f"the residual is over {scored} of the {len(used)} views that are used"),)
-    return VolumePlan(method, prior, solver, stacking), replace(problem, notes=notes), scans
+    return VolumeSetup(choice, solver, stacking), replace(problem, notes=notes), scans
 
 
 def solve_group(
-    plan: VolumePlan, source: Source, group: range, wanted: set[int], task: TaskContext
+    setup: VolumeSetup, source: Source, group: range, wanted: set[int], task: TaskContext
 ) -> Iterator[SolvedSlice]:
     """Yield each wanted slice of a group, until cancelled."""
-    method = replace(plan.method, threads=task.threads)
-    for scans, part, lost, stack in plan.stacking.parts(source, group, wanted):
+    method = replace(setup.choice.method, threads=task.threads)
+    choice = replace(setup.choice, method=method)
+    for scans, part, lost, stack in setup.stacking.parts(source, group, wanted):
 
         def progress(fraction: float, part: range = part) -> None:
             task.progress(min((max(part.start - group.start, 0) + fraction * len(part)) / len(group), 1))
 
-        problem = build(slices_of(scans, method, plan.stacking.shared.tuning, stack), method, plan.prior)
-        x, run, _ = plan.solver.solve(problem, Observer(task._replace(progress=progress)))
+        problem = build(choice, choice.regime.slices(scans, method, setup.stacking.shared.tuning, stack))
+        x, run, _ = setup.solver.solve(problem, Observer(task._replace(progress=progress)))
         if task.cancel.is_set():
             return
         scores = problem.operator.volume_errors(problem.slices.grids(x))
         for index, lane, errors, left_out in zip(part, problem.slices.wanted, scores, lost, strict=True):
             if index in wanted and not task.cancel.is_set():
                 energy = float(np.nansum(problem.slices.measured(lane) ** 2, dtype=float))
-                own = SliceRun(index, run.steps, run.sweeps, run.seconds / len(part), run.stop, left_out, energy)
-                own, image = replace(own, mended=source.mended.get(index, ())), problem.slices.image(x, lane)
+                slice_run = SliceRun(index, run.steps, run.sweeps, run.seconds / len(part), run.stop, left_out, energy)
+                slice_run = replace(slice_run, mended=source.mended.get(index, ()))
+                image = problem.slices.image(x, lane)
                 truth = loading.truth_of(source, index) if scans[0].rows else scans[lane].truth
-                yield SolvedSlice(image, truth, replace(own, **vars(errors)))
+                yield SolvedSlice(image, truth, replace(slice_run, **vars(errors)))
+
+
+def _tuning(choice: Choice, solver: Solver) -> Tuning:
+    """The typical slice's calibration, on a grid that holds every sample, and the prior's weights."""
+    weights = (choice.weighed() if solver.uses_prior else choice).prior.weights
+    grid = max(sample.calibration.grid for sample in choice.samples)
+    return Tuning(**vars(replace(choice.samples[0].calibration, grid=grid)), **vars(weights))
 
 
 def _samples(source: Source, sampled: range, slices: range, threads: int) -> tuple[list[Scan], float, float]:

@@ -1,0 +1,72 @@
+"""reconstruct, compare and solve."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ctrecon.jobs.request import Request
+from ctrecon.reconstruction.solvers import Solver
+from ctrecon.report import folders
+from ctrecon.report.painter import Painter, paint_here
+from ctrecon.results import gathering
+from ctrecon.results.folder import OutputFolder
+from ctrecon.results.record import GIF, Results
+from ctrecon.study import baselines, design, running
+from ctrecon.study.cases import Vary
+from ctrecon.study.design import Rules
+from ctrecon.study.experiment import Experiment
+from ctrecon.support.workers import Control
+
+
+class Job(NamedTuple):
+    """A request, the values to vary, the caller's hold on the run, and where it is saved, if anywhere."""
+
+    request: Request
+    vary: Vary | None
+    control: Control
+    folder: OutputFolder | None = None
+    gif: bool = False
+    paint: Painter = paint_here
+
+
+def reconstruct(job: Job, solver: Solver) -> tuple[Results, Experiment]:
+    """Reconstruct one image."""
+    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
+
+
+def solve(job: Job, solver: Solver) -> tuple[Results, Experiment]:
+    """Solve one system."""
+    return _run(job, design.single("solve", job.request.system(), job.request.method, solver, job.vary))
+
+
+def compare(job: Job, rules: Rules | None, trials: int | None, beside: Sequence[str]) -> tuple[Results, Experiment]:
+    """Several rules on a scan or a system."""
+    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary, beside))
+
+
+def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
+    control = job.control
+    if job.folder:
+        job.folder.protect(experiment.paths)
+        job.folder.expect(_possible_files(experiment, job.gif))
+    done = running.carry_out(experiment, control)
+    sweeps = max((trial.run.sweeps for trial in done.values()), default=0)
+    beside = baselines.measured(experiment, sweeps, control)
+    if job.folder and job.folder.report:
+        beside = [*baselines.pictured(experiment, control), *beside]
+    results = gathering.gather(experiment, done, beside)
+    for note in results.record.assumptions:
+        if note.level == "warning" and note not in experiment.notes:  # only the runs could show these
+            control.say(note)
+    if job.folder:
+        folders.save(results, job.folder, job.gif, job.paint)
+    return results, experiment
+
+
+def _possible_files(experiment: Experiment, gif: bool) -> list[str]:
+    names = [gathering.file_of(experiment, place) for place in range(len(experiment.entries))]
+    names += folders.POSSIBLE
+    if experiment.parameters:
+        names.append("trend.png")
+    if gif:
+        names.append(GIF)
+    return names

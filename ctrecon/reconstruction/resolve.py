@@ -1,0 +1,141 @@
+"""The one place that decides which method runs, and why. Nothing after `resolve` asks again, or overrides it."""
+
+import enum
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, prior_named
+from ctrecon.reconstruction.priors.base import Prior
+from ctrecon.reconstruction.regimes import Exact, Plain, Regime, Regularised
+from ctrecon.reconstruction.slices import Slices
+from ctrecon.sbp.rules import Quantile, Rule
+from ctrecon.scan.scan import Scan
+from ctrecon.scan.systems import LinearSystem
+from ctrecon.support import signatures
+from ctrecon.support.notes import Note
+
+# These options speak of the paper's steps, so on data that are b = Ax they ask for the paper's method.
+_OF_THE_PAPER = ("step", "sketch", "steps")
+
+
+class Purpose(enum.Enum):
+    """What a run is for."""
+
+    IMAGE = "one image or volume, as good as it can be"
+    COMPARISON = "a rule beside others"
+    EARLY_COMPARISON = "a rule beside others, stopped while they still differ"
+    BASELINE = "a method that takes no prior, such as FBP"
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What runs. `method` is what was asked for, and `reasons` say why the rest was chosen.
+
+    `samples` are the scans as the regime takes them, a typical one first. A system has none.
+    """
+
+    method: Method
+    regime: Regime
+    prior: Prior
+    reasons: tuple[Note, ...] = ()
+    samples: tuple[Slices, ...] = ()
+
+    def weighed(self) -> Self:
+        """The same, with the prior's weights found on the samples."""
+        return replace(self, prior=self.prior.weighed(self.samples, self.samples[0].threads))
+
+
+class _Named(NamedTuple):
+    """A prior's name, and the clause that says why; None where the user named it, or it is the usual one."""
+
+    prior: str
+    reason: str | None = None
+
+
+def resolve(
+    subject: Scan | Sequence[Scan] | LinearSystem, asked: Method, purpose: Purpose, rule: Rule | None = None
+) -> Choice:
+    """The regime and the prior for a system, a scan, or a few slices of a volume. `rule` is one that the user named.
+
+    An option that only sets the speed, such as `accelerate` or `operator`, has no say here.
+    """
+    if isinstance(subject, LinearSystem):
+        return _for_system(subject, asked, purpose, rule)
+    scans = [subject] if isinstance(subject, Scan) else subject
+    name, reason = _prior_for(scans[0], asked, purpose, rule)
+    regime, prior = _regime_for(scans[0], asked, prior_named(name))
+    samples = _typical_first([regime.slices([scan], asked) for scan in scans])
+    is_default = asked.prior is None and purpose is not Purpose.BASELINE
+    if is_default and (objection := _objection(prior, samples[0], purpose)):
+        prior = prior_named(CLASSICAL_PRIOR)
+        in_its_place = f"as {objection}; --prior {DEFAULT_PRIOR} tries that one all the same"
+        reason = f"{reason}, and {in_its_place}" if reason else in_its_place
+    reasons = (Note("prior", f"{prior.name}, {reason}"),) if reason else ()
+    return Choice(asked, regime, prior, reasons, samples)
+
+
+def _fits_model(scan: Scan, asked: Method) -> bool:
+    """Whether the data are b = Ax, for the A that will be used."""
+    return scan.model is not None and asked.model in (None, scan.model)
+
+
+def _prior_for(scan: Scan, asked: Method, purpose: Purpose, rule: Rule | None) -> _Named:
+    if asked.prior:
+        return _Named(asked.prior)
+    if asked.lam is not None:
+        return _Named("sparse", "as --lambda is its weight")
+    if not _fits_model(scan, asked):
+        return _Named("none" if purpose is Purpose.EARLY_COMPARISON else DEFAULT_PRIOR)
+    if asked.strength is not None:
+        return _Named(DEFAULT_PRIOR, "with slack although the data are b = Ax, as --strength asks for a weight")
+    if purpose is not Purpose.IMAGE or scan.is_reference:
+        return _Named("sparse")
+    options = [name for name in _OF_THE_PAPER if getattr(asked, name) is not None]
+    if flags := [signatures.flag(name) for name in (["rule", *options] if rule else options)]:
+        other = "--prior tv gives the least total variation that fits"
+        return _Named("sparse", f"the paper's, because of {' and '.join(flags)}; {other}")
+    return _Named("tv")
+
+
+def _regime_for(scan: Scan, asked: Method, prior: Prior) -> tuple[Regime, Prior]:
+    """The regime, and the prior in the form that it has there."""
+    if not _fits_model(scan, asked):
+        return Regularised(), prior
+    if not prior.has_strength:
+        return Plain(), prior
+    if asked.strength is None and (unweighted := prior.for_exact_data()):
+        return Exact(), unweighted
+    return Regularised(), prior
+
+
+def _objection(prior: Prior, typical: Slices, purpose: Purpose) -> str | None:
+    """Why the default prior cannot serve, if it cannot."""
+    if prior.finishes and purpose is not Purpose.IMAGE:
+        return "a comparison with a budget or a weight takes a prior, and the learned one would act after the rules"
+    return prior.unsuited(typical)
+
+
+def _typical_first(samples: list[Slices]) -> tuple[Slices, ...]:
+    """The slice with the median mass goes to the front."""
+    masses = [sample.calibration.scale * sample.calibration.norm**2 for sample in samples]
+    typical = samples.pop(np.argsort(masses)[len(samples) // 2])
+    return typical, *samples
+
+
+def _for_system(system: LinearSystem, asked: Method, purpose: Purpose, rule: Rule | None) -> Choice:
+    """A file's system that has no solution gets slack; or a warning, if something was asked of the method."""
+    prior = prior_named(asked.implied_prior or "none")
+    if asked.slack:
+        return Choice(asked, Regularised(), prior)
+    needs_no_solution = purpose is Purpose.BASELINE or isinstance(rule, Quantile)
+    if needs_no_solution or not (contradiction := system.contradiction):
+        return Choice(asked, Plain(), prior)
+    if rule is None and asked.is_open and system.paths:
+        taken = Note("slack", f"taken, as {contradiction} (--slack auto)")
+        return Choice(replace(asked, slack="auto"), Regularised(), prior, (taken,))
+    warning = Note("slack", f"{contradiction}, so the steps will stall; try --slack auto", "warning")
+    return Choice(asked, Plain(), prior, (warning,))

@@ -1,0 +1,71 @@
+"""An experiment: all that one `reconstruct`, `compare` or `solve` runs."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from ctrecon.diagnosis.trust import Trust
+from ctrecon.reconstruction.priors.base import Prior
+from ctrecon.reconstruction.problem import Problem, SystemProblem, build
+from ctrecon.reconstruction.resolve import Choice, Purpose, resolve
+from ctrecon.reconstruction.solvers import Solver
+from ctrecon.sbp.rules import Rule
+from ctrecon.scan.scan import Scan
+from ctrecon.study.cases import Case
+from ctrecon.support.notes import Note
+
+
+class Entry(NamedTuple):
+    """One solver on one case: a panel of the gallery. `name` is the method's, and `label` has the `values` too."""
+
+    label: str
+    name: str
+    solver: Solver
+    problem: Problem
+    values: tuple[float, ...] = ()
+
+
+class Problems:
+    """Builds an experiment's problems. Those that are alike are one, and a prior is weighed once on the same data."""
+
+    def __init__(self) -> None:
+        self._built: dict[tuple[object, ...], Problem] = {}
+        self._weighed: dict[tuple[object, ...], Prior] = {}
+
+    def of(self, case: Case, solver: Solver, purpose: Purpose, rule: Rule | None = None) -> Problem:
+        """The problem that a solver has in a case. `rule` is its rule, if the user named that."""
+        asked = solver.asked(case.method)
+        if not isinstance(case.subject, Scan):
+            choice = resolve(case.subject, asked, purpose, rule)
+            key: tuple[object, ...] = (case, str(solver.changes), purpose, choice.reasons)
+            return self._built.setdefault(key, SystemProblem.of(case.subject, choice))
+        key = (case, str(solver.changes), purpose, rule is None)
+        if key not in self._built:
+            choice = resolve(case.subject, asked, purpose, rule)
+            self._built[key] = build(self._with_weights(choice, case.subject) if solver.uses_prior else choice)
+        return self._built[key]
+
+    def _with_weights(self, choice: Choice, scan: Scan) -> Choice:
+        key = (scan, type(choice.prior), choice.method.every)
+        if key not in self._weighed:
+            self._weighed[key] = choice.weighed().prior
+        return replace(choice, prior=self._weighed[key])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment:
+    """`command` is "compare", "reconstruct" or "solve", and `paths` are the files that were read."""
+
+    command: str
+    repeat: str
+    paths: tuple[Path, ...]
+    parameters: tuple[str, ...]  # that are varied, as their flags name them
+    cases: list[Case]
+    problems: Problems
+    entries: list[Entry] = field(default_factory=list)
+    trials: int = 1
+    notes: list[Note] = field(default_factory=list)
+    trust: Trust | None = None
+    beside: tuple[str, ...] = ()  # the baseline methods that were asked for
+    has_own_budget: bool = False
+    stages: tuple[float, ...] = ()  # the parts of the budget at which the images are kept too

@@ -1,4 +1,4 @@
-"""Sweeps, TV included, against those of ASTRA's SART; and FBP."""
+"""Sweeps, of SBP with TV and of the classic methods, against those of ASTRA's SART; and FBP."""
 
 import numpy as np
 from algotom.rec.reconstruction import fbp_reconstruction
@@ -8,6 +8,7 @@ from timing import faster, longer, race, stopwatch
 import ctrecon
 
 SWEEPS = 10
+CLASSICS = ("sart", "sirt", "cgls", "mlem")
 
 
 def rows(setting):
@@ -38,7 +39,20 @@ def rows(setting):
     short, long, theirs = race(volume(SWEEPS), volume(5 * SWEEPS), stopwatch(lambda: sart.run(60)), repeats=3)
     ours = (long - short) / (4 * SWEEPS * 64)
     yield faster("slice and sweep, 64 x 256 x 256, 60 views; SART, linear", ours, theirs, (cores, 1))
+    yield from _classic()
     yield from _filtered(cores)
+
+
+def _classic():
+    scan = ctrecon.load_scan("shepp-logan", size=512, views=180, rays=512, noise=0.01)
+    sart = Astra("SART", scan.geometry, scan.sinogram, "linear")
+
+    def ours(method):
+        return lambda: ctrecon.reconstruct(scan, method=method, sweeps=SWEEPS, threads=1).runs[0]["seconds"] / SWEEPS
+
+    *times, theirs = race(*map(ours, CLASSICS), stopwatch(lambda: sart.run(180)), repeats=3)
+    for method, seconds in zip(CLASSICS, times, strict=True):
+        yield faster(f"a sweep of {method}, 512 x 512, 180 views; SART, linear", seconds, theirs)
 
 
 def _filtered(cores):

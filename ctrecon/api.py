@@ -11,7 +11,7 @@ from ctrecon.jobs.bounds import with_bounds
 from ctrecon.jobs.options import documented
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
-from ctrecon.reconstruction.solvers import solver_of
+from ctrecon.reconstruction.solvers import solver_of, solvers_of
 from ctrecon.report import folders
 from ctrecon.results import gathering, rows, storage
 from ctrecon.results.folder import OutputFolder
@@ -22,6 +22,7 @@ from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, notes_of
 from ctrecon.study import baselines
+from ctrecon.study.design import Lineup
 from ctrecon.study.experiment import Experiment
 from ctrecon.support import files, signatures
 from ctrecon.support.checks import Array
@@ -227,11 +228,11 @@ def reconstruct(
     scan: object = None,
     *,
     rule: RuleLike | None = None,
-    method: str = "sbp",
+    method: str | Sequence[str] = "sbp",
     vary: Mapping[str, Sequence[float]] | None = None,
     **options: object,
 ) -> Result:
-    """Reconstruct one image.
+    """Reconstruct one image; or one by each method, if `method` is a list.
 
     Parameters
     ----------
@@ -250,7 +251,7 @@ def reconstruct(
     (64, 64)
     """
     job = experiments.Job(Request.of(scan, options), vary, Control(_say))
-    results, experiment = experiments.reconstruct(job, solver_of(method, rule))
+    results, experiment = experiments.reconstruct(job, solvers_of(method, rule))
     return Result(results, experiment, experiment.paths)
 
 
@@ -261,19 +262,22 @@ def compare(
     rules: Sequence[RuleLike] | Mapping[str, RuleLike] | None = None,
     trials: int | None = None,
     vary: Mapping[str, Sequence[float]] | None = None,
+    method: str | Sequence[str] = (),
     baseline: Sequence[str] = (),
+    redraw: bool = False,
     scheduler: str | None = None,
     shape: Sequence[int] | None = None,
+    sparsity: int | None = None,
     **options: object,
 ) -> Result:
-    """Run several sampling rules on one problem. `rules` may also be a dict, whose keys are the labels.
+    """Run several sampling rules or methods on one problem. `rules` may also be a dict, whose keys are the labels.
 
     Parameters
     ----------
     problem
         A scan as in `reconstruct`; or a system: a matrix's file, (A, b) or (A, b, x).
     vary
-        Lists of values for one or two of "lam", "strength", "views", "noise" and "size", as in {"views": [8, 16]}.
+        Lists of values for one or two weights or numbers that describe the data, as in {"views": [8, 16]}.
 
     Returns
     -------
@@ -284,8 +288,9 @@ def compare(
     >>> list(ctrecon.compare(rules=["uniform", "skm"], trials=1, steps=500).images)
     ['uniform', 'skm']
     """
-    job = experiments.Job(Request.of(problem, options | {"shape": shape}), vary, Control(_say, scheduler=scheduler))
-    results, experiment = experiments.compare(job, rules, trials, baseline)
+    request = Request.of(problem, options | {"shape": shape, "sparsity": sparsity})
+    job = experiments.Job(request, vary, Control(_say, scheduler=scheduler))
+    results, experiment = experiments.compare(job, Lineup.of(rules, method, baseline, trials, redraw))
     return Result(results, experiment, experiment.paths)
 
 

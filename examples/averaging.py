@@ -4,6 +4,8 @@ import ctrecon
 
 
 class Averaged(ctrecon.rules.Rule):
+    flops = 0  # of a choice; the rows that it averages are counted
+
     def __init__(self, size=8):
         self.size = size
 

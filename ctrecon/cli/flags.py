@@ -14,7 +14,12 @@ from ctrecon.support import signatures
 Options = dict[str, Any]
 SCAN = ("Geometry", "Data", "Corrections", "Simulation")
 _AS_READ = {NUMBERS: list[str], tuple: str}
-_AUTO_OR = {"center": "a detector index such as 295.7", "slack": "a number"}
+# These take a number, or else one word.
+_NUMBER_OR = {
+    "center": ("a detector index such as 295.7", "auto"),
+    "slack": ("a number", "auto"),
+    "tol": ("a number", "noise"),
+}
 _HINTS = {NUMBERS: " A list such as 1,2,4 makes a series.", list[str]: " Repeat the flag for each."}
 
 
@@ -101,9 +106,9 @@ def _parsed(name: str, value: Any) -> Any:
         return values if len(values) > 1 else values[0]
     if kind is tuple and value:
         return tuple(numbers(signatures.flag(name), value))
-    if name in _AUTO_OR and value not in (None, "auto"):
+    if name in _NUMBER_OR and value not in (None, _NUMBER_OR[name][1]):
         try:
-            return float(value)
+            return [float(part) for part in value.split(",")] if name == "center" and "," in value else float(value)
         except ValueError:
-            raise ValueError(f"--{name} takes {_AUTO_OR[name]}, or auto, not {value!r}") from None
+            raise ValueError(f"--{name} takes {', or '.join(_NUMBER_OR[name])}, not {value!r}") from None
     return value or None if kind is bool else value

@@ -1,5 +1,7 @@
 """ctrecon reconstruct"""
 
+from collections.abc import Sequence
+
 from ctrecon.cli import flags
 
 
@@ -9,7 +11,7 @@ def reconstruct(
     given: flags.Input = None,
     output: flags.Folder = None,
     rule: str | None = None,
-    method: str = "sbp",
+    method: Sequence[str] = (),
     slices: str | None = None,
     resume: bool = False,
 ) -> None:
@@ -21,20 +23,22 @@ def reconstruct(
         from ctrecon.cli.terminal import Terminal
         from ctrecon.jobs import experiments, volumes
         from ctrecon.jobs.request import Request
-        from ctrecon.reconstruction.solvers import solver_of
+        from ctrecon.reconstruction.solvers import solvers_of
 
         terminal = Terminal(options)
         vary = flags.take_lists(options)
         request = Request.of(given, options)
-        solver = solver_of(method, rule or None)
+        solvers = solvers_of(method or "sbp", rule or None)
         if vary and slices:
             raise ValueError("a list of values makes a series of one slice; leave out --slices")
+        if slices and len(solvers) > 1:
+            raise ValueError("a volume takes one --method; run each into a folder of its own, or leave out --slices")
         if resume and (not (slices and output) or terminal.overwrite):
             raise ValueError("--resume finishes a volume: give the same --slices and -o as before, and no --overwrite")
         with terminal.saving(output, resume=resume) as folder:
             if slices:
-                results = volumes.reconstruct_volume(request, slices, solver, folder, terminal.control)
+                results = volumes.reconstruct_volume(request, slices, solvers[0], folder, terminal.control)
             else:
                 job = experiments.Job(request, vary, terminal.control, folder, terminal.gif, paint)
-                results, _ = experiments.reconstruct(job, solver)
+                results, _ = experiments.reconstruct(job, solvers)
             terminal.conclude(results, folder.path)

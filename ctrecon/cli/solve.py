@@ -1,5 +1,6 @@
 """ctrecon solve"""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 from ctrecon.cli import flags
@@ -7,24 +8,27 @@ from ctrecon.cli import flags
 _MATRIX_HELP = "A .mtx, .npz, .npy, CSV or .mat file, or gaussian:rows=300,columns=200,sparsity=30."
 
 
-@flags.with_flags("Budget", "Method", "truth", "shape", "Run", without=("strength", "model", "operator", "scheduler"))
+@flags.with_flags(
+    "Budget", "Method", "truth", "noise", "System", "Run", without=("strength", "model", "operator", "scheduler")
+)
 def solve(
     options: flags.Options,
     matrix: Annotated[str, flags.argument("A", _MATRIX_HELP)],
     right_side: flags.RightSide = None,
     output: flags.Folder = None,
     rule: str | None = None,
+    method: Sequence[str] = (),
 ) -> None:
     """Solve any system Ax = b, and save x as x.npy."""
     from ctrecon.cli.terminal import Terminal
     from ctrecon.jobs import experiments
     from ctrecon.jobs.request import Request
-    from ctrecon.reconstruction.solvers import solver_of
+    from ctrecon.reconstruction.solvers import solvers_of
 
     terminal = Terminal(options)
     vary = flags.take_lists(options)
     request = Request.of(matrix, options, right_side)
-    solver = solver_of("sbp", rule)
+    solvers = solvers_of(method or "sbp", rule)
     with terminal.saving(output) as folder:
-        results, _ = experiments.solve(experiments.Job(request, vary, terminal.control, folder, terminal.gif), solver)
+        results, _ = experiments.solve(experiments.Job(request, vary, terminal.control, folder, terminal.gif), solvers)
         terminal.conclude(results, folder.path)

@@ -115,7 +115,7 @@ class Terminal:
             heading, *lines = sentences.verdict_lines(verdict)
             self.say(f"\n{heading}")
             self.table(tables.verdict_table(verdict.rules))
-            self.say("\n".join(line for line in lines if line not in answer))
+            self.say("\n".join(lines))
         if self.json:
             sys.stdout.write(as_json(record))
         if not record.complete:

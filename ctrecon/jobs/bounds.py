@@ -16,13 +16,15 @@ from ctrecon.study import bounds
 from ctrecon.support import signatures, specs
 from ctrecon.support.checks import Array
 
-_NOT_OF_THE_SYSTEM = ("rule", "trials", "baseline", "method")
+_NOT_OF_THE_SYSTEM = ("rule", "trials", "baseline", "method", "redraw")
 
 
 def with_bounds(results: Results, problem: Problem | None = None) -> Results:
     """The results with their bounds, each by its runs' own settings. `problem` saves making it again."""
     record = results.record
     found = []
+    if record.is_redrawn:
+        raise ValueError("--bound is for one system, and these runs drew one for each trial; run without --redraw")
     if results.metric == "relative_mse" and "sketch" in record.settings and not (record.parameters or record.slices):
         problem = problem or _made_again(results)
         shared = problem.settings.recorded()  # versions before 0.4 recorded a run's own only where they differed

@@ -12,7 +12,6 @@ from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import GIF, Results
 from ctrecon.study import baselines, design, running
 from ctrecon.study.cases import Vary
-from ctrecon.study.design import Rules
 from ctrecon.study.experiment import Experiment
 from ctrecon.support.workers import Control
 
@@ -28,19 +27,19 @@ class Job(NamedTuple):
     paint: Painter = paint_here
 
 
-def reconstruct(job: Job, solver: Solver) -> tuple[Results, Experiment]:
-    """Reconstruct one image."""
-    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solver, job.vary))
+def reconstruct(job: Job, solvers: Sequence[Solver]) -> tuple[Results, Experiment]:
+    """Reconstruct one image by each method."""
+    return _run(job, design.single("reconstruct", job.request.scan(), job.request.method, solvers, job.vary))
 
 
-def solve(job: Job, solver: Solver) -> tuple[Results, Experiment]:
-    """Solve one system."""
-    return _run(job, design.single("solve", job.request.system(), job.request.method, solver, job.vary))
+def solve(job: Job, solvers: Sequence[Solver]) -> tuple[Results, Experiment]:
+    """Solve one system by each method."""
+    return _run(job, design.single("solve", job.request.system(), job.request.method, solvers, job.vary))
 
 
-def compare(job: Job, rules: Rules | None, trials: int | None, beside: Sequence[str]) -> tuple[Results, Experiment]:
-    """Several rules on a scan or a system."""
-    return _run(job, design.comparison(job.request.subject(), job.request.method, rules, trials, job.vary, beside))
+def compare(job: Job, lineup: design.Lineup) -> tuple[Results, Experiment]:
+    """Several rules or methods on a scan or a system."""
+    return _run(job, design.comparison(job.request.subject(), job.request.method, lineup, job.vary))
 
 
 def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
@@ -48,6 +47,7 @@ def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
     if job.folder:
         job.folder.protect(experiment.paths)
         job.folder.expect(_possible_files(experiment, job.gif))
+    baselines.check(experiment)
     done = running.carry_out(experiment, control)
     sweeps = max((trial.run.sweeps for trial in done.values()), default=0)
     beside = baselines.measured(experiment, sweeps, control)

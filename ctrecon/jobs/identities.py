@@ -38,15 +38,19 @@ def of_problem(planned: Planned, paths: Iterable[Path]) -> str:
     request = planned.request
     options = signatures.changed(request.options, replace(request.method, threads=None))
     options = {name: value for name, value in options.items() if name not in SIDES}
-    inputs = of_inputs(request, paths, (variant.rule for variant in planned.rules.values()))
-    changes = [(label, variant.changes) for label, variant in planned.rules.items()]
-    return digests.digest([inputs, options, request.shape, changes, planned.trials, planned.baseline])
+    lineup = planned.lineup
+    inputs = of_inputs(request, paths, (variant.rule for variant in lineup.variants.values()))
+    changes = [(label, variant.changes) for label, variant in lineup.variants.items()]
+    others = {name: value for name, value in lineup.flags().items() if name != "rule"}
+    return digests.digest([inputs, options, request.shape, request.sparsity, changes, others])
 
 
 def is_unchanged(planned: Planned, paths: list[Path], stored: str, folder: Path) -> bool:
     """Whether the results in `folder`, which have the digest `stored`, answer this problem."""
     if stored.startswith(digests.PREFIX):
         return stored == of_problem(planned, paths)
+    if planned.lineup.methods or planned.lineup.redraw or planned.request.sparsity:  # no such plan had these keys
+        return False
     return stored == _before_0_4(planned) and (not paths or _has_same_data(planned, folder))
 
 
@@ -60,13 +64,14 @@ def _unless_file(given: object) -> object:
 def _before_0_4(planned: Planned) -> str:
     """The digest in a study.json of those versions, which knew a file by its name and its size."""
     request = planned.request
-    variants = planned.rules
+    lineup = planned.lineup
+    variants = lineup.variants
     options = signatures.changed(request.options, replace(request.method, threads=None))
     rules = {label: [*rule_files([variant.rule]).values(), variant.changes] for label, variant in variants.items()}
     given = Path(str(request.given))
     stamp = [given.name, given.stat().st_size] if given.is_file() else given.name
     specs = [str(variant).rpartition("/")[2] for variant in variants.values()]
-    asked = [stamp, options, rules, specs, planned.trials, planned.baseline]
+    asked = [stamp, options, rules, specs, lineup.trials, [solver.spec for solver in lineup.baselines]]
     return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -74,7 +79,7 @@ def _has_same_data(planned: Planned, folder: Path) -> bool:
     """Whether the problem, built again, has the saved fingerprint and the saved truth."""
     request = planned.request
     saved = storage.load(folder)
-    comparison = design.comparison(request.subject(), request.method, planned.rules, planned.trials, None)
+    comparison = design.comparison(request.subject(), request.method, planned.lineup)
     problem = comparison.entries[0].problem
     if problem.summary.fingerprint != saved.record.problem.fingerprint:
         return False

@@ -18,6 +18,10 @@ _SPEC = (
     f"NAME or NAME:key=value, as in skm:beta=64. NAME is one of {', '.join(RULES)}, or your own FILE.py:NAME. "
     f"The keys include {', '.join(KEYS)}."
 )
+_METHOD_SPEC = (
+    "NAME or NAME:key=value, as in fbp:filter=hann or sart:sweeps=10. NAME is one of sbp, fbp, art, sart, sirt, cgls, "
+    "landweber, cimmino, mlem and rek."
+)
 
 
 class Option(NamedTuple):
@@ -32,8 +36,9 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "Options": {
         "rule": (str, "SPEC", f"By default shuffle on a scan, and skm on the paper's problems. {_SPEC}"),
         "rules": (list[str], "SPEC", f"The rules to compare; by default the paper's five. {_SPEC}"),
-        "method": (str, "sbp|fbp|sirt|cgls", "Sketched Bregman projection, as by default, or a classic method."),
-        "baseline": (list[str], "fbp|sirt|cgls", "The classic methods to show beside the rules."),
+        "method": (list[str], "SPEC", f"By default sbp, sketched Bregman projection. {_METHOD_SPEC}"),
+        "baseline": (list[str], "SPEC", "A method, as for --method, to show beside the rules."),
+        "redraw": (bool, "", "Draw a new Gaussian system, x and noise in each trial, the same for all rules."),
         "trials": (int, "N", "Runs of each rule; in a comparison by default 5, or 3 on noisy data."),
         "slices": (str, "A:B|all", "The slices of a volume: A to B - 1, or all."),
         "resume": (bool, "", "Finish the interrupted run in the result folder."),
@@ -52,7 +57,12 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "steps": (int, "N", "Stop after this many steps."),
         "sweeps": (float, "N", "Stop after this many sweeps; a sweep is as many steps as there are sketches."),
         "seconds": (float, "S", "Stop after this many seconds of solving."),
-        "tol": (float, "T", "Stop at this residual or, with slack, at this relative change in a sweep."),
+        "tol": (
+            str,
+            "T|noise",
+            "Stop at this residual or, with slack, at this relative change in a sweep; or at the level of the noise.",
+        ),
+        "target": (float, "E", "Stop at this relative MSE; with no truth, at this holdout error or else residual."),
     },
     "Method": {
         "prior": (
@@ -65,7 +75,7 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "strength": (NUMBERS, "S", "Times the automatic weight of the prior; above 1 is smoother."),
         "nonnegative": (EITHER, "", "Keep x >= 0; the default for measured or noisy scans."),
         "upper": (float, "V", "Keep x <= V, in the image's unit."),
-        "step": (str, "exact|inexact", "The kind of step: by default exact, but inexact with slack."),
+        "step": (str, "exact|inexact|gradient", "The kind of step: by default exact, but inexact with slack."),
         "sketch": (str, "SPEC", "What a step projects onto: row, view, block:size=8 or gaussian:size=8."),
         "refresh": (str, "N|exact", "How often a sweep a greedy rule's losses are recomputed; exact is the paper's."),
         "relaxation": (float, "R", "A factor between 0 and 2 on each step."),
@@ -77,7 +87,7 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "slack": (
             str,
             "auto|MU",
-            "For a system with no solution: each equation's slack. auto chooses by held-out rows.",
+            "For a system with no solution: each equation's slack. auto chooses by held-out rows; 0 is none.",
         ),
         "model": (str, "line|linear", "The projection model; by default linear for measured or noisy scans."),
         "operator": (str, "stored|matrix-free", "By default chosen from the method and the memory."),
@@ -87,8 +97,8 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "Geometry": {
         "size": (NUMBERS, "N", "Pixels a side; crops or pads a measured scan."),
         "views": (NUMBERS, "N", "The number of views."),
-        "rays": (int, "N", "Rays a view, for a phantom."),
-        "span": (float, "DEGREES", "The views are spread evenly over this, from zero."),
+        "rays": (NUMBERS, "N", "Rays a view, for a phantom."),
+        "span": (NUMBERS, "DEGREES", "The views are spread evenly over this, from zero."),
         "endpoint": (bool, "", "The last view is at the end of the span."),
         "angles": (str, "FILE", "One angle for each view; or the name of a list in the scan's own file."),
         "angle_unit": (str, "deg|rad", "By default from the file, or else from the range."),
@@ -96,15 +106,15 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "order_by": (int, "K", "In a folder, the K-th number in the names orders the frames."),
         "angles_by": (int, "K", "In a folder, the K-th number in each name is the frame's angle."),
         "center": (str, "X|auto", "The detector index of the axis, before binning; found from the data by default."),
-        "center_row": (float, "R", "In a cone beam, the row in the plane of the source; by default the middle."),
+        "center_row": (NUMBERS, "R", "In a cone beam, the row in the plane of the source; by default the middle."),
         "geometry": (str, "parallel|fan|fan-arc|cone", "The beam; fan-arc has a curved detector."),
-        "source_distance": (float, "D", "From the source to the axis."),
-        "detector_distance": (float, "D", "From the source to the detector."),
-        "pitch": (float, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
-        "row_pitch": (float, "P", "The spacing of the detector's rows; by default the pitch."),
-        "pixel": (float, "P", "The width of a pixel, before binning; by default the pitch as seen at the axis."),
+        "source_distance": (NUMBERS, "D", "From the source to the axis."),
+        "detector_distance": (NUMBERS, "D", "From the source to the detector."),
+        "pitch": (NUMBERS, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
+        "row_pitch": (NUMBERS, "P", "The spacing of the detector's rows; by default the pitch."),
+        "pixel": (NUMBERS, "P", "The width of a pixel, before binning; by default the pitch as seen at the axis."),
         "roll": (
-            float,
+            NUMBERS,
             "DEGREES",
             "How far the axis leans anticlockwise in the frames; found from the data by default.",
         ),
@@ -121,12 +131,15 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "mask": (str, "FILE", "Nonzero for each ray to leave out."),
         "layout": (str, "AXES", "The file's axes, as in ray,view or slice,view,ray."),
         "dataset": (str, "NAME", "The array to read from an HDF5, MATLAB or .npz file."),
-        "bin": (int, "K", "Merge each K rays of a view."),
-        "slice": (int, "I", "The slice to read; the middle one by default."),
-        "every": (int, "K", "Use views 0, K, 2K ...; hold out and score the rest."),
+        "bin": (NUMBERS, "K", "Merge each K rays of a view."),
+        "slice": (NUMBERS, "I", "The slice to read; the middle one by default."),
+        "every": (NUMBERS, "K", "Use views 0, K, 2K ...; hold out and score the rest."),
         "truth": (str, "FILE", "The true image or vector, for the scores; or its name in the scan's own file."),
     },
-    "System": {"shape": (tuple, "ROWS,COLUMNS", "Show the x of a matrix as an image of this shape.")},
+    "System": {
+        "shape": (tuple, "ROWS,COLUMNS", "Show the x of a matrix as an image of this shape."),
+        "sparsity": (NUMBERS, "K", "Draw an x with so many nonzeros for a matrix, and make b = Ax."),
+    },
     "Corrections": {
         "corrections": (
             EITHER,
@@ -140,7 +153,7 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "Simulation": {
         "phantom": (bool, "", "The input is a picture to scan, not a sinogram."),
         "noise": (NUMBERS, "E", "Gaussian noise, relative to the data."),
-        "photons": (float, "N", "Poisson noise, with this many photons a ray in air."),
+        "photons": (NUMBERS, "N", "Poisson noise, with this many photons a ray in air."),
         "integrals": (str, "exact|matrix", "How a phantom's data are made; matrix is b = Ax."),
     },
     "Figure": {

@@ -6,26 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.method import Method
-from ctrecon.reconstruction.problem import SystemProblem
-from ctrecon.reconstruction.resolve import Purpose, resolve
-from ctrecon.reconstruction.trial import Trial, run_trial
 from ctrecon.report import claims, folders, tables
 from ctrecon.report.table_files import write_forms
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.gathering import gather
 from ctrecon.results.record import Results
 from ctrecon.results.storage import RECORD
-from ctrecon.scan.systems import GaussianSystem, LinearSystem
+from ctrecon.scan.systems import GaussianSystem
 from ctrecon.study import design, running
-from ctrecon.study.experiment import Entry
 from ctrecon.support import checks, limits, signatures
 from ctrecon.support.notes import Note
 from ctrecon.support.plain import as_json
-from ctrecon.support.workers import Control, TaskContext, Threads, workers
+from ctrecon.support.workers import Control, workers
 
 TRIALS = 100
 QUICK_TRIALS = 3
@@ -55,8 +49,9 @@ def run_all(trials: int, method: Method, control: Control) -> dict[str, Results]
     with workers(method.threads, control) as pool:
         for place, setup in enumerate(experiments):
             control.say(Note(setup.name, f"{trials} trials"))
-            part = replace(control, progress=functools.partial(advance, place))
-            measured[setup.name] = _run(setup, trials, pool, part, control)
+            control.working = True
+            part = replace(control, say=lambda note: None, progress=functools.partial(advance, place), pool=pool)
+            measured[setup.name] = _run(setup, trials, part)
             measured[setup.name].record.repeat = line
             if control.cancel.is_set():
                 break
@@ -69,44 +64,17 @@ def _experiments(method: Method) -> list[Setup]:
     for prior, (rows, columns) in itertools.product(("none", "sparse"), SHAPES):
         name = f"{'sparse' if prior == 'sparse' else 'kaczmarz'}-{rows}x{columns}"
         steps = 20_000 if prior == "none" and rows + columns < 1000 else 10_000
-        system = GaussianSystem(rows=rows, columns=columns, sparsity=SPARSITY)
+        truth = "least-norm" if prior == "none" else "drawn"
+        system = GaussianSystem(rows=rows, columns=columns, sparsity=SPARSITY, truth=truth)
         listed.append(Setup(name, replace(method, prior=prior, steps=steps), system))
     return listed
 
 
-def _run(setup: Setup, trials: int, pool: Threads, part: Control, control: Control) -> Results:
-    system = setup.system
-    method = setup.method
-    drawn = _drawn(system, method, 0) if system else Request.of(None, {}).scan()
-    experiment = design.comparison(drawn, method, None, trials, None)
-    running.prepare(experiment)
-    control.working = True
-    done: running.Trials = {}
-    for number, batch in pool.run(_all_rules, (setup, experiment.entries), range(trials), part, trials):
-        done |= {(index, number): trial for index, trial in enumerate(batch)}
-    if not system:
-        return gather(experiment, done)
-    experiment.notes.append(Note("trials", "each draws a new system; the pictures are of the first"))
-    return gather(experiment, done, pictured={key: trial for key, trial in done.items() if key[1] == 0})
-
-
-def _drawn(system: GaussianSystem, method: Method, trial: int) -> LinearSystem:
-    """Plain Kaczmarz tends to the solution of least norm, so where there are many, that one is the truth."""
-    drawn = system.draw(method.seed + trial)
-    if method.prior == "sparse" or system.rows >= system.columns:
-        return drawn
-    A = drawn.A.toarray()
-    note = Note("truth", "the solution of least norm, which is the limit of this method")
-    return replace(drawn, truth=A.T @ np.linalg.solve(A @ A.T, drawn.b), notes=(*drawn.notes, note))
-
-
-def _all_rules(shared: tuple[Setup, list[Entry]], trial: int, context: TaskContext) -> list[Trial]:
-    (_, method, system), entries = shared
-    problem = entries[0].problem
-    if system:
-        drawn = _drawn(system, method, trial)
-        problem = SystemProblem.of(drawn, resolve(drawn, method, Purpose.COMPARISON))
-    return [run_trial(entry.solver, problem, TaskContext(context.threads, context.cancel), trial) for entry in entries]
+def _run(setup: Setup, trials: int, control: Control) -> Results:
+    request = Request.of(setup.system and str(setup.system), {"seed": setup.method.seed})
+    lineup = design.Lineup(trials=trials, redraw=setup.system is not None)
+    experiment = design.comparison(request.subject(), setup.method, lineup)
+    return gather(experiment, running.carry_out(experiment, control))
 
 
 def save(measured: dict[str, Results], folder: OutputFolder) -> Results:

@@ -20,13 +20,13 @@ from ctrecon.scan import systems
 from ctrecon.scan.options import SIDES
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.text import decoded
-from ctrecon.study.design import BASELINES, named_rules
-from ctrecon.support import checks, limits, specs
+from ctrecon.study.design import Lineup, named_rules
+from ctrecon.support import checks, specs
 
 _GROUPS = ("Budget", "Method", "Geometry", "Data", "System", "Corrections", "Simulation")
 _FLAGS = {("lambda" if name == "lam" else name): name for name in OPTIONS if GROUP_OF[name] in _GROUPS}
-_OWN = ("input", "b", "name", "rules", "trials", "baseline")
-_WHOLE_LISTS = ("rules", "baseline", "shape")  # a list of these is one value
+_OWN = ("input", "b", "name", "rules", "method", "baseline", "trials", "redraw")
+_WHOLE_LISTS = ("rules", "method", "baseline", "shape")  # a list of these is one value
 _MOST_PROBLEMS = 1000
 _BACKSLASH = r"In double quotes a backslash starts an escape; put a Windows path in single quotes, as 'C:\data\a.h5'"
 
@@ -36,15 +36,13 @@ class Planned(NamedTuple):
 
     name: str
     request: Request
-    rules: dict[str, Variant]
-    trials: int | None
-    baseline: list[str]
+    lineup: Lineup
 
     @property
     def named_files(self) -> list[Path]:
         """The files and folders that the plan names for it."""
         named = [self.request.given, *_side_names(self.request).values()]
-        named += rule_files(variant.rule for variant in self.rules.values())
+        named += rule_files(variant.rule for variant in self.lineup.variants.values())
         return [Path(name) for name in named if name is not None and Path(name).exists()]
 
 
@@ -99,7 +97,9 @@ def _keyed(table: Mapping[str, Any], also: tuple[str, ...] = ()) -> dict[str, An
     """The values by their names in Python. A key may be written with - or with _."""
     keyed: dict[str, Any] = {}
     for key, value in table.items():
-        spelt = {"rule": "rules", "lam": "lambda"}.get(key, key.replace("-", "_"))
+        spelt = {"rule": "rules", "methods": "method", "baselines": "baseline", "lam": "lambda"}.get(
+            key, key.replace("-", "_")
+        )
         if spelt not in (known := (*_OWN, *also, *_FLAGS)):
             near = checks.nearest(spelt, known)
             hint = f"did you mean {near.replace('_', '-')!r}?" if near else "the keys are the flags of ctrecon compare"
@@ -127,7 +127,7 @@ def _combinations(keyed: dict[str, Any]) -> Iterator[tuple[list[str], dict[str, 
 
 
 def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[str]) -> Planned:
-    given, right_side, name, rules, trials, baseline = (values.pop(key, None) for key in _OWN)
+    given, right_side, name, rules, methods, baselines, trials, redraw = (values.pop(key, None) for key in _OWN)
     for key, value in values.items():
         _check_type(key, value)
     for key, value in {"input": given, "b": right_side, "name": name}.items():
@@ -145,20 +145,25 @@ def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[
     values |= {key: _beside(folder, values[key]) for key in SIDES if isinstance(values.get(key), str)}
     request = Request.of(given, values, right_side and _beside(folder, right_side))
     _check_sides(request)
-    named = _rules(PAPER_RULES if rules is None else rules, folder)
-    for variant in named.values():
+    named = None if rules is None and methods else _rules(PAPER_RULES if rules is None else rules, folder)
+    lineup = Lineup.of(named, _specs("method", methods), _specs("baseline", baselines), trials, redraw or False)
+    for variant in lineup.variants.values():
         request.method.changed(variant.options)
-    trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
-    beside = [
-        checks.choice("baseline", one, BASELINES)
-        for one in ([baseline] if isinstance(baseline, str) else baseline or ())
-    ]
+    for solver in (*lineup.methods, *lineup.baselines):
+        solver.asked(request.method)
     slug = re.sub(r"[^\w=.+-]+", "_", "_".join([stem, *words])).strip("._")[:100] or "problem"
     if name and slug.lower() in RESERVED:
         raise ValueError(f"the name {slug!r} is that of one of the study's own files; choose another")
     names = itertools.chain([slug], (f"{slug}_{number}" for number in itertools.count(2)))
     free = next(one for one in names if one.lower() not in taken and one.lower() not in RESERVED)
-    return Planned(free, request, named, trials, beside)
+    return Planned(free, request, lineup)
+
+
+def _specs(key: str, given: Any) -> list[str]:
+    listed = list(given) if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not all(isinstance(spec, str) for spec in listed):
+        raise ValueError(f"{key} must be text in quotes, or a list of such, not {given!r}")
+    return listed
 
 
 def _side_names(request: Request) -> dict[str, str]:
@@ -182,6 +187,8 @@ def _check_type(name: str, value: Any) -> None:
     kind = OPTIONS[name].kind
     if kind in (bool, EITHER):
         checks.switch(name, value)
+    elif name in ("tol", "center") and isinstance(value, str):  # `Request` checks the word
+        return
     elif kind in (int, float, NUMBERS) and not callable(value):
         checks.number(name, value)
     elif name in (*SIDES, "layout", "dataset", "sketch") and isinstance(value, int | float):

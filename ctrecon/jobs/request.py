@@ -1,13 +1,14 @@
 """What was asked for, checked; and from that the scan or the system."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from ctrecon.diagnosis.intake import examined
 from ctrecon.reconstruction.method import Method
 from ctrecon.scan import loading, systems
+from ctrecon.scan.drawing import drawn
 from ctrecon.scan.opening import Input, open_input
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, Source
@@ -24,13 +25,16 @@ class Request:
     method: Method
     right_side: str | None = None
     shape: Sequence[int] | None = None  # of a system's x
+    sparsity: int | None = None  # of the x that is drawn for a system
 
     @classmethod
     def of(cls, given: object, named: Mapping[str, object], right_side: str | None = None) -> Self:
         """A request from the flags or the keyword options, none of which may be unknown."""
-        signatures.check_known(named.keys() - {"shape"}, Method, ScanOptions)
+        signatures.check_known(named.keys() - {"shape", "sparsity"}, Method, ScanOptions)
         method = Method(**signatures.part(named, Method))
-        return cls(given, ScanOptions(**signatures.part(named, ScanOptions)), method, right_side, named.get("shape"))  # type: ignore[arg-type]
+        options = ScanOptions(**signatures.part(named, ScanOptions))
+        sparsity = None if named.get("sparsity") is None else checks.whole("sparsity", named["sparsity"])
+        return cls(given, options, method, right_side, named.get("shape"), sparsity)  # type: ignore[arg-type]
 
     def opened(self) -> Input:
         """A phantom, file, folder or array."""
@@ -47,6 +51,8 @@ class Request:
         """Load the chosen slice."""
         if self.shape is not None:
             raise ValueError("--shape is for a matrix, and this input is a scan; use --size")
+        if self.sparsity is not None:
+            raise ValueError("--sparsity is for a matrix, and this input is a scan; try the phantom sparse-random")
         if not isinstance(self.given, Scan):
             return loading.load(self.source(opened))
         if unused := self._for_scans_only():
@@ -73,27 +79,35 @@ class Request:
 
     def system(self, opened: Input | None = None) -> LinearSystem:
         """The system in a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
-        given = self.given
-        truth = None if self.options.truth is None else str(self.options.truth)
-        if unused := [name for name in self._for_scans_only() if name != "truth" or isinstance(given, tuple)]:
+        of_systems = ("noise",) if isinstance(self.given, tuple) else ("noise", "truth")
+        if unused := [name for name in self._for_scans_only() if name not in of_systems]:
             raise ValueError(f"{signatures.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
-        if not isinstance(given, tuple):
-            contents = opened.contents if opened else None
-            return systems.load_system(str(given), self.right_side, truth, self.method.seed, contents).shown_as(
-                self.shape
-            )
-        if len(given) not in (2, 3):
-            raise ValueError(f"a system is (A, b) or (A, b, x), not {len(given)} values")
-        A = matrices.as_matrix(given[0])
-        image = checks.finite_array("x", given[2]) if len(given) == 3 else None
-        x = None if image is None else checks.vector("x", image.ravel(), A.shape[1], "column of A")
-        system = LinearSystem(A=A, b=matrices.as_right_side(given[1], A.shape[0]), truth=x)
-        is_image = image is not None and image.ndim == 2 and min(image.shape) > 1
-        return system.shown_as(self.shape or (image.shape if is_image else None))  # type: ignore[union-attr]
+        truth = None if self.options.truth is None else str(self.options.truth)
+        if self.sparsity and (truth or self.right_side):
+            raise ValueError("--sparsity draws x, and makes b of it; leave it out, or else the b and the --truth")
+        origin: LinearSystem | systems.GaussianSystem
+        if isinstance(self.given, tuple):
+            origin = _system_in_memory(self.given)
+        else:
+            origin = systems.load_system(str(self.given), self.right_side, truth, opened.contents if opened else None)
+        drawing = systems.Drawing(seed=self.method.seed, noise=self.options.noise, sparsity=self.sparsity)
+        return drawn(origin, drawing).shown_as(self.shape)
 
     def _for_scans_only(self) -> list[str]:
         given = signatures.changed(self.options)
         return [name for name, value in given.items() if name not in signatures.names(Method) and value is not False]
+
+
+def _system_in_memory(given: tuple[Any, ...]) -> LinearSystem:
+    if len(given) not in (2, 3):
+        raise ValueError(f"a system is (A, b) or (A, b, x), not {len(given)} values")
+    A = matrices.as_matrix(given[0])
+    system = LinearSystem(A=A, b=matrices.as_right_side(given[1], A.shape[0]))
+    if len(given) == 2:
+        return system
+    x = checks.finite_array("x", given[2])
+    system = replace(system, truth=checks.vector("x", x.ravel(), A.shape[1], "column of A"))
+    return system.shown_as(x.shape if x.ndim == 2 and min(x.shape) > 1 else None)
 
 
 def _holds_system(opened: Input) -> bool:

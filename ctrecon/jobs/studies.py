@@ -96,7 +96,7 @@ def _solve_the_rest(
 
 def _compare(planned: Planned, output: OutputFolder, control: Control) -> Record:
     job = experiments.Job(planned.request, None, control, output)
-    results, _ = experiments.compare(job, planned.rules, planned.trials, planned.baseline)
+    results, _ = experiments.compare(job, planned.lineup)
     return results.record
 
 

@@ -53,6 +53,8 @@ def reconstruct_volume(
 ) -> Results:
     """Reconstruct the slices into `folder`. Earlier results there are replaced once the last slice is done."""
     request.options.refuse(("slice",), "and --slices both choose slices")
+    if request.method.target is not None:
+        raise ValueError("--target needs a run's errors along the way, and a volume keeps none; use --slice or --tol")
     resumed = folder.resumed
     source = _source(request, wanted, resumed)
     slices = loading.parse_slices(wanted, source.slices)
@@ -143,7 +145,7 @@ def _choices_of(earlier: Record, asked: Method, source: Source) -> dict[str, Any
     names = ["prior", "strength"]
     if asked.budget is None and source.decisions.revision < CURRENT:
         names += ["steps", "sweeps", "tol"]
-    return {name: earlier.settings.get(name) for name in names}
+    return {name: earlier.settings.get(name) for name in names if name != "tol" or asked.tol is None}
 
 
 def _save(results: Results, folder: OutputFolder, place: Path, control: Control) -> None:

@@ -1,4 +1,4 @@
-"""Filtered back projection with the plain ramp, for parallel and fan beam and any set of angles."""
+"""Filtered back projection for parallel and fan beam and any set of angles."""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -7,7 +7,7 @@ import numpy as np
 from ctrecon.projection import fourier
 from ctrecon.projection.geometry import FanBeam, Geometry, cos_sin, coverage, far_off_center
 from ctrecon.projection.lines import MARGIN, add_samples
-from ctrecon.projection.ramp import ramp_filtered
+from ctrecon.projection.ramp import RAMP, Filter, ramp_filtered
 from ctrecon.projection.remembered import remembered
 from ctrecon.support import limits
 from ctrecon.support import vectors as v
@@ -20,22 +20,23 @@ _BAND = 16
 _TAPER_DEGREES = 20.0
 
 
-def fbp(sinogram: Array, geometry: Geometry, threads: int = 1) -> Array:
+def fbp(sinogram: Array, geometry: Geometry, threads: int = 1, filter: Filter = RAMP) -> Array:
     """The image, in float32, of a finite sinogram [view, ray]."""
     limits.require_memory(8.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
     scale = float(np.abs(sinogram).max()) or 1.0
     weighted = np.multiply(sinogram, ray_weights(geometry) / scale, np.empty(sinogram.shape, np.float32))
     beam = geometry.in_pixels()
-    image = fourier.fbp(weighted, beam, threads) if fourier.serves(beam) else _by_smearing(weighted, beam, threads)
+    summed = fourier.fbp if filter.name != "none" and fourier.serves(beam) else _by_smearing
+    image = summed(weighted, beam, threads, filter)
     return image * np.float32(scale / geometry.pixel)
 
 
-def _by_smearing(weighted: Array, beam: Geometry, threads: int) -> Array:
+def _by_smearing(weighted: Array, beam: Geometry, threads: int, filter: Filter) -> Array:
     image = np.zeros((beam.size, -(-beam.size // WIDTH) * WIDTH), np.float32)
     closeness = 1 / beam.source_distance if isinstance(beam, FanBeam) else 0.0
 
     def filtered(part: slice) -> tuple[object, ...]:
-        views, axis, spacing = ramp_filtered(weighted[part], beam)
+        views, axis, spacing = ramp_filtered(weighted[part], beam, filter)
         return np.pad(views, ((0, 0), (MARGIN, MARGIN))), axis, spacing, *cos_sin(beam.angles[part]), closeness
 
     parts = [slice(first, first + _VIEWS_AT_ONCE) for first in range(0, beam.views, _VIEWS_AT_ONCE)]

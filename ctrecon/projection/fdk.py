@@ -9,7 +9,7 @@ from ctrecon.projection.cone import ConeProjector, in_lanes
 from ctrecon.projection.fbp import ray_weights
 from ctrecon.projection.geometry import cos_sin
 from ctrecon.projection.lines import MARGIN, add_samples
-from ctrecon.projection.ramp import ramp_filtered
+from ctrecon.projection.ramp import RAMP, Filter, ramp_filtered
 from ctrecon.support import vectors as v
 from ctrecon.support.checks import Array
 from ctrecon.support.jit import allocating
@@ -17,7 +17,7 @@ from ctrecon.support.team import Member, Team, share
 from ctrecon.support.vectors import WIDTH
 
 
-def fdk(sinogram: Iterable[Array], projector: ConeProjector, threads: int = 1) -> Array:
+def fdk(sinogram: Iterable[Array], projector: ConeProjector, threads: int = 1, filter: Filter = RAMP) -> Array:
     """The projector's slices [slice, row, column] from its rows, finite, [view, row, ray].
 
     Beyond the first row and the last those are repeated, so that an object that goes on keeps its value.
@@ -31,7 +31,7 @@ def fdk(sinogram: Iterable[Array], projector: ConeProjector, threads: int = 1) -
     weights = np.array(np.broadcast_to(ray_weights(geometry) / geometry.pixel, (beam.views, beam.rays)), np.float32)
     plane = float(geometry.plane - projector.rows.start), float(geometry.plane - projector.slices.start)
     for view, frame in enumerate(sinogram):
-        filtered, axis, spacing = ramp_filtered(frame * weights[view] / projector.obliquity.T, beam)
+        filtered, axis, spacing = ramp_filtered(frame * weights[view] / projector.obliquity.T, beam, filter)
         columns = np.pad(filtered.T, ((0, 0), (MARGIN, MARGIN + in_lanes(rows) - rows)), "edge")
         place = (axis, cos[view] / spacing, sin[view] / spacing, spacing / beam.source_distance, *plane)
         team.run(_smear, canvas, np.ascontiguousarray(columns, np.float32), place)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from ctrecon.projection.geometry import Geometry, cos_sin
-from ctrecon.projection.ramp import fading, ramp
+from ctrecon.projection.ramp import RAMP, Filter, fading, ramp
 from ctrecon.projection.remembered import remembered
 from ctrecon.support.checks import Array
 
@@ -30,15 +30,16 @@ def serves(beam: Geometry) -> bool:
     return beam.kind == "parallel" and is_large and _finufft() is not None
 
 
-def fbp(views: Array, beam: Geometry, threads: int) -> Array:
+def fbp(views: Array, beam: Geometry, threads: int, filter: Filter = RAMP) -> Array:
     """The image of views that have their weights. The threads only filter, so their number changes no bit."""
     waves = _waves(beam.about(0.0))
     spectra = _spectra(beam)
+    window = filter.window(fft.rfftfreq(_period(beam)))
     amplitudes = np.empty_like(waves.phases)
 
     def fill(first: int) -> None:
         part = slice(first, first + _VIEWS_AT_ONCE)
-        np.multiply(spectra.of(views[part]), waves.phases[part], amplitudes[part])
+        np.multiply(spectra.of(views[part], window), waves.phases[part], amplitudes[part])
 
     with ThreadPoolExecutor(threads) as pool:
         list((pool.map if threads > 1 else map)(fill, range(0, beam.views, _VIEWS_AT_ONCE)))
@@ -75,10 +76,10 @@ class _Spectra:
         to_axis = np.exp(2j * np.pi * frequency * (beam.axis - first))
         self._response = (twice / period * _passband(frequency) * to_axis).astype(np.complex64)
 
-    def of(self, views: Array) -> Array:
+    def of(self, views: Array, window: Array) -> Array:
         filtered = fft.irfft(fft.rfft(views, self._length) * self._ramp, self._length)[:, self._seen]
         filtered += views[:, :1] * self._tails[0] + views[:, -1:] * self._tails[1]
-        return fft.rfft(filtered * self._window) * self._response
+        return fft.rfft(filtered * self._window) * (window * self._response)
 
 
 def _passband(frequency: Array) -> Array:

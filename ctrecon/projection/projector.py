@@ -1,13 +1,14 @@
 """The matrix-free operator: whole views, forward and back, in float32 on a team of threads."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctrecon.projection import interleaved, overlaps, passes, pencils
 from ctrecon.projection.canvas import LANES, PAD, Canvas, Interleaved, Shape, blank, turn
 from ctrecon.projection.geometry import FanBeam, Geometry
+from ctrecon.projection.matrix import projection_matrix
 from ctrecon.projection.walks import Walks, walks
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
@@ -47,6 +48,7 @@ class Projector:
         limits.require_memory(12.0 * geometry.size**2, f"an image of {geometry.size:,} pixels a side")
         self.geometry = geometry
         self._threads = threads
+        self.model = model
         self.rays = _tabulate(geometry, model)
 
     def team(self, threads: int) -> Team:
@@ -70,6 +72,10 @@ class Projector:
         values = np.array(sinogram, np.float32, order="C")
         self.team(threads).run(_back_views, canvas, self.rays, np.argsort(self.sideways), values)
         return canvas.pixels[..., 0].copy()
+
+    def matrix(self) -> Any:
+        """The same operator as a CSR matrix, with a row for every ray."""
+        return projection_matrix(self.geometry, model=self.model, keep_empty=True)
 
     def partial_sums(self, team: Team, lanes: int = 1) -> Array:
         """Room for each member's part of a view's projection."""

@@ -1,10 +1,45 @@
-"""The ramp filter of FBP, built in space so that its mean is right."""
+"""The filters of FBP: the ramp, built in space so that its mean is right, and the windows that soften it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
 
 from ctrecon.projection.geometry import FanBeam, Geometry
+from ctrecon.support import checks
 from ctrecon.support.checks import Array
+
+# Each takes the frequency, in cycles a ray. They are those of scikit-image and of MATLAB.
+_WINDOWS: dict[str, Callable[[Array], Array]] = {
+    "ramp": np.ones_like,
+    "shepp-logan": np.sinc,
+    "cosine": lambda frequency: np.cos(np.pi * frequency),
+    "hamming": lambda frequency: 0.54 + 0.46 * np.cos(2 * np.pi * frequency),
+    "hann": lambda frequency: 0.5 + 0.5 * np.cos(2 * np.pi * frequency),
+    "none": np.ones_like,
+}
+
+
+@dataclass(frozen=True)
+class Filter:
+    """The ramp times a window, which ends at `cutoff` of the rays' highest frequency. "none" has no ramp either."""
+
+    name: str = "ramp"
+    cutoff: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.choice("filter", self.name, _WINDOWS)
+        checks.number("cutoff", checks.positive("cutoff", self.cutoff), 0, 1)
+
+    def window(self, frequency: Array) -> Array:
+        """The factor at each frequency from 0 to 1/2 cycle a ray."""
+        return np.where(frequency <= self.cutoff / 2, _WINDOWS[self.name](frequency / self.cutoff), 0).astype(
+            np.float32
+        )
+
+
+RAMP = Filter()
 
 
 def ramp(lag: Array) -> Array:
@@ -17,7 +52,7 @@ def fading(rays: int, reach: int) -> Array:
     return np.cos(np.pi / 2 * np.minimum(np.arange(reach) / (rays // 2 + 1), 1)).astype(np.float32) ** 2
 
 
-def ramp_filtered(views: Array, beam: Geometry) -> tuple[Array, float, float]:
+def ramp_filtered(views: Array, beam: Geometry, filter: Filter = RAMP) -> tuple[Array, float, float]:
     """The filtered views on a flat detector through the axis, the index of the axis, and the spacing."""
     rays = beam.rays
     spacing = beam.pitch / beam.magnification
@@ -28,7 +63,8 @@ def ramp_filtered(views: Array, beam: Geometry) -> tuple[Array, float, float]:
     lag = np.minimum(np.arange(length), length - np.arange(length))
     turn = beam.pitch / beam.detector_distance if isinstance(beam, FanBeam) and beam.detector == "arc" else 0.0
     taps = np.where(lag * turn < 3, ramp(lag) / np.sinc(np.minimum(lag * turn, 3) / np.pi) ** 2, 0)
-    response = (fft.rfft(taps).real / spacing).astype(np.float32)
+    unwindowed = 0.5 if filter.name == "none" else fft.rfft(taps).real / spacing  # the ramp's height at its end
+    response = (unwindowed * filter.window(fft.rfftfreq(length))).astype(np.float32)
     filtered = fft.irfft(fft.rfft(padded, length) * response, length)[:, : padded.shape[1]]
     axis = beam.axis + reach
     if turn:

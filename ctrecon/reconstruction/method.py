@@ -39,7 +39,8 @@ class Method:
     steps: int | None = None
     sweeps: float | None = None
     seconds: float | None = None
-    tol: float | None = None
+    tol: float | str | None = None
+    target: float | None = None
     seed: int = 0
     threads: int | None = None
     potential: Potential | None = None
@@ -74,7 +75,11 @@ class Method:
             raise ValueError("a potential takes the place of prior, lam, nonnegative and upper; give one or the other")
         object.__setattr__(self, "seed", checks.whole("seed", self.seed, 0, 2**62))
         limits.thread_count(self.threads)
-        Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)
+        if self.target is not None:
+            checks.positive("target", self.target)
+        if self.tol not in (None, "noise"):
+            checks.number("tol, unless it is 'noise',", self.tol, 0)
+        Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds)
 
     @property
     def implied_prior(self) -> str | None:
@@ -91,7 +96,7 @@ class Method:
     @property
     def is_open(self) -> bool:
         """Whether nothing was asked of the method itself, but at most its budget, its seed and its threads."""
-        return signatures.changed(self).keys() <= {"steps", "sweeps", "seconds", "tol", "seed", "threads"}
+        return signatures.changed(self).keys() <= {"steps", "sweeps", "seconds", "tol", "target", "seed", "threads"}
 
     def changed(self, options: Mapping[str, Setting]) -> "Method":
         """With the options of a rule's SPEC. What would contradict its prior, or its weight, is left out."""
@@ -109,7 +114,13 @@ class Method:
     @property
     def takes_views(self) -> bool:
         """Whether nothing that was asked for needs single rays or a stored matrix."""
-        return self.operator != "stored" and self.step != "exact" and isinstance(as_sketch(self.sketch or "view"), View)
+        is_inexact = self.step in (None, "inexact")
+        return self.operator != "stored" and is_inexact and isinstance(as_sketch(self.sketch or "view"), View)
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether the run is to stop at an error, or at the level of the noise."""
+        return self.target is not None or self.tol == "noise"
 
     @property
     def suits_cone(self) -> bool:
@@ -118,6 +129,7 @@ class Method:
 
     @property
     def budget(self) -> Budget | None:
-        """The limits that were given, or None if there are none."""
-        budget = Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=self.tol)
+        """The limits that were given, or None if there are none. A goal, which may never be met, is no limit."""
+        tol = None if isinstance(self.tol, str) else self.tol
+        budget = Budget(steps=self.steps, sweeps=self.sweeps, seconds=self.seconds, tol=tol)
         return None if budget == Budget() else budget

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from msgspec import UNSET
 
+from ctrecon.reconstruction.equations import Equations, MatrixEquations
 from ctrecon.reconstruction.notes import assumptions
 from ctrecon.reconstruction.operators.base import Operator
 from ctrecon.reconstruction.operators.matrix_free import ConeViews, FreeRays, FreeViews
@@ -18,20 +19,21 @@ from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary, fingerprint
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings, Settings, for_system
-from ctrecon.reconstruction.simultaneous import Equations
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.warm_start import warm_settings
-from ctrecon.sbp.driver import OuterLoop
+from ctrecon.sbp.driver import Budget, OuterLoop
 from ctrecon.sbp.potentials import Euclidean, Separable
 from ctrecon.sbp.sketches import Row
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import System, relative_norm
+from ctrecon.scan.noise import squared_noise
 from ctrecon.scan.systems import LinearSystem
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Rebuilt
 
 _LEAST_NORM = 0.3  # of a typical slice's
+_DISCREPANCY = 1.02  # times the noise: the safety factor of the discrepancy principle, as is usual in AIR Tools
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,20 @@ class Problem(ABC, Rebuilt):
     @abstractmethod
     def summary(self) -> Summary:
         """What results.json says of the problem."""
+
+    @property
+    @abstractmethod
+    def is_noisy(self) -> bool:
+        """Whether the data are known to be other than b = Ax."""
+
+    @property
+    @abstractmethod
+    def noise(self) -> float:
+        """|e| / |b| for the noise e in the data: the residual that the true x would leave."""
+
+    def with_discrepancy(self, budget: Budget) -> Budget:
+        """The budget, with the residual at which --tol noise stops, if that was asked for."""
+        return replace(budget, discrepancy=_DISCREPANCY * self.noise) if self.settings.method.tol == "noise" else budget
 
     @property
     def memory(self) -> float:
@@ -127,6 +143,17 @@ class ScanProblem(Problem):
             pixel=geometry.pixel,
             **geometry.distances,
         )
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.slices.first.model != self.slices.model
+
+    @cached_property
+    def noise(self) -> float:
+        scan = self.slices.first
+        used = self.slices.used
+        kept = self.operator.kept
+        return relative_norm(np.sqrt(squared_noise(scan)[used][kept]), scan.sinogram[used][kept])
 
     @property
     def memory(self) -> float:
@@ -232,16 +259,28 @@ class SystemProblem(Problem):
             name=system.name, rows=rows, columns=columns, order=system.shape and system.order, fingerprint=digest
         )
 
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.system.added_noise) or self.settings.has_slack
+
+    @cached_property
+    def noise(self) -> float:
+        system = self.system
+        if system.truth is not None:
+            return relative_norm(system.A @ system.truth - system.b, system.b)
+        if system.added_noise:
+            return system.added_noise / float(np.linalg.norm(system.b))
+        raise ValueError("--tol noise needs the noise, which a matrix does not tell; give it as --tol |e|/|b|")
+
     def begin(self, threads: int) -> tuple[System, None]:
         system = self._stored.start()
         system.refresh = self.settings.refresh
         return system, None
 
     def equations(self, threads: int) -> Equations:
-        A = self.system.A
         potential = self.settings.potential
         box = potential.box if isinstance(potential, Separable) else (-math.inf, math.inf)
-        return Equations(A.__matmul__, A.T.__matmul__, self.system.b, abs(A).sum(axis=1), abs(A).sum(axis=0), box)
+        return MatrixEquations(self.system.A, self.system.b, box)
 
     def image(self, x: Array) -> Array:
         return self.system.shaped(x)

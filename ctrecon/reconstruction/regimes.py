@@ -86,7 +86,7 @@ class Plain(Regime):
             operator=operator,
             refresh=_refresh(method, sketch, operator),
             budget=method.budget or plain_budget(sketch, slices.beam.rays if isinstance(sketch, View) else 1),
-            rule="skm",
+            rule="skm" if slices.first.model else "shuffle",  # on noisy data a greedy rule stalls
         )
 
     def _in_order(self, scan: Scan, views: Array) -> Array:
@@ -175,7 +175,7 @@ class Regularised(Regime):
         if method.slack is None or method.slack == "auto":
             return prior.slack(slices.calibration.column, alpha)
         if not method.slack:
-            raise ValueError(f"--slack is {method.slack}, but noisy data need some; leave it out")
+            raise ValueError(f"the prior {prior.name} with a weight needs slack; leave out --slack 0, or the prior")
         return float(method.slack) / slices.first.geometry.pixel**2
 
     def _tolerance(self, calibration: Calibration, prior: Prior) -> float:
@@ -240,8 +240,10 @@ def _stepping(method: Method, slices: Slices, needs_matrix: bool, prefers_matrix
 
 
 def _needs_matrix(method: Method, potential: Separable) -> bool:
-    """An exact step under bounds or thresholding needs the entries of its rows."""
-    return method.operator == "stored" or (method.step == "exact" and not potential.quadratic)
+    """An exact step under bounds or thresholding needs the entries of its rows, and so does a gradient step."""
+    if method.step == "exact" and not potential.quadratic:
+        return True
+    return method.operator == "stored" or method.step == "gradient"
 
 
 def _keeps_exact_losses(method: Method, slices: Slices) -> bool:

@@ -88,6 +88,8 @@ def _prior_for(scan: Scan, asked: Method, purpose: Purpose, rule: Rule | None) -
         return _Named(asked.prior)
     if asked.lam is not None:
         return _Named("sparse", "as --lambda is its weight")
+    if not _fits_model(scan, asked) and asked.slack == 0 and asked.strength is None:
+        return _Named("none", "as --slack 0 takes the data as they stand")
     if not _fits_model(scan, asked):
         return _Named("none" if purpose is Purpose.EARLY_COMPARISON else DEFAULT_PRIOR)
     if asked.strength is not None:
@@ -104,7 +106,9 @@ def _prior_for(scan: Scan, asked: Method, purpose: Purpose, rule: Rule | None) -
 def _regime_for(scan: Scan, asked: Method, prior: Prior) -> tuple[Regime, Prior]:
     """The regime, and the prior in the form that it has there."""
     if not _fits_model(scan, asked):
-        return Regularised(), prior
+        if asked.slack == 0 and prior.has_strength:
+            raise ValueError(f"on noisy data the prior {prior.name} needs slack; leave out --slack 0, or the prior")
+        return Plain() if asked.slack == 0 else Regularised(), prior
     if not prior.has_strength:
         return Plain(), prior
     if asked.strength is None and (unweighted := prior.for_exact_data()):
@@ -131,7 +135,8 @@ def _for_system(system: LinearSystem, asked: Method, purpose: Purpose, rule: Rul
     prior = prior_named(asked.implied_prior or "none")
     if asked.slack:
         return Choice(asked, Regularised(), prior)
-    needs_no_solution = purpose is Purpose.BASELINE or isinstance(rule, Quantile)
+    is_meant = asked.slack == 0 or asked.tol == "noise"
+    needs_no_solution = is_meant or purpose is Purpose.BASELINE or isinstance(rule, Quantile)
     if needs_no_solution or not (contradiction := system.contradiction):
         return Choice(asked, Plain(), prior)
     if rule is None and asked.is_open and system.paths:

@@ -72,6 +72,9 @@ class Run(Scores):
     refresh: int | UnsetType = UNSET  # times a sweep, if the rule did not see the true losses
     in_python: bool | UnsetType = UNSET  # the user's code ran as Python at every step, so its seconds do not compare
     no_solution: bool | UnsetType = UNSET  # the acceleration found none, and ended
+    best_step: int | UnsetType = UNSET  # of the recorded iterate with the least `error`
+    best_error: float | UnsetType = UNSET
+    best_psnr: float | UnsetType | None = UNSET
     settings: dict[str, Setting] | UnsetType = UNSET
     history: dict[str, list[int | float | None]] = field(default_factory=dict)
 

@@ -25,6 +25,12 @@ class Scores:
     holdout_error: float | None = None
 
     @property
+    def error(self) -> float:
+        """The best error that there is: the relative MSE, or else the holdout error, or else the residual."""
+        known = (self.relative_mse, self.holdout_error, self.residual)
+        return next((error for error in known if error is not None), math.inf)
+
+    @property
     def equals_truth(self) -> bool:
         """Whether the image equals the truth to five digits of its range, near where single precision ends."""
         return self.mse == 0 or (self.psnr or 0) >= EXACT_DB

@@ -100,6 +100,11 @@ class Slices(Rebuilt):
         geometry = self.first.geometry
         return replace(geometry.in_pixels(), size=self.calibration.grid, angles=geometry.angles[self.used])
 
+    @property
+    def beam_in_order(self) -> Geometry:
+        """`beam`, with the views in the data's own order."""
+        return replace(self.beam, angles=self.first.geometry.angles[np.sort(self.used)])
+
     @cached_property
     def projector(self) -> Projector:
         """Between one slice and the used views."""

@@ -1,12 +1,14 @@
-"""One run of one rule on one problem, with its history and its scores."""
+"""One run of one method on one problem, with its history and its scores."""
 
 import math
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from ctrecon.reconstruction.problem import Problem
 from ctrecon.reconstruction.runs import Run
 from ctrecon.reconstruction.scores import Scores, against_truth, as_saved, relative_mse
-from ctrecon.reconstruction.solvers import Observer, Solver
+from ctrecon.reconstruction.solvers.base import Observer, Solver
 from ctrecon.sbp import driver
 from ctrecon.sbp.system import System
 from ctrecon.support.checks import Array
@@ -16,13 +18,14 @@ from ctrecon.support.workers import TaskContext
 STAGES = (1 / 8, 1 / 4, 1 / 2)  # of the budget
 _FRAMES = 12
 _FRAME_SIDE = 192
-# With more unknowns a record costs a good part of a sweep, so there are fewer.
-_LARGE = 20_000
+_FRAME_GROWTH = 1.6  # times the steps of the frame before
+_LARGE = 20_000  # unknowns. With more, a record costs a good part of a sweep, so there are fewer
+_FINE = 1.008  # the ratio of the steps at two records near a target, which so is met to within 1%
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The image after part of the budget, and its scores."""
+    """The image after some of the steps, and its scores."""
 
     steps: int
     sweeps: float
@@ -32,65 +35,123 @@ class Stage:
 
 @dataclass(frozen=True)
 class Trial:
-    """A run, its last image, some small earlier ones by step, the map of its picks, and its stages."""
+    """A run and its last image; small earlier ones by step; the map of its picks; its stages; and a better one."""
 
     run: Run
     image: Array
     frames: dict[int, Array] = field(default_factory=dict)
     picks: Array | None = None
     stages: list[Stage] = field(default_factory=list)
+    best: Stage | None = None  # where the error was least, unless that is at the end
 
 
 @dataclass
 class _Recorder(Observer):
-    """Keeps the errors along the way and some small images; and the full images at the parts `at` of the budget."""
+    """Keeps the errors along the way, the best image and some small ones, and stops the run at its target.
+
+    It keeps the full images at the parts `at` of the budget too. `further` are more steps at which to record.
+    """
 
     problem: Problem
     at: tuple[float, ...]
+    further: tuple[int, ...] = ()
     history: dict[str, list[float | None]] = field(default_factory=dict)
     frames: dict[int, Array] = field(default_factory=dict)
     stages: list[Stage] = field(default_factory=list)
+    best: Stage | None = None
+    has_arrived: bool = False
 
     def watch(self, system: System, budget: driver.Budget) -> driver.Watch:
-        problem = self.problem
-        limit = budget.step_limit(system.count)[0]
+        limit, _ = budget.step_limit(system.count)
         marks = tuple(math.ceil(limit * part) for part in self.at if limit < math.inf)
+        first_frame = min(system.count, limit) / 50
 
-        def record(step: int, seconds: float) -> None:
-            x = system.primal()
-            image = problem.image(x)
-            errors = problem.errors(x, quick=step not in marks)[0]
-            if problem.truth is not None:
-                errors = replace(errors, relative_mse=relative_mse(image, problem.truth))
-            for name, value in {"steps": step, "seconds": seconds, **vars(errors)}.items():
-                if value is not None:
-                    self.history.setdefault(name, []).append(value if name == "steps" else float(f"{value:.5g}"))
-            if image.ndim == 2 and step >= max(1.6 * max(self.frames, default=0), min(system.count, limit) / 50):
-                self.frames[step] = thumbnail(image, _FRAME_SIDE)
+        def record(step: int, seconds: float) -> bool:
+            now = self._observed(system, step, quick=step not in marks)
+            self._add_to_history(step, seconds, now.scores)
+            if now.image.ndim == 2 and step >= max(_FRAME_GROWTH * max(self.frames, default=0), first_frame):
+                self.frames[step] = thumbnail(now.image, _FRAME_SIDE)
             if step in marks:
-                scores = against_truth(errors, image, problem.truth)
-                self.stages.append(Stage(step, step / system.count, as_saved(image), scores))
+                self.stages.append(_scored(now, self.problem))
+            if self.best is None or now.scores.error < self.best.scores.error:
+                self.best = now
+            target = self.problem.settings.method.target
+            self.has_arrived = target is not None and _rounded(now.scores.error) <= target
+            return self.has_arrived
 
-        watch = replace(super().watch(system, budget), record=record, marks=marks)
-        if problem.summary.columns > _LARGE:
-            watch.points = 12
-            watch.growth = 1.5
-            watch.first = math.ceil(min(system.count / 4, limit / 64)) or 1
+        watch = replace(super().watch(system, budget), record=record, marks=(*marks, *self.further))
+        if self.problem.summary.columns > _LARGE:
+            return replace(watch, points=12, growth=1.5, first=math.ceil(min(system.count / 4, limit / 64)) or 1)
         return watch
+
+    def closer_look(self) -> tuple[int, ...]:
+        """Steps between the last two records, if the target lies between them and they are too far apart."""
+        if not self.has_arrived or len(self.history["steps"]) < 2:
+            return ()
+        before, after = (int(step or 0) for step in self.history["steps"][-2:])
+        steps = [before]
+        while steps[-1] < after:
+            steps.append(min(max(int(steps[-1] * _FINE), steps[-1] + 1), after))
+        return tuple(steps[1:]) if len(steps) > 2 else ()
+
+    def _observed(self, system: System, step: int, quick: bool) -> Stage:
+        x = system.primal()
+        image = self.problem.image(x)
+        errors = self.problem.errors(x, quick)[0]
+        if self.problem.truth is not None:
+            errors = replace(errors, relative_mse=relative_mse(image, self.problem.truth))
+        return Stage(step, step / system.count, image, errors)
+
+    def _add_to_history(self, step: int, seconds: float, errors: Scores) -> None:
+        self.history.setdefault("steps", []).append(step)
+        for name, value in {"seconds": seconds, **vars(errors)}.items():
+            if value is not None:
+                self.history.setdefault(name, []).append(_rounded(value))
 
 
 def run_trial(
     solver: Solver, problem: Problem, task: TaskContext, number: int = 0, at: tuple[float, ...] = ()
 ) -> Trial:
-    """Solve and score, with the observations off the clock. The images at the parts `at` of the budget are kept."""
-    x, run, picks = solver.solve(problem, recorder := _Recorder(task, problem, at), number)
+    """Solve and score, with the observations off the clock. The images at the parts `at` of the budget are kept.
+
+    Looking at every step would swamp the seconds. So a run that has passed its target is repeated, with the same
+    picks, and looked at closely only where it passed it.
+    """
+    recorder = _Recorder(task, problem, at)
+    x, run, picks = solver.solve(problem, recorder, number)
+    if run.stop != "interrupted" and (further := recorder.closer_look()):
+        recorder = _Recorder(task, problem, at, further)
+        x, run, picks = solver.solve(problem, recorder, number)
     image = problem.image(x)
-    run = replace(run, history=recorder.history)
-    frames = recorder.frames
+    run = replace(run, history=recorder.history, stop="target" if recorder.has_arrived else run.stop)
+    best = None
     if run.stop != "interrupted":  # scoring a large image would hold up the exit
         run = against_truth(replace(run, **vars(problem.errors(x)[0])), image, problem.truth)
+        run, best = _with_best(run, recorder, problem)
+    frames = recorder.frames
     if image.ndim == 2 and run.history:
         frames[run.steps] = thumbnail(image, _FRAME_SIDE)
     earlier = [stage for stage in recorder.stages if stage.steps < run.steps]
     pick_map = None if picks is None else problem.pick_map(picks)
-    return Trial(run, image, dict(list(frames.items())[-_FRAMES:]), pick_map, earlier)
+    return Trial(run, image, dict(list(frames.items())[-_FRAMES:]), pick_map, earlier, best)
+
+
+def _with_best(run: Run, recorder: _Recorder, problem: Problem) -> tuple[Run, Stage | None]:
+    """The run with the step and the error of its best iterate; and that iterate, unless it is the last."""
+    best = recorder.best
+    if best is None:
+        return run, None
+    if best.steps == run.steps or run.error <= best.scores.error:
+        return replace(run, best_step=run.steps, best_error=run.error, best_psnr=run.psnr), None
+    best = _scored(best, problem)
+    return replace(run, best_step=best.steps, best_error=best.scores.error, best_psnr=best.scores.psnr), best
+
+
+def _scored(stage: Stage, problem: Problem) -> Stage:
+    scores = against_truth(stage.scores, stage.image, problem.truth)
+    return replace(stage, image=as_saved(stage.image), scores=scores)
+
+
+def _rounded(value: float) -> float:
+    """As the history keeps it."""
+    return float(f"{value:.5g}") if np.isfinite(value) else value

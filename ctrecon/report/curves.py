@@ -15,7 +15,7 @@ from ctrecon.report import style
 from ctrecon.report.style import Layout
 from ctrecon.report.words import METRICS, power_of_ten, short
 from ctrecon.results.record import Panel, Results
-from ctrecon.study.verdict import axis, settling_point
+from ctrecon.study.verdict import MARK, axis, have_unlike_steps, settling_point
 from ctrecon.support.checks import Array
 
 _POINTS = 160
@@ -44,7 +44,10 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     if not shown:
         raise ValueError("these results have no history to draw: FBP and volumes keep none")
     # A step of SIRT is not one of SBP, but each passes through the data once a sweep.
-    costs = ["sweeps" if any(panel.baseline for panel, _ in shown) else "steps", "flops", "seconds"]
+    is_mixed = any(panel.baseline for panel, _ in shown) or have_unlike_steps([runs[0] for _, runs in shown])
+    costs = ["sweeps" if is_mixed and len(results.cases) == 1 else "steps", "flops", "seconds"]
+    if len(results.cases) > 1 and len({panel.name for panel, _ in shown}) > 1:
+        costs[0] = "sweeps"
     if not any(axis(runs[0], "flops") is not None for _, runs in shown):
         costs.remove("flops")
     if layout.bound and layout.against not in (None, "steps"):
@@ -64,7 +67,7 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
     height = len(costs) // across * _ROW if len(costs) > 1 else min(0.6 * layout.width, 1.5 * _ROW)
     figure = Figure(figsize=(layout.width, height), layout="constrained")
     panels = figure.subplots(len(costs) // across, across, sharey=True, squeeze=False).ravel()
-    names = [panel.label if panel.baseline and panel.rule not in style.CLASSICS else panel.rule for panel, _ in shown]
+    names = [panel.label if panel.label == MARK else panel.rule for panel, _ in shown]
     looks = style.looks(names)
     for axes, cost in zip(panels, costs, strict=True):
         counted = [
@@ -73,7 +76,9 @@ def draw_curves(results: Results, layout: Layout) -> Figure:
         for place, (runs, look) in enumerate(counted):  # staggered markers show a line that lies under another
             staggered = look | {"markevery": (0.04 + 0.25 * place / len(counted), 0.25)}
             _band(axes, *_resampled(runs, cost, metric), staggered)
-        axes.dataLim.x1 = min(axes.dataLim.x1, _AFTER * max(_settled(runs, metric, cost) for runs, _ in counted))
+        timed = [runs for runs, _ in counted if not (cost == "seconds" and runs[0].in_python)]
+        last = max(_settled(runs, metric, cost) for runs in timed or [runs for runs, _ in counted])
+        axes.dataLim.x1 = min(axes.dataLim.x1, _AFTER * last)
         for bound, look in zip(results.bounds if cost == "steps" else (), _BOUND_LOOKS, strict=False):
             axes.plot(steps := np.linspace(0, axes.dataLim.x1, _POINTS), bound.at(steps).clip(axes.dataLim.y0), **look)
     for axes, cost in zip(panels, costs, strict=True):

@@ -64,6 +64,7 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
             joined.arrays |= {new: results.arrays[getattr(panel, key)] for key, new in arrays.items()}
             budgets = [replace(snapshot, image=f"{place}/{snapshot.image}") for snapshot in panel.budgets or ()]
             joined.arrays |= {f"{place}/{one.image}": results.arrays[one.image] for one in panel.budgets or ()}
+            panel = replace(panel, best=UNSET)  # no figure shows it
             own_name = panel.name + label.removeprefix(panel.label)
             joined.panels.append(replace(panel, label=label, name=own_name, budgets=budgets or UNSET, **arrays))
         beside = [run for run in results.record.baselines or () if run.label in renamed]
@@ -75,6 +76,8 @@ def _joined(parts: list[tuple[str, Results]]) -> Results:
     if len({results.record.parameters for _, results in parts}) > 1:
         record.parameter = None
         record.second_parameter = UNSET
+    if not all(results.record.is_redrawn for _, results in parts):
+        record.settings = {name: value for name, value in record.settings.items() if name != "redraw"}
     record.complete = all(results.record.complete for _, results in parts)
     record.trust = next((results.record.trust for _, results in parts if results.record.distrust), record.trust)
     record.repeat = "\n".join(dict.fromkeys(results.record.repeat for _, results in parts))

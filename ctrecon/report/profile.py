@@ -42,7 +42,12 @@ def draw_profile(study: Study) -> Figure:
         for label, own in ratios.items():
             corners = np.unique([1, *(ratio for ratio in own if ratio < np.inf), end])
             axes.step(corners, [np.mean(np.array(own) <= at) for at in corners], where="post", **looks[label])
-        axes.set(xscale="log", xlim=(0.96, end), ylim=(-0.04, 1.04), xlabel=f"{cost}, over those of the best rule")
+        axes.set(
+            xscale="log",
+            xlim=(0.96, end),
+            ylim=(-0.04, 1.04),
+            xlabel=f"{study.unit_of(cost)}, over those of the best rule",
+        )
         axes.xaxis.set_major_locator(
             ticker.LogLocator(subs=(1, 2, 5) if 3 < end < 300 else (1, 1.5, 2) if end <= 3 else (1,))
         )

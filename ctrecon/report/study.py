@@ -6,7 +6,7 @@ import numpy as np
 
 from ctrecon.report.table_files import TABLE_FORMS, write_table
 from ctrecon.report.tables import Cell, Table
-from ctrecon.report.words import METRICS, column_format, short
+from ctrecon.report.words import METRICS, column_format, counted, listed, short
 from ctrecon.results.study import PROFILED, Standing, Study
 
 _SHOWN = {"error": "last error", "psnr": "PSNR (dB)", "steps": "steps", "seconds": "seconds"}
@@ -47,21 +47,26 @@ def table(study: Study) -> Table:
 
 
 def sentences(study: Study) -> list[str]:
-    """Who needs least, and by how much the others need more."""
-    lines = []
-    for cost in PROFILED:
-        if len(ratios := study.ratios(cost)) > 1:
-            means = {label: float(np.exp(np.mean(np.log(own)))) for label, own in ratios.items()}
-            best, *others = sorted(means, key=lambda label: (means[label], np.median(ratios[label])))
-            rest = "; ".join(
-                f"{label} {short(means[label] / means[best], 2)}" if means[label] < np.inf else f"{label} misses some"
-                for label in others
-            )
-            wins = f"{ratios[best].count(1)} of {len(ratios[best])} problem(s)"
-            lines.append(
-                f"In {cost}, {best} leads, with the fewest on {wins}. "
-                f"In the geometric mean, the others need so many times as many: {rest}."
-            )
+    """Who needs least, where the trials show that, and by how much the others need more."""
+    lines = [_ranking(study, cost) for cost in PROFILED if len(study.ratios(cost)) > 1]
     if slow := list(dict.fromkeys(row.label for row in study.standings if row.in_python)):
-        lines.append(f"Left out of the ranking by seconds, for running as Python: {', '.join(slow)}.")
+        lines.append(f"Left out of the ranking by seconds, for running as Python: {listed(slow)}.")
     return lines
+
+
+def _ranking(study: Study, cost: str) -> str:
+    ratios = study.ratios(cost)
+    means = {label: float(np.exp(np.mean(np.log(of_rule)))) for label, of_rule in ratios.items()}
+    best, *others = sorted(means, key=lambda label: (means[label], np.median(ratios[label]), label))
+    unit = study.unit_of(cost)
+    if level := [other for other in others if study.wins(best, other, cost) <= study.wins(other, best, cost)]:
+        return f"In {unit}, there is no leader: the trials do not put {best} ahead of {listed(level, 'or')}."
+    alone = sum(winners == [best] for winners in study.winners(cost).values())
+    rest = [
+        f"{label} {short(means[label] / means[best], 2)}" if means[label] < np.inf else f"{label} misses some"
+        for label in others
+    ]
+    return (
+        f"In {unit}, {best} leads, and clearly needs the fewest on {alone} of {counted(len(ratios[best]), 'problem')}. "
+        f"In the geometric mean, the others need so many times as many: {'; '.join(rest)}."
+    )

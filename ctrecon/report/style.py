@@ -25,7 +25,6 @@ from ctrecon.support import checks
 FONT_SIZE = 7.0
 LINE = FONT_SIZE * 1.3 / 72  # inches
 _COMPRESSION = 2  # higher levels take far longer, and gain little on noisy images
-CLASSICS = ("sirt", "cgls")
 COSTS = {
     "steps": "steps",
     "sweeps": "passes through the data",
@@ -45,6 +44,12 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "shuffle": ("#332288", ()),
     "sirt": ("#882255", (3, 1, 1, 1)),
     "cgls": ("#44AA99", (3, 1, 1, 1)),
+    "art": ("#56B4E9", (3, 1, 1, 1)),
+    "sart": ("#117733", (6, 1.5)),
+    "landweber": ("#999933", (2, 1.5)),
+    "cimmino": ("#CC6677", (5, 1.2, 1, 1.2)),
+    "mlem": ("#AA4499", (4, 1.2, 1, 1.2, 1, 1.2)),
+    "rek": ("#661100", (8, 1.5)),
     "fbp": ("#777777", (1, 1.5)),
     "default method": ("#332288", ()),
     "power": ("#AA4499", (5, 1)),

@@ -14,7 +14,7 @@ from ctrecon.reconstruction.scores import SCORES, Scores
 from ctrecon.report.words import HEADINGS, METRICS, column_format, short
 from ctrecon.results.record import Results
 from ctrecon.sbp.flops import FORMULAS, flop_table
-from ctrecon.study.verdict import COSTS, Interval, Needs, Verdict
+from ctrecon.study.verdict import Interval, Needs, Verdict
 from ctrecon.support import checks
 
 _SCORE_FIELDS = ("steps", "seconds", "psnr", "mse", "relative_mse", "ssim", "holdout_error", "residual")
@@ -52,7 +52,7 @@ def runs_table(results: Results) -> Table:
     """Every trial, in full precision: metrics.csv."""
     optional = [
         name
-        for name in ("refresh", "second_value", "in_python")
+        for name in ("refresh", "second_value", "in_python", "best_step", "best_error", "best_psnr")
         if any(getattr(run, name) is not UNSET for run in results.record.runs)
     ]
     fields = [*_RUN_FIELDS, *optional]
@@ -92,8 +92,8 @@ def summary_table(results: Results) -> Table:
 
 def verdict_table(rules: list[Needs], caption: str = "") -> Table:
     """What each rule needs to reach the common error: the median, and its interval."""
-    costs = [cost for cost in COSTS if any(getattr(rule, cost) for rule in rules)]
-    columns = [span_cells([getattr(rule, cost) for rule in rules]) for cost in costs]
+    costs = [cost for cost in ("steps", "sweeps", "flops", "seconds") if any(getattr(rule, cost) for rule in rules)]
+    columns = [span_cells([getattr(rule, cost) or None for rule in rules]) for cost in costs]
     rows = [[Cell(rule.label), *cells] for rule, *cells in zip(rules, *columns, strict=True)]
     table = _with_python(Table(["rule", *costs], rows, caption), [bool(rule.in_python) for rule in rules])
     return _with_losses(table, [rule.refresh or None for rule in rules])
@@ -102,6 +102,7 @@ def verdict_table(rules: list[Needs], caption: str = "") -> Table:
 def captioned_verdict(verdict: Verdict) -> Table:
     """`verdict_table`, with a caption that lets it stand alone."""
     caption = f"What each rule needs to reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
+    caption += " on data drawn anew in each trial" if verdict.redrawn else " on this one problem"
     if verdict.trials > 1:
         spread = "the 95% interval of that median" if verdict.trials >= 9 else "their range"
         caption += f": the median of {verdict.trials} trials, and in brackets {spread}"

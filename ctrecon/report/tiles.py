@@ -62,6 +62,8 @@ def own_remarks(results: Results, panel: Panel) -> list[str]:
 def footnotes(results: Results) -> list[str]:
     """What is said once, below the tiles."""
     lines = [f"Each rule shows the median trial of {trials}."] if (trials := _common_trials(results)) > 1 else []
+    if results.record.is_redrawn:
+        lines.append("Each trial drew its data anew. These are the first trial's.")
     for count in sorted({panel.refresh for panel in results.panels if panel.refresh}):
         labels = ", ".join(dict.fromkeys(_rule_of(panel) for panel in results.panels if panel.refresh == count))
         lines.append(f"Losses refreshed {count} times a sweep, not exact: {labels}.")

@@ -11,6 +11,8 @@ _STOPS = {
     "sweeps": "the budget of sweeps was spent",
     "seconds": "the budget of seconds was spent",
     "tol": "converged: the tolerance was met",
+    "noise": "the residual fell to the noise",
+    "target": "the target was reached",
     "solved": "every equation holds",
     "direct": "FBP takes no steps",
     "interrupted": "interrupted",
@@ -21,6 +23,19 @@ def stops(reasons: Iterable[str], trusted: bool) -> list[str]:
     """Why some runs stopped. An image that is not to be trusted is never called converged."""
     words = _STOPS if trusted else _STOPS | {"tol": "the steps settled, but on an image that is not to be trusted"}
     return sorted({words.get(reason, reason) for reason in reasons})
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 problem" and "6 problems"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], word: str = "and") -> str:
+    """As in "a, b and c". Where a name has a comma of its own, semicolons part them."""
+    mark = "; " if any("," in name for name in names) else ", "
+    if len(names) == 1:
+        return names[0]
+    return f"{mark.join(names[:-1])}{';' if mark == '; ' else ''} {word} {names[-1]}"
 
 
 def short(value: float | None, digits: int = 3) -> str:

@@ -1,5 +1,6 @@
 """From the trials of an experiment to `Results`. Each entry is shown by its median trial."""
 
+import itertools
 import math
 import re
 from dataclasses import replace
@@ -14,17 +15,19 @@ from ctrecon.diagnosis.trust import Trust
 from ctrecon.reconstruction.problem import Problem, ScanProblem
 from ctrecon.reconstruction.runs import Run, SystemSummary
 from ctrecon.reconstruction.scores import SCORES, as_saved
-from ctrecon.reconstruction.trial import Trial
+from ctrecon.reconstruction.trial import Stage, Trial
 from ctrecon.results.record import CONVERGED, SINOGRAM, Panel, Record, Results, Snapshot
 from ctrecon.sbp.acceleration import NO_SOLUTION
 from ctrecon.sbp.own.files import rule_files
 from ctrecon.scan import sinograms
 from ctrecon.scan.scan import Scan
 from ctrecon.study.baselines import Baselines
+from ctrecon.study.cases import value_words
 from ctrecon.study.experiment import Entry, Experiment
 from ctrecon.study.notes import has_own_prior
 from ctrecon.study.running import Trials
 from ctrecon.study.verdict import MARK, ranking_metric
+from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.signatures import Setting
 from ctrecon.support.thumbnails import thumbnail
@@ -38,18 +41,28 @@ def file_of(experiment: Experiment, place: int) -> str:
     """Where the image of an entry is saved."""
     summary = experiment.entries[place].problem.summary
     suffix = ".npy" if isinstance(summary, SystemSummary) and not summary.order else ".tif"
-    if experiment.command != "compare" and not experiment.parameters:
+    if experiment.command != "compare" and len(experiment.entries) == 1 and not experiment.parameters:
         return "image.tif" if suffix == ".tif" else "x.npy"
-    names = [entry.label if entry.values else entry.name for entry in experiment.entries]
-    if experiment.command != "compare":
-        names = [f"{entry.solver.rule_name(entry.problem)}, {entry.label}" for entry in experiment.entries]
-    slugs = [re.sub(r"[^\w=.+-]+", "_", name).strip("._")[:80] or "rule" for name in names]
+    names = [_file_name(experiment, entry) for entry in experiment.entries]
+    slugs = list(map(_slug, names))
     clash = [slug.lower() for slug in slugs].count(slugs[place].lower()) > 1
     return f"images/{slugs[place]}_{place + 1}{suffix}" if clash else f"images/{slugs[place]}{suffix}"
 
 
-def gather(experiment: Experiment, done: Trials, baselines: Baselines = (), pictured: Trials | None = None) -> Results:
-    """The results of an experiment. The pictures are chosen from `pictured`, by default from all trials."""
+def _file_name(experiment: Experiment, entry: Entry) -> str:
+    words = value_words(experiment.parameters, entry.values)
+    if experiment.command == "compare" and entry.solver.rule:
+        return entry.label if words else entry.name
+    is_alone = all(other.solver is entry.solver for other in experiment.entries)
+    return ", ".join([entry.solver.rule_name(entry.problem) if is_alone else entry.solver.spec, *words])
+
+
+def _slug(name: str) -> str:
+    return re.sub(r"[^\w=.+-]+", "_", name).strip("._")[:80] or "rule"
+
+
+def gather(experiment: Experiment, done: Trials, baselines: Baselines = ()) -> Results:
+    """The results of an experiment."""
     entries = experiment.entries
     first = entries[0].problem
     record = Record(
@@ -68,6 +81,7 @@ def gather(experiment: Experiment, done: Trials, baselines: Baselines = (), pict
     if labels := list(dict.fromkeys(run.label for run in record.runs if run.no_solution)):
         text = f"{'; '.join(labels)}: {NO_SOLUTION}; try --slack auto"
         record.assumptions.append(Note("acceleration", text, "warning"))
+    record.assumptions += _if_short_of_noise(finished)
     if experiment.command == "solve":
         record.assumptions += _if_too_slow(finished, first)
     results = Results(record)
@@ -75,8 +89,9 @@ def gather(experiment: Experiment, done: Trials, baselines: Baselines = (), pict
         record.truth = "extras/truth.tif" if truths[0].ndim == 2 else "extras/truth.npy"
         results.arrays[record.truth] = as_saved(max(truths, key=len))
     add_baselines(results, baselines)
+    pictured = {key: trial for key, trial in done.items() if key[1] == 0} if experiment.redraws else done
     for place in range(len(entries)):
-        if trials := {number: trial for (owner, number), trial in (pictured or done).items() if owner == place}:
+        if trials := {number: trial for (owner, number), trial in pictured.items() if owner == place}:
             record.panels.append(_median_panel(results, experiment, place, trials, ranking_metric(finished)))
     order = first.summary.order if isinstance(first.summary, SystemSummary) else None
     if experiment.command == "solve" and order and len(entries) == 1 and done:
@@ -96,8 +111,10 @@ def _common_settings(experiment: Experiment) -> dict[str, Setting]:
     for name in (name for settings in every for name in settings):
         values = {settings.get(name) for settings in every}
         common[name] = values.pop() if len(values) == 1 else None
-    if any(entry.solver.uses_prior for entry in firsts):
+    if experiment.command == "compare" or any(entry.solver.uses_prior for entry in firsts):
         common["trials"] = experiment.trials
+    if experiment.redraws:
+        common["redraw"] = True
     return common
 
 
@@ -108,6 +125,8 @@ def _median_panel(results: Results, experiment: Experiment, place: int, trials: 
     panel = _panel(results, entry, trials[number], file_of(experiment, place))
     if entry.solver.uses_prior and entry.solver.rule is None and entry.problem.settings.regime == "exact":
         panel = replace(panel, former_rule="skm")
+    if entry.solver.uses_prior and (entry.solver.rule is None or experiment.command != "compare"):
+        panel = replace(panel, spec=entry.solver.spec)
     if has_own_prior(entry, experiment.entries):
         panel = replace(panel, remark=entry.problem.settings.prior.title)
     return replace(panel, trial=number, trials=len(trials))
@@ -116,7 +135,9 @@ def _median_panel(results: Results, experiment: Experiment, place: int, trials: 
 def add_baselines(results: Results, baselines: Baselines) -> None:
     """Put the baselines' panels before the others."""
     for place, (entry, trial) in enumerate(baselines):
-        stem = f"extras/{entry.name.lower()}" if not entry.values else f"extras/{entry.name.lower()}-{place + 1}"
+        stem = f"extras/{_slug(entry.solver.spec)}"
+        if entry.values:
+            stem += f"-{place + 1}"
         name = CONVERGED if entry.name == MARK else stem + (".tif" if trial.image.ndim == 2 else ".npy")
         if trial.run.history:
             run = _labelled(trial.run, entry)
@@ -135,10 +156,18 @@ def add_sinogram(results: Results, scan: Scan) -> None:
 def _if_too_slow(runs: list[Run], problem: Problem) -> list[Note]:
     """A warning, if the default budget has left most of b unexplained."""
     residual = min((run.residual or 0 for run in runs), default=0)
-    if problem.settings.method.budget or residual < _UNSOLVED:
+    if problem.settings.method.budget or problem.settings.method.has_goal or residual < _UNSOLVED:
         return []
     cure = "an ill-conditioned system needs more --steps, or larger ones such as --sketch block:size=64"
     return [Note("unsolved", f"x is not a solution yet, as its residual is {residual:.2g}; {cure}", "warning")]
+
+
+def _if_short_of_noise(runs: list[Run]) -> list[Note]:
+    """A warning, if --tol noise was to end some runs and did not."""
+    meant = [run for run in runs if run.settings and run.settings.get("discrepancy") is not None]
+    labels = dict.fromkeys(run.label for run in meant if run.stop not in ("noise", "target", "solved"))
+    cause = "the budget, a bound or the pixel model's own error kept the residual above the noise"
+    return [Note("tol", f"--tol noise did not stop {'; '.join(labels)}, as {cause}", "warning")] if labels else []
 
 
 def _pair(items: tuple[T, ...]) -> tuple[T | None, T | UnsetType]:
@@ -174,13 +203,14 @@ def _panel(results: Results, entry: Entry, trial: Trial, image: str) -> Panel:
     shared = {name: getattr(run, name) for name in (*SCORES, "seconds", "label", "rule", "value", "second_value")}
     panel = Panel(name=entry.name, image=image, refresh=run.refresh, settings=run.settings, **shared)
     results.arrays[image] = as_saved(trial.image)
-    if truth is not None and results.truth is not None and truth.shape != results.truth.shape:
-        results.arrays[name := f"extras/truth-{len(truth)}.tif"] = as_saved(truth)
-        panel = replace(panel, truth=name)
+    if truth is not None and results.truth is not None and not np.array_equal(as_saved(truth), results.truth):
+        panel = replace(panel, truth=_added_truth(results, as_saved(truth)))
+    if trial.best:
+        results.arrays[name := f"best/{PurePosixPath(image).name}"] = trial.best.image
+        panel = replace(panel, best=_snapshot(trial.best, name))
     for stage in trial.stages:
         results.arrays[name := f"budgets/{PurePosixPath(image).stem}-{stage.steps}.tif"] = stage.image
-        snapshot = Snapshot(steps=stage.steps, sweeps=stage.sweeps, image=name, **vars(stage.scores))
-        panel = replace(panel, budgets=[*(panel.budgets or ()), snapshot])
+        panel = replace(panel, budgets=[*(panel.budgets or ()), _snapshot(stage, name)])
     if trial.frames:
         results.arrays[name := f"frames_{len(results.panels)}"] = np.stack(list(trial.frames.values()))
         panel = replace(panel, frames=name, frame_steps=list(trial.frames))
@@ -188,3 +218,14 @@ def _panel(results: Results, entry: Entry, trial: Trial, image: str) -> Panel:
         results.arrays[name := f"picks_{len(results.panels)}"] = thumbnail(trial.picks, _MAP_SIDE)
         panel = replace(panel, picks=name)
     return panel
+
+
+def _snapshot(stage: Stage, image: str) -> Snapshot:
+    return Snapshot(steps=stage.steps, sweeps=stage.sweeps, image=image, **vars(stage.scores))
+
+
+def _added_truth(results: Results, truth: Array) -> str:
+    """The name of a case's own truth among the arrays. Cases with the same one share it."""
+    suffix = ".tif" if truth.ndim == 2 else ".npy"
+    names = (f"extras/truth-{len(truth)}{f'-{number}' if number else ''}{suffix}" for number in itertools.count())
+    return next(name for name in names if np.array_equal(results.arrays.setdefault(name, truth), truth))

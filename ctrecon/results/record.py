@@ -81,12 +81,14 @@ class Panel(Scores):
     budgets: list[Snapshot] | UnsetType = UNSET
     refresh: int | UnsetType = UNSET
     remark: str | UnsetType = UNSET
+    best: Snapshot | UnsetType = UNSET  # the iterate with the least error, where that is not the last
+    spec: str | UnsetType = UNSET  # what names its method for --method, where that is not its rule
     former_rule: str | UnsetType = UNSET  # the rule that earlier versions took by default, and named the run by
 
     @property
     def names(self) -> tuple[str, ...]:
         """What it can be asked for by: its label, its rule, or both."""
-        rules = [self.rule, self.former_rule] if self.former_rule else [self.rule]
+        rules = [name for name in (self.rule, self.spec, self.former_rule) if name]
         return self.label, *rules, *(f"{rule}, {self.label}" for rule in rules)
 
     @property
@@ -168,9 +170,13 @@ class Record:
 
     @property
     def shown_verdict(self) -> Verdict | None:
-        """The verdict, unless the runs differ in a weight alone: then the image matters, and not the race."""
-        is_one_rule = self.parameters and self.command != "compare"
-        return None if is_one_rule else self.verdict or None
+        """The verdict of a comparison. For other commands the image matters, and not the race."""
+        return (self.verdict or None) if self.command == "compare" else None
+
+    @property
+    def is_redrawn(self) -> bool:
+        """Whether each trial drew its data anew."""
+        return bool(self.settings.get("redraw"))
 
     @property
     def distrust(self) -> str | None:
@@ -242,4 +248,4 @@ class Results:
         labelled = {panel.label: self.runs(panel.label) for panel in self.panels if not panel.baseline}
         default = next((run for run in self.record.baselines or () if run.label == MARK), None)
         is_race = self.record.complete and len(self.cases) == 1
-        self.record.verdict = verdict(labelled, self.metric, default) if is_race else None
+        self.record.verdict = verdict(labelled, self.metric, default, self.record.is_redrawn) if is_race else None

@@ -112,6 +112,7 @@ def _array_names(record: Record) -> list[str]:
         *(name for panel in record.panels for name in (panel.image, panel.frames, panel.picks, panel.truth)),
     ]
     names += [snapshot.image for panel in record.panels for snapshot in panel.budgets or ()]
+    names += [panel.best.image for panel in record.panels if panel.best]
     if isinstance(record.problem, InspectionSummary):
         names.append(SINOGRAM)
     return [name for name in names if isinstance(name, str)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctrecon.results.record import Record
-from ctrecon.study.verdict import COSTS, ranking_metric
+from ctrecon.study.verdict import COSTS, Verdict, ranking_metric
 
 PROFILED = ("steps", "seconds")  # the costs in which the rules are ranked across the problems
 
@@ -51,15 +51,49 @@ class Study:
         """A row for each problem and rule, in the plan's order."""
         return [row for name in self.names if name in self.records for row in _standings(name, self.records[name])]
 
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        """Those of the problems that have one, by name."""
+        return {name: record.verdict for name, record in self.records.items() if record.verdict}
+
+    def unit_of(self, cost: str) -> str:
+        """The steps count in sweeps, where some problem has rules with steps of different sizes."""
+        is_mixed = any(verdict.work == "sweeps" for verdict in self.verdicts.values())
+        return "sweeps" if cost == "steps" and is_mixed else cost
+
     def ratios(self, cost: str) -> dict[str, list[float]]:
         """For each rule, its cost on each problem over the least there; infinite if it misses the common error."""
-        rows = [row for row in self.standings if row.target is not None and not (cost == "seconds" and row.in_python)]
         ratios: dict[str, list[float]] = {}
-        for row in rows:
-            least = min((own for one in rows if one.problem == row.problem and (own := getattr(one, cost))), default=0)
-            own = getattr(row, cost)
-            ratios.setdefault(row.label, []).append(np.inf if own is None else own / least if least else 1.0)
+        for verdict in self.verdicts.values():
+            medians = verdict.medians(_counted(verdict, cost))
+            least = min(filter(None, medians.values()), default=0)
+            for rule in (rule for rule in verdict.rules if not (cost == "seconds" and rule.in_python)):
+                needed = medians.get(rule.label, np.inf)
+                ratios.setdefault(rule.label, []).append(needed / least if least else needed or 1.0)
         return ratios
+
+    def winners(self, cost: str) -> dict[str, list[str]]:
+        """For each problem, the rule that needs least, with those that tie with it."""
+        tiers = {name: verdict.tiers(_counted(verdict, cost)) for name, verdict in self.verdicts.items()}
+        return {name: groups[0] if groups else [] for name, groups in tiers.items()}
+
+    def wins(self, one: str, other: str, cost: str) -> int:
+        """On how many problems one rule clearly needs less than another."""
+        count = 0
+        for verdict in self.verdicts.values():
+            medians = verdict.medians(counted := _counted(verdict, cost))
+            took_part = {one, other} <= {rule.label for rule in verdict.rules}
+            is_tie = any({one, other} == set(pair) for pair in verdict.ties[counted])
+            missed_always = (
+                all(not rule.reached for rule in verdict.rules if rule.label == other) and verdict.trials > 1
+            )
+            is_less = one in medians and (medians[one] < medians[other] if other in medians else missed_always)
+            count += took_part and is_less and not is_tie
+        return count
+
+
+def _counted(verdict: Verdict, cost: str) -> str:
+    return verdict.work if cost == "steps" else cost
 
 
 def _standings(name: str, record: Record) -> list[Standing]:

@@ -63,6 +63,12 @@ class SketchedMatrix:
         """The stacked S'A, in the order that makes its columns cheap."""
         return self.M.tocsc() if scipy.sparse.issparse(self.M) else np.asfortranarray(self.M)
 
+    @cached_property
+    def spectral_norms(self) -> Array:
+        """The largest eigenvalue of each sketch's Gram matrix, with its slack."""
+        grams = (_dense(one.M @ one.M.T) + _dense((one.mix * self.slack[one.rows]) @ one.mix.T) for one in self.pieces)
+        return np.array([np.linalg.eigvalsh(gram)[-1] for gram in grams])
+
     def losses(self, sketched: Array) -> Array:
         """The loss of every sketch, from the stacked S'(Ax - b)."""
         whitening, owners = self.whitening
@@ -84,15 +90,17 @@ class SketchedMatrix:
 class BlockSystem(System):
     """The iterate of one run. `z` is the dual iterate; call `moved` after changing it from outside."""
 
-    def __init__(self, matrix: SketchedMatrix, b: Array, potential: Potential, exact: bool, relaxation: float) -> None:
+    def __init__(self, matrix: SketchedMatrix, b: Array, potential: Potential, step: str, relaxation: float) -> None:
         self.matrix = matrix
         self.b = b
         self.potential = potential
         self.norms = matrix.norms
-        self._exact = exact
+        self._step = step
         self.relaxation = relaxation
         self.z = np.zeros(matrix.A.shape[1])
         self._y = np.zeros(len(b))
+        if step == "gradient":
+            _ = matrix.spectral_norms  # off the clock
         self._inverses: dict[int, Array] = {}
         self.moved()
 
@@ -102,6 +110,9 @@ class BlockSystem(System):
 
     def misfit(self) -> Array:
         return self.matrix.A @ self._x + self._w - self.b
+
+    def stored(self) -> tuple[scipy.sparse.csr_array, Array]:
+        return self.matrix.A, self.b
 
     def contradiction(self) -> consistency.Contradiction | None:
         return consistency.contradiction(self.matrix.A, self.b)
@@ -124,7 +135,9 @@ class BlockSystem(System):
     def project(self, indices: Array) -> None:
         for index in indices:
             piece = self.matrix.pieces[index]
-            if len(piece.W):
+            if len(piece.W) and self._step == "gradient":
+                self._move(piece, self.relaxation * self._gradient_step(index))
+            elif len(piece.W):
                 self._move(piece, self.relaxation * piece.W.T @ self._dual_step(index))
 
     def primal(self) -> Array:
@@ -135,16 +148,28 @@ class BlockSystem(System):
 
     def _misfit(self, piece: Piece, x: Array | None = None) -> Array:
         x = self._x[piece.columns] if x is None else x
-        return piece.W @ (piece.M @ x + piece.mix @ (self._w[piece.rows] - self.b[piece.rows]))
+        return piece.W @ self._sketched_misfit(piece, x)
+
+    def _sketched_misfit(self, piece: Piece, x: Array) -> Array:
+        return piece.M @ x + piece.mix @ (self._w[piece.rows] - self.b[piece.rows])
+
+    def _safe_length(self, piece: Piece) -> float:
+        """The dual's curvature is at most the inverse of this, so a step of this length is always safe."""
+        return min(self.potential.modulus, 1.0) if piece.slack_gram.any() else self.potential.modulus
+
+    def _gradient_step(self, index: int) -> Array:
+        """S'(Ax - b) / |S'A|_2^2, which needs no pseudo-inverse."""
+        piece = self.matrix.pieces[index]
+        misfit = self._sketched_misfit(piece, self._x[piece.columns])
+        return self._safe_length(piece) * misfit / self.matrix.spectral_norms[index]
 
     def _dual_step(self, index: int) -> Array:
         """The y that minimises f*(z - A'S W'y) + <W S'b, y>, with the slack's share of both."""
         piece = self.matrix.pieces[index]
         potential = self.potential
         misfit = self._misfit(piece)
-        # The dual's curvature is at most the inverse of this, so a step of this length is always safe.
-        safe = min(potential.modulus, 1.0) if piece.slack_gram.any() else potential.modulus
-        if not self._exact or (isinstance(potential, Separable) and potential.quadratic):
+        safe = self._safe_length(piece)
+        if self._step == "inexact" or (isinstance(potential, Separable) and potential.quadratic):
             return safe * misfit
         if isinstance(potential, BNorm):
             if index not in self._inverses:

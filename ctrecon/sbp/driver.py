@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ctrecon.sbp.picker import Picker
+from ctrecon.sbp.system import System
+from ctrecon.sbp.tolerance import Tolerance
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
 
@@ -20,12 +22,13 @@ _SWEEPS_FOR_TOLERANCE = 10_000
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """When to stop: at the first of the limits that are set."""
+    """When to stop: at the first of the limits that are set. `discrepancy` is a residual, that of the noise."""
 
     steps: int | None = None
     sweeps: float | None = None
     seconds: float | None = None
     tol: float | None = None
+    discrepancy: float | None = None
 
     def __post_init__(self) -> None:
         if self.steps is not None:
@@ -96,38 +99,38 @@ class Watch:
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a run ended, and how often it picked each sketch."""
+    """How a run ended, and how often it picked each sketch. `averaged` counts the picks beyond one a step."""
 
     steps: int
     seconds: float
     stop: str
     picks: Array
+    averaged: int = 0
 
     @property
     def sweeps(self) -> float:
-        """The steps, over the number of sketches."""
-        return self.steps / len(self.picks)
+        """The sketches that were stepped onto, over their number."""
+        return (self.steps + self.averaged) / len(self.picks)
 
 
 def run(picker: Picker, budget: Budget, watch: Watch, outer: OuterLoop | None = None) -> Outcome:
     """Drive a system with a rule. The picks depend on the picker's seed alone, never on timing or on `watch`."""
     system = picker.system
     limit, limit_name = budget.step_limit(system.count)
+    picker.most_picks = math.inf if budget.sweeps is None else math.ceil(budget.sweeps * system.count)
+    is_judged = bool(outer and outer.judges)
+    tolerances = _tolerances(system, budget, is_judged)
     step = 0
     seconds = 0.0
     batch = 1
     recorded = 0
-    stop = None
-    judged = bool(outer and outer.judges)
-    if not judged and (residual := system.residual()) <= (budget.tol or 0):
-        stop = "tol" if residual else "solved"
+    stop = "solved" if not is_judged and system.residual() == 0 else _first_met(tolerances, step)
     if watch.record and watch.record(0, 0.0):
         stop = stop or "callback"
     record_due = watch.next_due(0, limit)
     while not stop and step < limit:
         due = outer.next_due(step) if outer else limit
-        test_due = limit if judged or budget.tol is None else (step // system.count + 1) * system.count
-        wanted = int(min(batch, min(limit, due, test_due, record_due) - step))
+        wanted = int(min(batch, min(limit, due, record_due, *(one.due for one in tolerances)) - step))
         began = time.perf_counter()
         if outer:
             outer.before_steps()
@@ -135,14 +138,16 @@ def run(picker: Picker, budget: Budget, watch: Watch, outer: OuterLoop | None = 
         taken = picker.advance(step, wanted)
         pace = (time.perf_counter() - stepping) / wanted + 1e-9
         step += taken
-        if taken < wanted and judged:  # nothing is left to pick until the prior has moved x
+        if picker.averaged and step + picker.averaged >= picker.most_picks:
+            stop = "sweeps"
+        elif taken < wanted and is_judged:  # nothing is left to pick until the prior has moved x
             step = int(min(due, limit))
         elif taken < wanted:
             stop = "solved"
-        remaining = outer.after_steps(step) if outer and step == due else math.inf
-        if budget.tol is not None:
-            remaining = system.residual() if step == test_due and not judged else remaining
-            stop = "tol" if remaining <= budget.tol else stop
+        change = outer.after_steps(step) if outer and step == due else math.inf
+        if budget.tol is not None and change <= budget.tol:
+            stop = "tol"
+        stop = _first_met(tolerances, step) or stop
         seconds += time.perf_counter() - began
 
         time_left = (budget.seconds or math.inf) - seconds
@@ -158,8 +163,18 @@ def run(picker: Picker, budget: Budget, watch: Watch, outer: OuterLoop | None = 
             stop = stop or "seconds"
         if watch.cancel.is_set():
             stop = stop or "interrupted"
-    if outer:
+    if outer and stop != "callback":  # a callback has chosen the iterate that it saw
         outer.finish()
     if watch.record and step > recorded and stop != "interrupted":
         watch.record(step, seconds)
-    return Outcome(step, seconds, stop or limit_name, picker.picks)
+    return Outcome(step, seconds, stop or limit_name, picker.picks, picker.averaged)
+
+
+def _tolerances(system: System, budget: Budget, is_judged: bool) -> list[Tolerance]:
+    """The bounds on the residual. Where an outer loop judges, `tol` bounds its change instead."""
+    levels = {"tol": None if is_judged else budget.tol, "noise": budget.discrepancy}
+    return [Tolerance(system, level, name) for name, level in levels.items() if level is not None]
+
+
+def _first_met(tolerances: list[Tolerance], step: int) -> str | None:
+    return next((one.name for one in tolerances if step >= one.due and one.is_met(step)), None)

@@ -2,7 +2,7 @@
 
 import math
 
-from ctrecon.sbp.rules import SKM, Adaptive, BlindRule, Capped, MaxDistance, Power, Proportional, RuleLike
+from ctrecon.sbp.rules import SKM, Adaptive, BlindRule, Capped, MaxDistance, Power, Proportional, Rule, RuleLike
 from ctrecon.sbp.variants import as_rule
 from ctrecon.support import checks
 
@@ -55,6 +55,14 @@ def flops_per_step(rule: RuleLike, m: int, n: int, *, sparse: bool = True) -> fl
         return None
     choosing = _PER_LOSS[type(chosen)] * int(chosen.subset_sizes(m, 0, 1)[0])
     return choosing + (17 * n + n * math.log(n) if sparse else 2.0 * n)
+
+
+def flops_of_run(rule: Rule, shape: tuple[int, int], sparse: bool, picks: int, averaged: int) -> float | None:
+    """The flops of a run that stepped onto so many rows. The `averaged` ones shared their choice with another."""
+    cost = flops_per_step(rule, *shape, sparse=sparse)
+    if cost is None:
+        return None
+    return cost * (picks - averaged) + (flops_per_step("uniform", *shape, sparse=sparse) or 0.0) * averaged
 
 
 def flop_table(m: int, n: int, *, sparse: bool = True) -> dict[str, float]:

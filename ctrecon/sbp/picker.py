@@ -1,5 +1,7 @@
 """Applying any kind of rule to a system."""
 
+import math
+
 import numpy as np
 
 from ctrecon.sbp import selection
@@ -30,7 +32,8 @@ def _refreshes(system: System, rule: Rule) -> int | None:
 class Picker:
     """One trial of a rule on a system. Making it checks the pairing and compiles the steps.
 
-    `picks` counts how often each sketch was picked.
+    `picks` counts how often each sketch was picked, and `averaged` the picks beyond one a step. Steps that
+    average end once there are `most_picks`.
     """
 
     def __init__(self, system: System, rule: Rule, seed: int = 0) -> None:
@@ -45,6 +48,8 @@ class Picker:
         self.rule = rule
         self._rng = rng
         self.picks = np.zeros(system.count, np.int64)
+        self.averaged = 0
+        self.most_picks = math.inf
         self._loop = None
         if isinstance(rule, Compiled) and not (self._relaxation or self.after_step) and (parts := system.compilable()):
             from ctrecon.sbp.own.compiling import Loop  # slow to import
@@ -80,10 +85,15 @@ class Picker:
         return len(picks)
 
     def _single(self, stepper: Stepper, step: int) -> bool:
+        if step + self.averaged >= self.most_picks:
+            return False
         if self._relaxation:
             self.system.relaxation = checks.positive(f"the relaxation of step {step}", self._relaxation(step))
         picks = stepper.take(self.rule, step) if self._is_asked else self._many(step, 1)
         np.add.at(self.picks, picks, 1)
+        if len(picks):
+            self.averaged += len(picks) - 1
+            stepper.last = int(picks[-1])
         if self.after_step and len(picks) and (dual := self.after_step(stepper.state(step + 1))) is not None:
             stepper.move_to(dual)
         return len(picks) > 0

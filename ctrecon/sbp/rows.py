@@ -26,7 +26,7 @@ class RowMatrix:
     def __init__(self, A: scipy.sparse.csr_array, slack: Array) -> None:
         self.A = A
         self.slack = slack.copy()
-        self.by_row = _compressed(A)
+        self.by_row = compressed(A)
         self.norms = scipy.sparse.csr_array((A.data**2, A.indices, A.indptr), shape=A.shape).sum(axis=1)
         self.inverse = np.divide(1, self.norms + slack, out=np.zeros(len(slack)), where=self.norms > 1e-300)
         self.scale, self.length = np.sqrt(self.inverse), np.sqrt(self.norms + slack)
@@ -37,7 +37,7 @@ class RowMatrix:
         limits.require_memory(20.0 * self.A.nnz, "a greedy rule's copy of the matrix", "use the rule shuffle")
         columns = self.A.tocsc()
         columns.data *= self.scale[columns.indices]
-        return _compressed(columns)
+        return compressed(columns)
 
     @cached_property
     def reach(self) -> float:
@@ -82,6 +82,9 @@ class RowSystem(System):
             return self._tracker.residual * self.matrix.length
         kernels.all_misfits(self._rows, self._step, self._x, misfit := np.empty(self.count))
         return misfit
+
+    def stored(self) -> tuple[scipy.sparse.csr_array, Array]:
+        return self.matrix.A, self._rows.b
 
     def contradiction(self) -> consistency.Contradiction | None:
         return consistency.contradiction(self.matrix.A, self._rows.b)
@@ -174,6 +177,7 @@ class RowSystem(System):
         return self._tracker
 
 
-def _compressed(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> kernels.Compressed:
+def compressed(matrix: scipy.sparse.csr_array | scipy.sparse.csc_array) -> kernels.Compressed:
+    """A matrix in the form that kernels take."""
     indices = np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32)
     return kernels.Compressed(matrix.indptr.astype(np.uint64), indices, np.require(matrix.data, float, ["C", "W"]))

@@ -49,6 +49,10 @@ class RuleState:
         `losses()` gives the loss of every sketch, `losses(indices)` of some.
     x, residual, dual
         Vectors, made when they are asked for: x; Ax - b, plus any slack variables; and z, followed by those.
+    A, b
+        The system: a SciPy `csr_array`, whose rows are those of `residual`, and a vector.
+    last
+        The sketch that the last step picked; None before the first.
     """
 
     step: int
@@ -77,6 +81,28 @@ class RuleState:
         """
         return float(self.losses([index])[0])
 
+    def row(self, index: int) -> Array:
+        """One row of A.
+
+        Parameters
+        ----------
+        index
+            That of the row.
+
+        Returns
+        -------
+        A dense vector, as long as x.
+
+        Examples
+        --------
+        >>> ctrecon.solve(np.eye(2), [1, 2], rule=lambda state: int(state.row(1).argmax()), steps=1).x
+        array([0., 2.])
+        """
+        return self._view.row(index)
+
+    A = property(lambda self: self._view.equations[0])
+    b = property(lambda self: self._view.equations[1])
+    last = property(lambda self: self._view.last)
     x = property(lambda self: self._view.x())
     residual = property(lambda self: self._view.residual())
     dual = property(lambda self: self._view.dual())

@@ -16,7 +16,7 @@ from ctrecon.sbp.rules import Quantile, RuleLike
 from ctrecon.sbp.sketches import SketchLike, as_sketch
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import relative_norm
-from ctrecon.sbp.variants import as_variant, changed_potential
+from ctrecon.sbp.variants import as_variant, changed_potential, options_of
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 from ctrecon.support.matrices import as_matrix, as_right_side
@@ -106,7 +106,8 @@ def solve(
     sketch
         "row", "block:size=8", "gaussian:size=8", or a list of matrices with m rows.
     step
-        "exact", or "inexact" for the Euclidean step times the potential's modulus.
+        "exact", "inexact" for the Euclidean step times the potential's modulus, or "gradient" for
+        S'(Ax - b) / |S'A|_2^2 times that modulus.
     steps, sweeps, seconds, tol
         The run stops at the first that is met; `tol` bounds |Ax - b| / |b|. With none, 100,000 steps.
     seed
@@ -142,6 +143,8 @@ def solve(
     b = as_right_side(b, A.shape[0])
     potential = changed_potential(potential or Euclidean(), changes)
     step, relaxation = changes.get("step", step), changes.get("relaxation", relaxation)  # type: ignore[assignment]
+    sketch = options_of(changes).get("sketch", sketch)  # type: ignore[assignment]
+    slack = changes.get("slack", slack)
     if callable(relaxation):
         chosen = Relaxed(chosen, relaxation)
         relaxation = 1.0
@@ -174,7 +177,16 @@ def solve(
         warnings.warn(f"{NO_SOLUTION}; pass slack='auto'", stacklevel=2)
     elif needs_solution and _has_stalled(history) and (found := consistency.contradiction(A, b)):
         warnings.warn(f"the run has stalled, as {found}; pass slack='auto'", stacklevel=2)
-    return Solution(x=system.primal(), dual=system.z, residual=system.residual(), history=history, **vars(outcome))
+    return Solution(
+        x=system.primal(),
+        dual=system.z,
+        steps=outcome.steps,
+        seconds=outcome.seconds,
+        residual=system.residual(),
+        stop=outcome.stop,
+        history=history,
+        picks=outcome.picks,
+    )
 
 
 def _has_stalled(history: dict[str, Array]) -> bool:

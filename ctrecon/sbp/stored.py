@@ -14,7 +14,7 @@ from ctrecon.sbp.sketches import Row, Sketch
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 
-STEPS = ("exact", "inexact")
+STEPS = ("exact", "inexact", "gradient")
 
 
 class StoredProblem:
@@ -36,8 +36,8 @@ class StoredProblem:
         if isinstance(potential, BNorm) and len(potential.B) != columns:
             raise ValueError(f"B has size {len(potential.B)}, but A has {columns} columns; they must agree")
         check_relaxation(relaxation)
-        self._exact = checks.choice("step", step, STEPS) == "exact"
-        if self._exact and relaxation > 1 and not _is_quadratic(potential):
+        self._step = checks.choice("step", step, STEPS)
+        if step == "exact" and relaxation > 1 and not _is_quadratic(potential):
             raise ValueError("relaxation above 1 can diverge with this potential's exact step; use the inexact")
         self._slack = checks.vector("slack", np.full(rows, slack) if np.ndim(slack) == 0 else slack, rows, "row")
         if self._slack.min() < 0:
@@ -52,8 +52,8 @@ class StoredProblem:
         """A new system at z = 0."""
         if isinstance(self.matrix, RowMatrix):
             assert isinstance(self._potential, Separable)
-            return RowSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
-        return BlockSystem(self.matrix, self.b, self._potential, self._exact, self._relaxation)
+            return RowSystem(self.matrix, self.b, self._potential, self._step == "exact", self._relaxation)
+        return BlockSystem(self.matrix, self.b, self._potential, self._step, self._relaxation)
 
 
 def check_relaxation(relaxation: float) -> None:

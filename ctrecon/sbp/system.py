@@ -79,6 +79,12 @@ class System(ABC):
         """Ax + w - b, with w the slack variables, in the shape of y."""
         raise NotImplementedError
 
+    def stored(self) -> tuple[Any, Array]:
+        """A as a CSR matrix, and b, with a row for each entry of the `misfit`. A system with none builds it."""
+        raise ValueError(
+            "a cone beam or a stack of slices has no matrix for state.A and state.b; solve one fan or slice"
+        )
+
     def contradiction(self) -> Contradiction | None:
         """What shows that the system has no solution, if anything does."""
         return None

@@ -10,7 +10,8 @@ from ctrecon.sbp.rules import RULES, Rule, RuleLike
 from ctrecon.support import specs
 from ctrecon.support.signatures import Setting
 
-KEYS = ("accelerate", "step", "relaxation", "prior", "lambda", "strength")
+KEYS = ("accelerate", "step", "relaxation", "prior", "lambda", "strength", "slack", "sketch")
+SKETCH_KEYS = ("size", "count")  # beside the key sketch, these are its parameters
 
 
 class Variant(NamedTuple):
@@ -30,7 +31,12 @@ class Variant(NamedTuple):
 
 def options_of(changes: Mapping[str, Setting]) -> dict[str, Setting]:
     """The keys of a SPEC under their names in Python."""
-    return {"lam" if key == "lambda" else key: value for key, value in changes.items()}
+    options = {"lam" if key == "lambda" else key: value for key, value in changes.items() if key not in SKETCH_KEYS}
+    if of_sketch := {key: changes[key] for key in SKETCH_KEYS if key in changes}:
+        if "sketch" not in changes:
+            raise ValueError(f"{next(iter(of_sketch))} is a parameter of a sketch; add one, as in sketch=block,size=8")
+        options["sketch"] = specs.joined(str(changes["sketch"]), of_sketch)
+    return options
 
 
 def as_variant(given: RuleLike | Variant) -> Variant:
@@ -45,7 +51,13 @@ def as_variant(given: RuleLike | Variant) -> Variant:
         name = f"{in_file['path']}:{in_file['name']}"
         listed = in_file["listed"] or ""
     values = specs.parameters(name, listed)
-    changes = {key: values.pop(key) for key in KEYS if key in values}
+    keys = [key for key in KEYS if key in values]
+    if in_file:  # a rule of one's own may have had a parameter of such a name before it was a key
+        declared = files.declared_parameters(in_file["path"], in_file["name"] or "")
+        keys = [key for key in keys if key not in ("slack", "sketch") or key not in declared]
+    if "sketch" in keys and values["sketch"] not in ("row", "view"):
+        keys += [key for key in SKETCH_KEYS if key in values]
+    changes = {key: values.pop(key) for key in keys}
     if in_file:
         return Variant(files.FileRule.load(in_file["path"], in_file["name"] or "", values), changes)
     return Variant(specs.made("rule", name, RULES, values), changes)

@@ -29,6 +29,15 @@ _ORDERS = ("row by row", "column by column, as in MATLAB")
 _COMPANIONS = ("b", "x", "rows")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Drawing:
+    """How the random parts of a system are drawn. Each field is the flag of the same name."""
+
+    seed: int = 0
+    noise: float | None = None
+    sparsity: int | None = None
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinearSystem:
     """A checked system. If x is an image, it has a `shape`. `order` is "C" or "F", and says how arrays are unrolled."""
@@ -42,6 +51,10 @@ class LinearSystem:
     notes: tuple[Note, ...] = ()
     paths: tuple[Path, ...] = ()
     arguments: tuple[str, ...] = field(default=(), repr=False)  # those that name it on the command line
+    awaits_x: bool = False  # the file has neither b nor x, so they are still to be drawn
+    origin: GaussianSystem | LinearSystem | None = field(default=None, repr=False)  # what the `drawing` was made on
+    drawing: Drawing = Drawing()
+    added_noise: float = 0.0  # |e|
 
     def shaped(self, x: Array) -> Array:
         """A vector of unknowns as an image [row, column], if it is one."""
@@ -76,16 +89,24 @@ class LinearSystem:
 
 @dataclass(frozen=True, kw_only=True)
 class GaussianSystem:
-    """A with independent standard normal entries, and b = Ax for an x with `sparsity` normal entries."""
+    """A with independent standard normal entries, and b = Ax for an x with `sparsity` normal entries.
+
+    With `truth` "least-norm", runs are scored against the solution of least norm, to which those with no prior tend.
+    """
 
     rows: int = 300
     columns: int = 200
     sparsity: int | None = None
+    truth: str = "drawn"
+
+    def __str__(self) -> str:
+        return specs.describe("gaussian", self)
 
     def __post_init__(self) -> None:
         rows = checks.whole("rows", self.rows)
         columns = checks.whole("columns", self.columns)
         matrices.check_shape(rows, columns, rows * columns)
+        checks.choice("truth", self.truth, ("drawn", "least-norm"))
         if self.sparsity is not None:
             checks.whole("sparsity", self.sparsity, most=columns)
 
@@ -97,10 +118,13 @@ class GaussianSystem:
         x = np.zeros(shape[1])
         count = int(self.sparsity or shape[1])
         x[rng.choice(shape[1], count, replace=False)] = rng.standard_normal(count)
-        name = specs.describe("gaussian", self)
         text = f"a Gaussian system, {shape[0]} x {shape[1]}, with {count} nonzeros in x, drawn with seed {seed}"
-        note = Note("input", text)
-        return LinearSystem(A=matrices.as_matrix(A), b=A @ x, truth=x, name=name, notes=(note,), arguments=(name,))
+        notes = [Note("input", text)]
+        b = A @ x
+        if self.truth == "least-norm" and shape[0] < shape[1]:
+            x = A.T @ np.linalg.solve(A @ A.T, b)
+            notes.append(Note("truth", "the solution of least norm, which is the limit where there is no prior"))
+        return LinearSystem(A=matrices.as_matrix(A), b=b, truth=x, name=str(self), notes=tuple(notes))
 
 
 def is_spec(given: object) -> bool:
@@ -124,13 +148,13 @@ def _has_rows(contents: Contents, count: int) -> bool:
 
 
 def load_system(
-    given: str, right_side: str | None, truth: str | None, seed: int, contents: Contents | None = None
-) -> LinearSystem:
+    given: str, right_side: str | None, truth: str | None, contents: Contents | None = None
+) -> LinearSystem | GaussianSystem:
     """A from a spec or a file, which may be open as `contents`; b and x from their own files, or else from A's."""
     if is_spec(given):
         if right_side or truth:
             raise ValueError("a Gaussian system makes its own b and truth; leave those out")
-        return specs.parse("system", given, {"gaussian": GaussianSystem}).draw(seed)
+        return specs.parse("system", given, {"gaussian": GaussianSystem})
     path = Path(given)
     contents = contents or open_file(path)
     A = _matrix(contents, path)
@@ -175,10 +199,7 @@ def load_system(
                 )
         if name in parts:
             parts[name] = checks.vector(name, parts[name], length, "row of A" if name == "b" else "column of A")
-    if "b" not in parts:
-        if "x" not in parts:
-            parts["x"] = A.T @ np.random.default_rng([seed, 2]).standard_normal(A.shape[0])
-            notes.append(Note("x", f"none is given, so it is drawn from the row space of A with seed {seed}"))
+    if "x" in parts and "b" not in parts:
         parts["b"] = A @ parts["x"]
         notes.append(Note("b", "none is given, so b = Ax"))
     if math.isqrt(A.shape[1]) ** 2 == A.shape[1] and (is_sinogram or contents.find("theta", "angles")):
@@ -187,7 +208,8 @@ def load_system(
     summary = f"{path.name}, {contents.form}; A is {A.shape[0]:,} x {A.shape[1]:,} with {A.nnz:,} nonzeros"
     return LinearSystem(
         A=A,
-        b=matrices.as_right_side(parts["b"], A.shape[0]),
+        b=matrices.as_right_side(parts.get("b", np.zeros(A.shape[0])), A.shape[0]),
+        awaits_x="b" not in parts,
         truth=parts.get("x"),
         order=order,
         shape=shape,

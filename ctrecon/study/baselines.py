@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.problem import Problem
-from ctrecon.reconstruction.resolve import Purpose
-from ctrecon.reconstruction.solvers import METHODS, Bregman, Classic, FilteredBackProjection, Solver
+from ctrecon.reconstruction.solvers import Bregman, FilteredBackProjection, Solver
 from ctrecon.reconstruction.trial import Trial, run_trial
 from ctrecon.scan.scan import Scan
 from ctrecon.study.cases import WEIGHT_FLAGS, Case, value_words
-from ctrecon.study.experiment import Entry, Experiment
+from ctrecon.study.experiment import Entry, Experiment, Recipe
 from ctrecon.study.verdict import MARK
 from ctrecon.support import limits
 from ctrecon.support.workers import Control, TaskContext
@@ -25,30 +25,46 @@ def pictured(experiment: Experiment, control: Control) -> Baselines:
     A single image of data that are b = Ax goes without, as in the paper.
     """
     subject = experiment.cases[0].subject
-    has_fbp = "fbp" in experiment.beside or any(entry.solver.name == "fbp" for entry in experiment.entries)
-    if has_fbp or not isinstance(subject, Scan) or (subject.model and not experiment.parameters):
+    solvers = [*experiment.baselines, *(entry.solver for entry in experiment.entries)]
+    if not isinstance(subject, Scan) or any(solver.name == "fbp" for solver in solvers):
+        return []
+    if subject.model and not experiment.parameters:
         return []
     return _run([_entry(experiment, case, FilteredBackProjection()) for case in _distinct(experiment)], control)
 
 
+def check(experiment: Experiment) -> None:
+    """Fail before any rule runs, if a baseline cannot take these data."""
+    for solver in experiment.baselines:
+        solver.prepare(_entry(experiment, experiment.cases[0], solver).problem)
+
+
 def measured(experiment: Experiment, sweeps: float, control: Control) -> Baselines:
-    """The baselines that take part in a comparison whose rules ran so many sweeps."""
-    iterations = max(math.ceil(sweeps), 1 if experiment.has_own_budget else _FEWEST_ITERATIONS)
-    kinds = [METHODS[name] for name in experiment.beside]
-    solvers = [kind(iterations=iterations) if issubclass(kind, Classic) else kind() for kind in kinds]
-    entries = [_entry(experiment, case, solver) for case in _distinct(experiment) for solver in solvers]
+    """The baselines that take part in a comparison whose rules ran so many sweeps.
+
+    An iterative one gets as many, unless it has a budget of its own or a goal.
+    """
+    passes = max(math.ceil(sweeps), 1 if experiment.has_own_budget else _FEWEST_ITERATIONS)
+    entries = []
+    for case in _distinct(experiment):
+        as_many = replace(case.method, steps=None, sweeps=passes, seconds=None, tol=None)
+        if case.method.has_goal:
+            as_many = replace(case.method, steps=None)
+        for solver in experiment.baselines:
+            entries.append(_entry(experiment, case._replace(method=as_many), solver))
     is_one_scan = isinstance(experiment.cases[0].subject, Scan) and not experiment.parameters
-    has_slack = any(entry.problem.settings.has_slack for entry in experiment.entries)
-    if experiment.command == "compare" and is_one_scan and has_slack:
-        entries.append(Entry(MARK, MARK, Bregman(), _by_default(experiment)))
+    rules = [entry for entry in experiment.entries if entry.solver.rule]
+    if experiment.command == "compare" and is_one_scan and any(entry.problem.settings.has_slack for entry in rules):
+        entries.append(_by_default(experiment))
     return _run(entries, control)
 
 
-def _by_default(experiment: Experiment) -> Problem:
+def _by_default(experiment: Experiment) -> Entry:
     """What `reconstruct` does with the same views."""
     scan, asked, _ = experiment.cases[0]
     method = Method(every=asked.every, seed=asked.seed, threads=asked.threads)
-    return experiment.problems.of(Case(scan, method), Bregman(), Purpose.IMAGE)
+    recipe = Recipe.of_method(Case(scan, method), Bregman())
+    return Entry(MARK, MARK, recipe, experiment.problems.of(recipe))
 
 
 def _distinct(experiment: Experiment) -> list[Case]:
@@ -61,17 +77,17 @@ def _entry(experiment: Experiment, case: Case, solver: Solver) -> Entry:
     """Its label has the values that change the data, and no weight of a prior."""
     words = value_words(experiment.parameters, case.values)
     of_data = [word for word, flag in zip(words, experiment.parameters, strict=True) if flag not in WEIGHT_FLAGS]
-    problem = _problem(experiment, case, solver)
+    recipe = Recipe.of_method(case if of_data else case._replace(values=()), solver)
+    problem = _shared_problem(experiment, case) if solver.name == "fbp" else None
+    problem = problem or experiment.problems.of(recipe)
     name = solver.label(problem)
-    return Entry(", ".join([name, *of_data]), name, solver, problem, case.values if of_data else ())
+    return Entry(", ".join([name, *of_data]), name, recipe, problem)
 
 
-def _problem(experiment: Experiment, case: Case, solver: Solver) -> Problem:
-    """FBP needs only the data and the grid, so it shares those of a run with no settings of its own."""
-    for entry in experiment.entries if solver.name == "fbp" else ():
-        if entry.values == case.values and not entry.solver.changes:
-            return entry.problem
-    return experiment.problems.of(case, solver, Purpose.BASELINE)
+def _shared_problem(experiment: Experiment, case: Case) -> Problem | None:
+    """FBP needs only the data and the grid, so it takes those of a run with no settings of its own."""
+    alike = (entry for entry in experiment.entries if entry.values == case.values and not entry.solver.options)
+    return next((entry.problem for entry in alike), None)
 
 
 def _run(entries: list[Entry], control: Control) -> Baselines:

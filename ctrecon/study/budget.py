@@ -40,14 +40,28 @@ class Fitting:
     notes: tuple[Note, ...] = ()
     is_early: bool = False
 
+    @property
+    def of_the_data(self) -> dict[str, Any]:
+        """The options that choose the views, which every method shares."""
+        return {name: value for name, value in self.options.items() if name == "every"}
+
+    def for_rule(self, variant: Variant) -> dict[str, Any]:
+        """The options for one rule. One with a sketch or a step of its own takes the operator that those need."""
+        has_own = "sketch" in variant.changes or "step" in variant.changes
+        return {name: value for name, value in self.options.items() if not (has_own and name == "operator")}
+
 
 def fitted(scan: Scan, asked: Method, variants: Sequence[Variant], repeats: int) -> Fitting:
     """One budget for all the rules, each of which runs `repeats` times. It is early unless a prior is named."""
     rules = [variant.rule for variant in variants]
-    method, notes = _with_holdout(scan, asked)
+    holdout = with_holdout(scan, asked)
+    method = replace(asked, **holdout.options)
+    notes = list(holdout.notes)
     has_prior = any(asked.changed(variant.options).implied_prior for variant in variants)
     is_early = method.budget is None and not has_prior and method.sketch in (None, "row")
-    if is_early:
+    if is_early and method.has_goal:
+        method = replace(method, sketch="row")
+    elif is_early:
         method = replace(method, sketch="row", sweeps=_EARLY)
         text = f"{_EARLY:g} sweeps of single rays with no prior, where the rules differ most"
         notes.append(Note("budget", f"{text}; --sweeps and --prior set it"))
@@ -67,20 +81,21 @@ def fitted(scan: Scan, asked: Method, variants: Sequence[Variant], repeats: int)
     return Fitting(options, tuple(notes), is_early)
 
 
-def _with_holdout(scan: Scan, method: Method) -> tuple[Method, list[Note]]:
+def with_holdout(scan: Scan, method: Method) -> Fitting:
+    """Views to hold out, where there is no truth to rank by."""
     if scan.truth is not None or method.every is not None or scan.geometry.views < 8:
-        return method, []
+        return Fitting()
     every = max(2, round(scan.geometry.views / _VIEWS))
     text = f"there is no truth, so the rules are ranked on held-out views (--every {every})"
-    return replace(method, every=every), [Note("ranking", text)]
+    return Fitting({"every": every}, (Note("ranking", text),))
 
 
 def _needs_matrix(method: Method) -> bool:
-    return method.refresh == "exact" or method.step == "exact" or method.operator == "stored"
+    return method.refresh == "exact" or method.step in ("exact", "gradient") or method.operator == "stored"
 
 
 def _rays_take_too_long(scan: Scan, method: Method, rules: Sequence[Rule], repeats: int) -> bool:
-    if method.step == "exact" or method.operator == "stored":  # these ask for rays
+    if method.step in ("exact", "gradient") or method.operator == "stored":  # these ask for rays
         return False
     rays = scan.geometry.views / (method.every or 1) * scan.geometry.rays
     wanted = method.sweeps or (method.steps or 0) / rays or _FEWEST_SWEEPS

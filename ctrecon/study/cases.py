@@ -4,19 +4,24 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ctrecon.diagnosis.intake import examined
 from ctrecon.reconstruction.method import Method
-from ctrecon.scan import loading
+from ctrecon.scan import cones, drawing, loading
 from ctrecon.scan.opening import open_input
+from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
 from ctrecon.support import checks, limits, signatures
 
 WEIGHTS = ("lam", "strength")
 WEIGHT_FLAGS = ("lambda", "strength")
-PARAMETERS = (*WEIGHTS, "views", "noise", "size")
+_COUNTS = ("size", "views", "rays", "every", "bin", "slice", "sparsity")
+_OF_THE_BEAM = ("span", "center", "center_row", "source_distance", "detector_distance", "pitch", "row_pitch", "pixel")
+PARAMETERS = (*WEIGHTS, *_COUNTS, "noise", "photons", *_OF_THE_BEAM, "roll")
+_OF_THE_METHOD = (*WEIGHTS, "every")
+_OF_A_SYSTEM = ("noise", "sparsity")
 Subject = Scan | LinearSystem
 Vary = Mapping[str, Sequence[float]]
 
@@ -28,6 +33,17 @@ class Case(NamedTuple):
     method: Method
     values: tuple[float, ...] = ()
 
+    def redrawn(self, trial: int) -> "Case":
+        """The case with the random parts of its data drawn anew, from the seed plus the trial's number."""
+        if isinstance(self.subject, LinearSystem):
+            return self._replace(subject=drawing.redrawn(self.subject, seed=self.subject.drawing.seed + trial))
+        origin = self.subject._origin
+        options = replace(origin.options, seed=origin.options.seed + trial)
+        scan = loading.load(examined(open_input(origin.given, options), options))
+        return self._replace(
+            subject=replace(cones.as_fan(scan, "compare works on one slice"), model=self.subject.model)
+        )
+
 
 def checked_lists(vary: Vary | None) -> dict[str, list[float]]:
     """The values of each parameter, the longest list first."""
@@ -37,7 +53,8 @@ def checked_lists(vary: Vary | None) -> dict[str, list[float]]:
         values = checks.vector(flag, given).tolist()
         if len({f"{value:g}" for value in values}) < len(values):
             raise ValueError(f"{flag} has a value twice; give each once")
-        lists[name] = [checks.whole(name, value) for value in values] if name in ("views", "size") else values
+        least = 0 if name == "slice" else 1
+        lists[name] = [checks.whole(name, value, least) for value in values] if name in _COUNTS else values
     if len(lists) > 2:
         raise ValueError(f"at most two parameters can take a list, not {', '.join(map(signatures.flag, lists))}")
     if (count := math.prod(map(len, lists.values()))) > limits.MAX_CASES:
@@ -47,14 +64,28 @@ def checked_lists(vary: Vary | None) -> dict[str, list[float]]:
 
 def cases_of(subject: Subject, method: Method, lists: Vary) -> list[Case]:
     """Every combination of the values. All have one kind of data and of truth."""
-    of_data = {name: values for name, values in lists.items() if name not in WEIGHTS}
-    subjects: Mapping[tuple[float, ...], Subject] = _scans(subject, of_data) if of_data else {(): subject}
+    of_data = {name: values for name, values in lists.items() if name not in _OF_THE_METHOD}
+    subjects: Mapping[tuple[float, ...], Subject] = {(): subject}
+    if of_data:
+        subjects = _scans(subject, of_data) if isinstance(subject, Scan) else _systems(subject, of_data)
     cases = []
-    for values in itertools.product(*lists.values()):
-        named = dict(zip(lists, values, strict=True))
-        own = replace(method, **signatures.part(named, Method))
-        cases.append(Case(subjects[tuple(named[name] for name in of_data)], own, values))
+    for values, named in _combinations(lists).items():
+        asked = replace(method, **{name: value for name, value in named.items() if name in _OF_THE_METHOD})
+        cases.append(Case(subjects[tuple(named[name] for name in of_data)], asked, values))
     return cases
+
+
+def check_redrawable(cases: Sequence[Case]) -> None:
+    """Raise if no case has data that another seed would change."""
+
+    def is_random(subject: Subject) -> bool:
+        if isinstance(subject, LinearSystem):
+            return drawing.has_random_part(subject)
+        return bool(subject._origin.options.noise or subject._origin.options.photons)
+
+    if not any(is_random(case.subject) for case in cases):
+        cure = "add --noise, or for a matrix --sparsity; or leave it out"
+        raise ValueError(f"--redraw draws the data anew in each trial, and nothing in these is random; {cure}")
 
 
 def value_words(parameters: Sequence[str], values: Sequence[float]) -> list[str]:
@@ -62,18 +93,27 @@ def value_words(parameters: Sequence[str], values: Sequence[float]) -> list[str]
     return [f"{name} {value:g}" for name, value in zip(parameters, values, strict=False)]
 
 
-def _scans(subject: Subject, lists: Vary) -> dict[tuple[float, ...], Scan]:
-    if not isinstance(subject, Scan) or (subject._origin.given is None and not subject._origin.simulated):
+def _combinations(lists: Vary) -> dict[tuple[float, ...], dict[str, Any]]:
+    return {values: dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())}
+
+
+def _systems(system: LinearSystem, lists: Vary) -> dict[tuple[float, ...], LinearSystem]:
+    if others := [name for name in lists if name not in _OF_A_SYSTEM]:
+        raise ValueError(f"a list of {others[0]} needs a phantom or a scan, and this input is a matrix")
+    return {values: drawing.redrawn(system, **named) for values, named in _combinations(lists).items()}
+
+
+def _scans(scan: Scan, lists: Vary) -> dict[tuple[float, ...], Scan]:
+    if others := [name for name in lists if name not in signatures.names(ScanOptions)]:
+        raise ValueError(f"a list of {others[0]} is for a matrix, and this input is a scan")
+    origin = scan._origin
+    if origin.given is None and not origin.simulated:
         raise ValueError(f"a list of {next(iter(lists))} needs a phantom or a scan that load_scan has loaded")
-    options = subject._origin.options
-    opened = open_input(subject._origin.given, subject._origin.options)
-    every = {
-        values: replace(options, **dict(zip(lists, values, strict=True)))  # type: ignore[arg-type]
-        for values in itertools.product(*lists.values())
-    }
-    sources = {values: examined(opened, own) for values, own in every.items()}
+    opened = open_input(origin.given, origin.options)
+    every = {values: replace(origin.options, **named) for values, named in _combinations(lists).items()}
+    sources = {values: examined(opened, options) for values, options in every.items()}
     if len({source.model for source in sources.values()}) > 1:  # only some would be b = Ax
-        integrals = options.integrals or "exact"
-        sources = {values: examined(opened, replace(own, integrals=integrals)) for values, own in every.items()}
+        integrals = origin.options.integrals or "exact"
+        sources = {values: examined(opened, replace(one, integrals=integrals)) for values, one in every.items()}
         sources = {values: replace(source, model=None) for values, source in sources.items()}
     return {values: loading.load(source) for values, source in sources.items()}

@@ -1,13 +1,14 @@
 """Designing an experiment: which solvers run on which problems, and how many times."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 from ctrecon.diagnosis import assessment
+from ctrecon.diagnosis.trust import Trust
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.regimes import Plain
 from ctrecon.reconstruction.resolve import Purpose, resolve
-from ctrecon.reconstruction.solvers import METHODS, Bregman, Solver
+from ctrecon.reconstruction.solvers import Bregman, Solver, solvers_of
 from ctrecon.reconstruction.trial import STAGES
 from ctrecon.sbp.rules import PAPER_RULES, RuleLike
 from ctrecon.sbp.variants import Variant, as_variant
@@ -15,75 +16,112 @@ from ctrecon.scan import cones
 from ctrecon.scan.scan import Scan
 from ctrecon.scan.systems import LinearSystem
 from ctrecon.study import budget, notes
-from ctrecon.study.cases import WEIGHTS, Case, Subject, Vary, cases_of, checked_lists, value_words
-from ctrecon.study.experiment import Entry, Experiment, Problems
+from ctrecon.study.cases import WEIGHTS, Case, Subject, Vary, cases_of, check_redrawable, checked_lists, value_words
+from ctrecon.study.experiment import Entry, Experiment, Problems, Recipe
 from ctrecon.support import checks, limits, signatures
 from ctrecon.support.notes import Note
 
 TRIALS = 5
-BASELINES = tuple(name for name, solver in METHODS.items() if not solver.uses_prior)
 Rules = Sequence[RuleLike | Variant] | Mapping[str, RuleLike | Variant]
 
 
-def single(command: str, subject: Subject, method: Method, solver: Solver, vary: Vary | None = None) -> Experiment:
-    """One run, or one for each case of a series."""
-    lists = checked_lists(vary)
-    if not solver.uses_prior and (unused := [name for name in lists if name in WEIGHTS]):
-        raise ValueError(f"--method {solver.name} has no use for a list of {signatures.flag(unused[0])}; leave one out")
-    experiment = _outline(command, subject, method, solver.flags(), lists)
-    purpose = Purpose.IMAGE if solver.uses_prior else Purpose.BASELINE
-    problems = [experiment.problems.of(case, solver, purpose, solver.rule) for case in experiment.cases]
-    labels = {solver.label(problem) for problem in problems}
-    name = labels.pop() if len(labels) == 1 else solver.name.upper()
-    entries = [
-        Entry(", ".join(value_words(experiment.parameters, case.values)) or name, name, solver, problem, case.values)
-        for case, problem in zip(experiment.cases, problems, strict=True)
-    ]
-    return _with_entries(experiment, subject, entries, [])
+@dataclass(frozen=True, kw_only=True)
+class Lineup:
+    """Who takes part in a comparison, and how often. With no `rules` and no `methods` it is the paper's five rules."""
+
+    rules: dict[str, Variant] | None = None
+    methods: tuple[Solver, ...] = ()
+    baselines: tuple[Solver, ...] = ()
+    trials: int | None = None
+    redraw: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        rules: Rules | None,
+        methods: str | Sequence[str] = (),
+        baselines: str | Sequence[str] = (),
+        trials: int | None = None,
+        redraw: bool = False,
+    ) -> "Lineup":
+        """From what the user gave, checked."""
+        beside = solvers_of([baselines] if isinstance(baselines, str) else list(dict.fromkeys(baselines)))
+        return cls(
+            rules=None if rules is None else named_rules(rules),
+            methods=tuple(solvers_of(methods)),
+            baselines=tuple(beside),
+            trials=None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS),
+            redraw=checks.switch("redraw", redraw),
+        )
+
+    @property
+    def variants(self) -> dict[str, Variant]:
+        """The rules that run, by label."""
+        return self.rules or ({} if self.methods else named_rules(PAPER_RULES))
+
+    def flags(self) -> dict[str, object]:
+        """The options that ask for it."""
+        return {
+            "rule": [str(variant) for variant in (self.rules or {}).values()],
+            "method": [solver.spec for solver in self.methods],
+            "trials": self.trials,
+            "redraw": self.redraw or None,
+            "baseline": [solver.spec for solver in self.baselines],
+        }
 
 
-def comparison(
-    subject: Subject,
-    method: Method,
-    rules: Rules | None,
-    trials: int | None,
-    vary: Vary | None,
-    beside: Sequence[str] = (),
+def single(
+    command: str, subject: Subject, method: Method, solvers: Sequence[Solver], vary: Vary | None = None
 ) -> Experiment:
-    """Several rules, and perhaps several values of one or two parameters. `beside` names baseline methods."""
-    beside = _checked_baselines(beside, subject)
-    if isinstance(subject, Scan):
-        subject = cones.as_fan(subject, "compare works on one slice")
-    variants = named_rules(PAPER_RULES if rules is None else rules)
-    trials = None if trials is None else checks.whole("trials", trials, most=limits.MAX_TRIALS)
-    specs = [str(variant) for variant in variants.values()] if rules else None
-    flags = {"rule": specs, "trials": trials, "baseline": beside}
-    experiment = _outline("compare", subject, method, flags, checked_lists(vary))
+    """One run of each solver, or one for each case of a series."""
+    lists = checked_lists(vary)
+    if not solvers:
+        raise ValueError("there is no method to run; give at least one")
+    for name in filter(lambda name: name in WEIGHTS, lists):
+        if not any(signatures.flag(name).removeprefix("--") in solver.keys for solver in solvers):
+            raise ValueError(
+                f"--method {solvers[0].name} has no use for a list of {signatures.flag(name)}; leave one out"
+            )
+    flags: dict[str, object] = {name: value for solver in solvers for name, value in solver.flags().items()}
+    if len(solvers) > 1:
+        flags["method"] = [solver.spec for solver in solvers]
+    experiment = _outline(command, subject, method, flags, lists)
+    entries = list(_method_entries(experiment, experiment.cases, solvers))
+    if len(solvers) == 1 and lists:
+        entries = [one._replace(label=", ".join(value_words(experiment.parameters, one.values))) for one in entries]
+    return _with_entries(experiment, entries, [])
+
+
+def comparison(subject: Subject, method: Method, lineup: Lineup, vary: Vary | None = None) -> Experiment:
+    """Several rules or methods, and perhaps several values of one or two parameters."""
+    if not isinstance(subject, Scan) and any(solver.name == "fbp" for solver in lineup.baselines):
+        raise ValueError("--baseline fbp needs a scan, and this input is a matrix; use sirt or cgls")
+    experiment = _outline("compare", subject, method, lineup.flags(), checked_lists(vary))
+    cases = [case._replace(subject=_one_slice(case.subject)) for case in experiment.cases]
+    if lineup.redraw:
+        check_redrawable(cases)
+    trials = lineup.trials or (TRIALS if lineup.variants or lineup.redraw else 1)
     fitting = budget.Fitting()
-    if noisy := _largest_noisy(experiment.cases):
-        trials = trials or budget.TRIALS
-        fitting = budget.fitted(*noisy, list(variants.values()), trials * len(experiment.cases))
-    cases = [case._replace(method=replace(case.method, **fitting.options)) for case in experiment.cases]
-    purpose = Purpose.EARLY_COMPARISON if fitting.is_early else Purpose.COMPARISON
-    entries = []
-    for name, variant in variants.items():
-        solver = Bregman(*variant)
-        for case in cases:
-            problem = experiment.problems.of(case, solver, purpose, None if rules is None else variant.rule)
-            is_spec = name.replace(" ", "") == solver.rule_name(problem)
-            shown = solver.label(problem) if is_spec and problem.settings.method.accelerate else name
-            label = ", ".join([shown, *value_words(experiment.parameters, case.values)])
-            entries.append(Entry(label, name, solver, problem, case.values))
+    if lineup.variants and (noisy := _largest_noisy(cases)):
+        trials = lineup.trials or budget.TRIALS
+        fitting = budget.fitted(*noisy, list(lineup.variants.values()), trials * len(cases))
+    elif scan := _largest_scan(cases):
+        fitting = budget.with_holdout(*scan)
+    # The rules share a fitted budget. A method has its own, and shares only the views.
+    for_methods = [case._replace(method=replace(case.method, **fitting.of_the_data)) for case in cases]
+    entries = list(_rule_entries(experiment, cases, lineup, fitting))
     has_outer_loop = isinstance(subject, Scan) and not all(entry.problem.settings.is_plain for entry in entries)
+    entries += _method_entries(experiment, for_methods, lineup.methods)
     experiment = replace(
         experiment,
-        cases=cases,
-        trials=trials or TRIALS,
-        beside=tuple(beside),
+        cases=for_methods,
+        trials=trials,
+        redraws=lineup.redraw,
+        baselines=lineup.baselines,
         has_own_budget=method.budget is not None,
-        stages=STAGES if has_outer_loop and not experiment.parameters else (),
+        stages=STAGES if has_outer_loop and not (experiment.parameters or lineup.methods) else (),
     )
-    return _with_entries(experiment, subject, entries, fitting.notes)
+    return _with_entries(experiment, entries, fitting.notes)
 
 
 def named_rules(rules: Rules) -> dict[str, Variant]:
@@ -102,21 +140,51 @@ def named_rules(rules: Rules) -> dict[str, Variant]:
     return named
 
 
-def _checked_baselines(names: Sequence[str], subject: Subject) -> list[str]:
-    distinct = dict.fromkeys([names] if isinstance(names, str) else names)
-    checked = [checks.choice("baseline", name, BASELINES) for name in distinct]
-    if "fbp" in checked and not isinstance(subject, Scan):
-        raise ValueError("--baseline fbp needs a scan, and this input is a matrix; use sirt or cgls")
-    return checked
+def _rule_entries(
+    experiment: Experiment, cases: list[Case], lineup: Lineup, fitting: budget.Fitting
+) -> Iterator[Entry]:
+    purpose = Purpose.EARLY_COMPARISON if fitting.is_early else Purpose.COMPARISON
+    fitted: dict[str, list[Case]] = {}  # rules with the same options share their cases, and so their problems
+    for name, variant in lineup.variants.items():
+        solver = Bregman(*variant)
+        options = fitting.for_rule(variant)
+        completed = [case._replace(method=replace(case.method, **options)) for case in cases]
+        for case in fitted.setdefault(str(options), completed):
+            recipe = Recipe(case, solver, purpose, variant.rule if lineup.rules else None)
+            problem = experiment.problems.of(recipe)
+            is_spec = name.replace(" ", "") == solver.rule_name(problem)
+            shown = solver.label(problem) if is_spec and problem.settings.method.accelerate else name
+            yield Entry(", ".join([shown, *value_words(experiment.parameters, case.values)]), name, recipe, problem)
+
+
+def _method_entries(experiment: Experiment, cases: list[Case], solvers: Sequence[Solver]) -> Iterator[Entry]:
+    taken = set()
+    for solver in solvers:
+        recipes = [Recipe.of_method(case, solver) for case in cases]
+        problems = [experiment.problems.of(recipe) for recipe in recipes]
+        labels = {solver.label(problem) for problem in problems}
+        name = labels.pop() if len(labels) == 1 else Solver.label(solver, problems[0])
+        if name in taken:  # such as sbp beside sbp:prior=learned
+            name = solver.spec
+        taken.add(name)
+        for recipe, problem in zip(recipes, problems, strict=True):
+            words = value_words(experiment.parameters, recipe.case.values)
+            yield Entry(", ".join([name, *words]), name, recipe, problem)
+
+
+def _one_slice(subject: Subject) -> Subject:
+    return cones.as_fan(subject, "compare works on one slice") if isinstance(subject, Scan) else subject
+
+
+def _largest_scan(cases: list[Case]) -> tuple[Scan, Method] | None:
+    scans = [(case.subject, case.method) for case in cases if isinstance(case.subject, Scan)]
+    return max(scans, key=lambda pair: pair[0].sinogram.size, default=None)
 
 
 def _largest_noisy(cases: list[Case]) -> tuple[Scan, Method] | None:
     """The largest scan and its method, unless that is the paper's plain one, which has a budget of its own."""
-    scans = [(case.subject, case.method) for case in cases if isinstance(case.subject, Scan)]
-    if not scans:
-        return None
-    scan, method = max(scans, key=lambda pair: pair[0].sinogram.size)
-    return None if isinstance(resolve(scan, method, Purpose.COMPARISON).regime, Plain) else (scan, method)
+    largest = _largest_scan(cases)
+    return None if largest is None or isinstance(resolve(*largest, Purpose.COMPARISON).regime, Plain) else largest
 
 
 def _outline(command: str, subject: Subject, method: Method, flags: Mapping[str, object], lists: Vary) -> Experiment:
@@ -124,7 +192,7 @@ def _outline(command: str, subject: Subject, method: Method, flags: Mapping[str,
     listed = {name: ",".join(f"{value:.12g}" for value in values) for name, values in lists.items()}
     arguments: Sequence[object]
     if isinstance(subject, LinearSystem):
-        options = signatures.changed(method)
+        options = signatures.changed(subject.drawing, method)
         arguments = subject.arguments or [None]
         paths = subject.paths
     else:
@@ -141,12 +209,25 @@ def _outline(command: str, subject: Subject, method: Method, flags: Mapping[str,
     )
 
 
-def _with_entries(experiment: Experiment, subject: Subject, entries: list[Entry], more: Sequence[Note]) -> Experiment:
-    trust = assessment.of_data([subject]) if isinstance(subject, Scan) else None
+def _with_entries(experiment: Experiment, entries: list[Entry], more: Sequence[Note]) -> Experiment:
+    trust = _least_trust(experiment)
     said = [*notes.of_methods(entries), *more]
     if trust:
         said.append(trust.note)
     said += notes.of_rules(entries)
+    if experiment.redraws:
+        said.append(Note("trials", "each draws the data anew, the same for all methods; the pictures are of the first"))
     if experiment.parameters:
         said += notes.of_series(experiment.parameters, experiment.cases, entries)
     return replace(experiment, entries=entries, trust=trust, notes=said)
+
+
+def _least_trust(experiment: Experiment) -> Trust | None:
+    """The trust of the first case, unless another is not to be trusted. Then its warning names it."""
+    by_scan = {case.subject: case for case in reversed(experiment.cases) if isinstance(case.subject, Scan)}
+    trusts = {case: assessment.of_data([scan]) for scan, case in reversed(by_scan.items())}
+    for case, trust in trusts.items():
+        if trust and trust.warning and len(trusts) > 1:
+            words = " and ".join(value_words(experiment.parameters, case.values))
+            return replace(trust, warning=f"at {words}, {trust.warning}")
+    return trusts.get(experiment.cases[0], next(iter(trusts.values()), None))

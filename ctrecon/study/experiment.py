@@ -15,14 +15,37 @@ from ctrecon.study.cases import Case
 from ctrecon.support.notes import Note
 
 
+class Recipe(NamedTuple):
+    """All that makes the problem of one solver in one case. `rule` is its rule, if the user named that."""
+
+    case: Case
+    solver: Solver
+    purpose: Purpose
+    rule: Rule | None = None
+
+    @classmethod
+    def of_method(cls, case: Case, solver: Solver) -> "Recipe":
+        """That of a method, which runs as it would alone."""
+        return cls(case, solver, Purpose.IMAGE if solver.uses_prior else Purpose.BASELINE, solver.rule)
+
+
 class Entry(NamedTuple):
     """One solver on one case: a panel of the gallery. `name` is the method's, and `label` has the `values` too."""
 
     label: str
     name: str
-    solver: Solver
+    recipe: Recipe
     problem: Problem
-    values: tuple[float, ...] = ()
+
+    @property
+    def solver(self) -> Solver:
+        """The method."""
+        return self.recipe.solver
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """Those of the parameters that are varied."""
+        return self.recipe.case.values
 
 
 class Problems:
@@ -32,14 +55,14 @@ class Problems:
         self._built: dict[tuple[object, ...], Problem] = {}
         self._weighed: dict[tuple[object, ...], Prior] = {}
 
-    def of(self, case: Case, solver: Solver, purpose: Purpose, rule: Rule | None = None) -> Problem:
-        """The problem that a solver has in a case. `rule` is its rule, if the user named that."""
+    def of(self, recipe: Recipe) -> Problem:
+        """The problem that a recipe makes."""
+        case, solver, purpose, rule = recipe
         asked = solver.asked(case.method)
+        key = (case, str(solver.options), purpose, rule is None)
         if not isinstance(case.subject, Scan):
             choice = resolve(case.subject, asked, purpose, rule)
-            key: tuple[object, ...] = (case, str(solver.changes), purpose, choice.reasons)
-            return self._built.setdefault(key, SystemProblem.of(case.subject, choice))
-        key = (case, str(solver.changes), purpose, rule is None)
+            return self._built.setdefault((*key, choice.reasons), SystemProblem.of(case.subject, choice))
         if key not in self._built:
             choice = resolve(case.subject, asked, purpose, rule)
             self._built[key] = build(self._with_weights(choice, case.subject) if solver.uses_prior else choice)
@@ -66,6 +89,7 @@ class Experiment:
     trials: int = 1
     notes: list[Note] = field(default_factory=list)
     trust: Trust | None = None
-    beside: tuple[str, ...] = ()  # the baseline methods that were asked for
+    redraws: bool = False  # each trial draws the data anew
+    baselines: tuple[Solver, ...] = ()  # that were asked for
     has_own_budget: bool = False
     stages: tuple[float, ...] = ()  # the parts of the budget at which the images are kept too

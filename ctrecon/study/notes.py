@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from ctrecon.reconstruction.problem import ScanProblem
-from ctrecon.reconstruction.solvers import QUANTILE_START
+from ctrecon.reconstruction.solvers.bregman import QUANTILE_START
 from ctrecon.sbp.rules import GreedyRule, Quantile
 from ctrecon.scan.scan import Scan
 from ctrecon.study.cases import Case, value_words

@@ -123,7 +123,7 @@ def test_slices_far_apart_are_tied_less(here):
 
 @pytest.mark.parametrize(
     ("name", "psnr"),
-    [("bone", 29.4), ("fibers", 33.5), ("shell", 35.9), ("abdomen", 37.3), ("bone3", 29.8), ("shell3", 37.8)],
+    [("bone", 29.4), ("fibers", 33.6), ("shell", 35.9), ("abdomen", 37.3), ("bone3", 30.3), ("shell3", 38.0)],
 )
 def test_it_reaches_its_published_scores(data, here, name, psnr):
     path = data / "objects" / f"{name}.npz"

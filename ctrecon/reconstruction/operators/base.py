@@ -3,18 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
 from ctrecon.projection.fbp import fbp
 from ctrecon.projection.geometry import Geometry
 from ctrecon.projection.projector import Projector
+from ctrecon.projection.ramp import RAMP, Filter
 from ctrecon.projection.remembered import remembered
 from ctrecon.reconstruction.dual import DualImage
+from ctrecon.reconstruction.equations import Equations, SliceEquations
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings
-from ctrecon.reconstruction.simultaneous import Equations
 from ctrecon.sbp.acceleration import MOVES
 from ctrecon.sbp.potentials import Separable, Sparse
 from ctrecon.sbp.system import System, relative_norm
@@ -74,16 +75,14 @@ class Operator(ABC):
 
     def equations(self, threads: int) -> Equations:
         """All the equations at once."""
-        projector = self.slices.projector
-        b = self.slices.equations(0.0)[0][..., 0]
-        forward = partial(projector.forward, threads=threads)
-        back = partial(projector.back, threads=threads)
-        return Equations.of_known(forward, back, b, self.potential.box)
+        slices = self.slices
+        b = slices.first.sinogram[np.sort(slices.used)] / slices.scale
+        return SliceEquations(self._projector_in_order, b, self.potential.box, threads)
 
-    def filtered(self, threads: int) -> Array:
+    def filtered(self, threads: int, filter: Filter = RAMP) -> Array:
         """x by filtered back projection."""
         slices = self.slices
-        return fbp(sinograms.filled(slices.first.sinogram[slices.used]) / slices.scale, slices.beam, threads)
+        return fbp(sinograms.filled(slices.first.sinogram[slices.used]) / slices.scale, slices.beam, threads, filter)
 
     def errors(self, grids: Array, quick: bool) -> list[Scores]:
         """The residual and the holdout error of each wanted slice; if `quick`, over a sample of the views."""
@@ -118,6 +117,10 @@ class Operator(ABC):
         stride = math.ceil(len(sinogram) / max(most_work / grid.size, _FEWEST_VIEWS)) if most_work else 1
         predicted = projector.forward(grid, 1 if most_work else self.slices.threads, np.arange(len(sinogram))[::stride])
         return known_error(predicted, sinogram[::stride] / self.slices.scale)
+
+    @cached_property
+    def _projector_in_order(self) -> Projector:
+        return Projector(self.slices.beam_in_order, self.slices.model)
 
     @cached_property
     def _held_projector(self) -> Projector:

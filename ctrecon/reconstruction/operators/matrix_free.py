@@ -9,21 +9,21 @@ from ctrecon.projection.canvas import blank
 from ctrecon.projection.cone import ConeProjector
 from ctrecon.projection.fdk import fdk
 from ctrecon.projection.geometry import ConeBeam
+from ctrecon.projection.ramp import RAMP, Filter
 from ctrecon.reconstruction.dual import CanvasSystem, DualImage
+from ctrecon.reconstruction.equations import GRAZING, ConeEquations, Equations
 from ctrecon.reconstruction.operators.base import Operator, known_error, scored_views
 from ctrecon.reconstruction.operators.cone import ConeSystem
 from ctrecon.reconstruction.operators.rays import RaySystem
 from ctrecon.reconstruction.operators.views import ViewSystem
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings
-from ctrecon.reconstruction.simultaneous import Equations
 from ctrecon.sbp.system import System
 from ctrecon.scan import room, sinograms
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
 from ctrecon.support.team import Team
 
-_GRAZING = 1e-9  # a smaller |a|^2 is the rounding of float32
 _QUICK_CONE_VIEWS = 8
 
 
@@ -59,7 +59,7 @@ class FreeRays(FreeViews):
 
     @cached_property
     def hits(self) -> Array:
-        return self.slices.projector.norms > _GRAZING
+        return self.slices.projector.norms > GRAZING
 
     def _system(self, relaxation: float, threads: int) -> RaySystem:
         b, slack = (part[..., 0] for part in self.slices.equations(self.settings.mu))
@@ -88,18 +88,14 @@ class ConeViews(FreeViews):
         return room.of_cone(geometry, self.slices.beam.size, wanted, arrays)
 
     def equations(self, threads: int) -> Equations:
-        def forward(x: Array) -> Array:
-            return self._cone.forward(np.moveaxis(x, -1, 0), threads)
+        beam = self.slices.beam_in_order
+        assert isinstance(beam, ConeBeam)
+        b = self._rows.slab.sinogram[np.sort(self.slices.used)] / self.slices.scale
+        return ConeEquations(ConeProjector(beam, self._cone.slices, self._cone.rows), b, self.potential.box, threads)
 
-        def back(sinogram: Array) -> Array:
-            return np.moveaxis(self._cone.back(sinogram, threads), 0, -1)
-
-        b = self._rows.slab.sinogram[self.slices.used] / self.slices.scale
-        return Equations.of_known(forward, back, b, self.potential.box)
-
-    def filtered(self, threads: int) -> Array:
+    def filtered(self, threads: int, filter: Filter = RAMP) -> Array:
         frames = [sinograms.filled(self._rows.slab.sinogram[view]) / self.slices.scale for view in self.slices.used]
-        return np.moveaxis(fdk(frames, self._cone, threads), 0, -1)
+        return np.moveaxis(fdk(frames, self._cone, threads, filter), 0, -1)
 
     def errors(self, grids: Array, quick: bool) -> list[Scores]:
         return self._scores(grids, self.slices.used, quick)
@@ -110,7 +106,7 @@ class ConeViews(FreeViews):
     def _scores(self, grids: Array, used: Array, quick: bool) -> list[Scores]:
         residuals = self._errors(grids, used, quick)
         held = self._errors(grids, self.slices.held, quick) if len(self.slices.held) else [None] * len(residuals)
-        return [Scores(residual=own, holdout_error=other) for own, other in zip(residuals, held, strict=True)]
+        return [Scores(residual=used, holdout_error=other) for used, other in zip(residuals, held, strict=True)]
 
     def _errors(self, grids: Array, views: Array, quick: bool) -> list[float]:
         slices = self.slices

@@ -4,7 +4,7 @@ With s the ray's slack, a step takes t = (a.x + w - b) / (|a|^2 + s), and sets z
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -82,6 +82,9 @@ class RaySystem(CanvasSystem):
     def misfit(self) -> Array:
         return self._predicted() - self._state.rays["target"]
 
+    def stored(self) -> tuple[Any, Array]:
+        return self._projector.matrix()[np.flatnonzero(self._kept)], self._b.astype(float)
+
     def compilable(self) -> Compilable:
         return Compilable(self._state, _root, _all_roots, _fresh_step)
 
@@ -114,6 +117,13 @@ class RaySystem(CanvasSystem):
 
     def _predicted(self) -> Array:
         return self._projector.forward(self.primal()[..., 0])[self._kept]
+
+
+class ClippedRaySystem(RaySystem):
+    """After each step z itself is put back within the bounds, as in ART. A Bregman step only reads z through them."""
+
+    def project(self, indices: Array) -> None:
+        _project_and_clip(self._state, indices)
 
 
 @kernel
@@ -201,6 +211,19 @@ def _all_roots(state: _State) -> Array:
 def _project(state: _State, picks: Array) -> None:
     for index in picks:
         _fresh_step(state, index)
+
+
+@kernel
+def _project_and_clip(state: _State, picks: Array) -> None:
+    data = state.canvas.data
+    for index in picks:
+        _fresh_step(state, index)
+        traced = state.traced[0]
+        for k in range(traced["count"]):
+            first = state.places[k]
+            second = first + np.uint32(traced["along"])
+            data[first] = shaped(data[first], state.shape) if state.firsts[k] else data[first]
+            data[second] = shaped(data[second], state.shape) if state.seconds[k] else data[second]
 
 
 @kernel

@@ -54,20 +54,26 @@ class StoredRows(Operator):
         return super().tally(picks) if isinstance(self.settings.sketch, Row) else None
 
     def _residual(self, grid: Array, lane: int, quick: bool) -> float:
-        return relative_norm(self._stored.matrix.A @ grid.ravel() - self._stored.b, self._stored.b)
+        A, b, _ = self._kept_rows
+        return relative_norm(A @ grid.ravel() - b, b)
 
     @cached_property
     def _matrix(self) -> scipy.sparse.csr_array:
         return projection_matrix(self.slices.beam, model=self.slices.model, keep_empty=True)
 
     @cached_property
+    def _kept_rows(self) -> tuple[scipy.sparse.csr_array, Array, Array]:
+        """A, b and the slack, of the rays that are equations."""
+        b, slack = (part[self.kept, 0] for part in self.slices.equations(self.settings.mu, np.float64))
+        A = self._matrix[np.flatnonzero(self.kept)]
+        self.__dict__.pop("_matrix", None)
+        return A, b, slack
+
+    @cached_property
     def _stored(self) -> StoredProblem:
         settings = self.settings
-        kept = self.kept
-        sketch = self.settings.sketch
-        b, slack = (part[kept, 0] for part in self.slices.equations(settings.mu, np.float64))
+        sketch = settings.sketch
         if isinstance(sketch, View):
-            sketch = Partition(np.unique(np.append(0, kept.sum(axis=1).cumsum())))
-        A = self._matrix[np.flatnonzero(kept)]
-        del self._matrix
+            sketch = Partition(np.unique(np.append(0, self.kept.sum(axis=1).cumsum())))
+        A, b, slack = self._kept_rows
         return StoredProblem(A, b, sketch, self.potential, settings.step, settings.method.factor, slack)

@@ -5,7 +5,7 @@ system (G + D) t = A x + w - b, and sets z -= A't and w -= D t.
 """
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,6 +65,11 @@ class ViewSystem(CanvasSystem):
     def misfit(self) -> Array:
         target, slack, *_ = self._factored
         return np.where(np.isfinite(slack), self._predicted().reshape(target.shape) - target, 0)
+
+    def stored(self) -> tuple[Any, Array]:
+        if self.dual.canvas.lanes > 1:
+            return super().stored()
+        return self._projector.matrix(), np.nan_to_num(self._b).ravel().astype(float)
 
     def residual(self) -> float:
         return relative_norm(np.nan_to_num(self._predicted() - self._b), np.nan_to_num(self._b))

@@ -4,6 +4,7 @@ import ast
 import contextlib
 import functools
 import hashlib
+import inspect
 import re
 import sys
 import traceback
@@ -77,6 +78,15 @@ class FileRule(Rule):
 
     def __str__(self) -> str:
         return specs.joined(f"{self.path}:{self.member}", self.parameters)
+
+
+def declared_parameters(path: str, member: str) -> list[str]:
+    """The names of a rule's parameters. There are none if it cannot be read; loading it will say why."""
+    try:
+        rule = getattr(_module(path, Path(path).read_bytes()), member)
+        return list(inspect.signature(getattr(rule, "function", rule)).parameters)
+    except (Exception, SystemExit):
+        return []
 
 
 def rule_files(rules: Iterable[Rule | None]) -> dict[str, str]:

@@ -1,8 +1,12 @@
 """Steps that Python takes one at a time: a rule that is asked, several sketches averaged, and the hooks."""
 
+from __future__ import annotations
+
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 
 from ctrecon.sbp.rules import Rule, RuleState
 from ctrecon.sbp.system import System
@@ -19,6 +23,7 @@ class Stepper:
         self._norms = read_only(system.norms)
         self._z, self._y, self._slack = system.variables
         self._has_slack = self._slack > 0
+        self.last: int | None = None
 
     def state(self, step: int) -> RuleState:
         """What the rule sees after so many steps."""
@@ -35,6 +40,20 @@ class Stepper:
     def dual(self) -> Array:
         """z, and then the slack variables that there are."""
         return read_only(np.append(self._z, (self._slack * self._y)[self._has_slack]))
+
+    @cached_property
+    def equations(self) -> tuple[scipy.sparse.csr_array, Array]:
+        """A and b, which cannot be written to."""
+        A, b = self._system.stored()
+        shown = scipy.sparse.csr_array((read_only(A.data), read_only(A.indices), read_only(A.indptr)), shape=A.shape)
+        return shown, read_only(b)
+
+    def row(self, index: int) -> Array:
+        """One row of A, as a dense vector."""
+        A, _ = self.equations
+        index = checks.whole("the index of a row", index, 0, A.shape[0] - 1)
+        entries = slice(A.indptr[index], A.indptr[index + 1])
+        return np.bincount(A.indices[entries], A.data[entries], A.shape[1])
 
     def take(self, rule: Rule, step: int) -> Array:
         """Ask the rule, and step onto its sketch, or by the mean of the steps onto several. Returns them."""

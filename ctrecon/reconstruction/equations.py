@@ -1,0 +1,148 @@
+"""All of a problem's equations at once, as the classic methods take them: in the data's own order, with no slack."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ctrecon.projection.cone import ConeProjector
+from ctrecon.projection.projector import Projector
+from ctrecon.support.checks import Array
+
+Box = tuple[float, float]  # the bounds on x
+GRAZING = 1e-9  # a smaller |a|^2 of a traced ray is the rounding of float32
+
+
+class Equations(ABC):
+    """Ax = b within a `box`. The first axis of `b` counts the views, or a matrix's rows. NaN in it is no equation."""
+
+    shape: tuple[int, ...]  # of x
+
+    def __init__(self, b: Array, box: Box) -> None:
+        self.known = ~np.isnan(b)
+        self.b = np.nan_to_num(b)
+        self.box = box
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array:
+        """Ax, in the shape of b, and zero where there is no equation."""
+
+    @abstractmethod
+    def back(self, values: Array) -> Array:
+        """A' times values in the shape of b."""
+
+    @abstractmethod
+    def subset(self, part: slice) -> Equations:
+        """The equations of some views or rows."""
+
+    @property
+    @abstractmethod
+    def row_norms(self) -> Array:
+        """|a|^2 for each equation, and zero where there is none."""
+
+    @cached_property
+    def row_sums(self) -> Array:
+        """The sum of |A| along each row."""
+        return self.forward(np.ones(self.shape))
+
+    @cached_property
+    def column_sums(self) -> Array:
+        """The sum of |A| along each column."""
+        return self.back(self.known)
+
+    def _with_gaps(self, part: slice) -> Array:
+        return np.where(self.known[part], self.b[part], np.nan)
+
+
+class MatrixEquations(Equations):
+    """Those of a stored matrix."""
+
+    def __init__(self, A: scipy.sparse.csr_array, b: Array, box: Box) -> None:
+        super().__init__(b, box)
+        self.A = A
+        self.shape = (A.shape[1],)
+
+    def forward(self, x: Array) -> Array:
+        return self.A @ x
+
+    def back(self, values: Array) -> Array:
+        return self.A.T @ values
+
+    def subset(self, part: slice) -> MatrixEquations:
+        return MatrixEquations(self.A[part], self.b[part], self.box)
+
+    @cached_property
+    def row_norms(self) -> Array:
+        return self.A.power(2).sum(axis=1)
+
+    @cached_property
+    def row_sums(self) -> Array:
+        return abs(self.A).sum(axis=1)
+
+    @cached_property
+    def column_sums(self) -> Array:
+        return abs(self.A).sum(axis=0)
+
+
+class SliceEquations(Equations):
+    """Those of one slice, whose b is [view, ray], on the matrix-free projector."""
+
+    def __init__(self, projector: Projector, b: Array, box: Box, threads: int) -> None:
+        super().__init__(b, box)
+        self.projector = projector
+        self.threads = threads
+        self.shape = (projector.geometry.size,) * 2
+
+    def forward(self, x: Array) -> Array:
+        return self.projector.forward(x, self.threads) * self.known
+
+    def back(self, values: Array) -> Array:
+        return self.projector.back(values, self.threads)
+
+    def subset(self, part: slice) -> SliceEquations:
+        beam = self.projector.geometry
+        projector = Projector(replace(beam, angles=beam.angles[part]), self.projector.model)
+        return SliceEquations(projector, self._with_gaps(part), self.box, self.threads)
+
+    @cached_property
+    def row_norms(self) -> Array:
+        return np.where(self.known & (self.projector.norms > GRAZING), self.projector.norms, 0)
+
+    def stored(self) -> MatrixEquations:
+        """The same as a matrix, without the rays that miss the image."""
+        A = self.projector.matrix()
+        rows = np.flatnonzero((np.diff(A.indptr) > 0) & self.known.ravel())
+        return MatrixEquations(A[rows], self.b.ravel()[rows], self.box)
+
+
+class ConeEquations(Equations):
+    """Those of a cone's slab, whose b is [view, row, ray] and whose x is [row, column, slice]."""
+
+    def __init__(self, cone: ConeProjector, b: Array, box: Box, threads: int) -> None:
+        super().__init__(b, box)
+        self._cone = cone
+        self._threads = threads
+        self.shape = (cone.geometry.size, cone.geometry.size, len(cone.slices))
+
+    def forward(self, x: Array) -> Array:
+        return self._cone.forward(np.moveaxis(x, -1, 0), self._threads) * self.known
+
+    def back(self, values: Array) -> Array:
+        return np.moveaxis(self._cone.back(values, self._threads), 0, -1)
+
+    def subset(self, part: slice) -> ConeEquations:
+        cone = self._cone
+        beam = replace(cone.geometry, angles=cone.geometry.angles[part])
+        return ConeEquations(
+            ConeProjector(beam, cone.slices, cone.rows), self._with_gaps(part), self.box, self._threads
+        )
+
+    @cached_property
+    def row_norms(self) -> Array:
+        """Each ray's shadow on the orbit's plane stands for it, lengthened by its climb."""
+        shadows = Projector(self._cone.geometry, "linear").norms[:, None]
+        return np.where(self.known & (shadows > GRAZING), shadows * self._cone.obliquity.T**2, 0)

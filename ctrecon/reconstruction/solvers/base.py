@@ -1,0 +1,134 @@
+"""What every way to solve a problem has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field, fields
+from typing import ClassVar, NamedTuple
+
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.problem import Problem, ScanProblem
+from ctrecon.reconstruction.runs import Run
+from ctrecon.sbp import driver
+from ctrecon.sbp.rules import Rule
+from ctrecon.sbp.system import System
+from ctrecon.sbp.variants import options_of
+from ctrecon.support import signatures, specs
+from ctrecon.support.checks import Array
+from ctrecon.support.notes import Note
+from ctrecon.support.signatures import Setting
+from ctrecon.support.workers import TaskContext
+
+BUDGET_KEYS = ("sweeps", "steps", "seconds", "tol")
+_OF_THE_DATA = ("every", "threads", "seed", "model")  # options that every method heeds
+
+
+@dataclass
+class Observer:
+    """Gives a solve its threads, hears of its progress, and can cancel it."""
+
+    task: TaskContext
+
+    def watch(self, system: System, budget: driver.Budget) -> driver.Watch:
+        """How the driver is to report on a run that is about to begin."""
+        return driver.Watch(progress=self.task.progress, cancel=self.task.cancel)
+
+
+class Solved(NamedTuple):
+    """The last x, the run without its scores, and how often each sketch was picked."""
+
+    x: Array
+    run: Run
+    picks: Array | None = None
+
+
+@dataclass(frozen=True)
+class Solver(ABC):
+    """A method. `given` has the keys of its SPEC; `rule` and its `changes` are what --rule named, if anything.
+
+    `keys` are the options that its SPEC may set for it alone. A subclass's further fields are keys too.
+    """
+
+    rule: Rule | None = None
+    changes: dict[str, Setting] = field(default_factory=dict)
+    given: dict[str, Setting] = field(default_factory=dict)
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]] = ()
+    uses_prior: ClassVar[bool] = False
+
+    @classmethod
+    def parameters(cls) -> list[str]:
+        """The keys of its SPEC that are its own fields."""
+        return [one.name for one in fields(cls)[len(fields(Solver)) :]]
+
+    @property
+    def spec(self) -> str:
+        """What names it for --method."""
+        return specs.joined(self.name, self.given)
+
+    @property
+    def options(self) -> dict[str, Setting]:
+        """The options that hold for this solver alone, by their names in Python."""
+        given = {key: value for key, value in self.given.items() if key not in self.parameters()}
+        return options_of(self.changes) | options_of(given)
+
+    @abstractmethod
+    def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
+        """One run. The number of the trial is added to the seed."""
+
+    @abstractmethod
+    def prepare(self, problem: Problem) -> bool:
+        """Compile the kernels, and fail now if the pairing cannot work. Returns whether it will run as Python."""
+
+    def asked(self, method: Method) -> Method:
+        """What was asked of all runs, with this solver's own options. A budget of its own replaces theirs."""
+        options = self.options
+        if options.keys() & {"sweeps", "steps", "seconds"}:
+            options = dict.fromkeys(("sweeps", "steps", "seconds")) | options
+        return method.changed(options) if options else method
+
+    def interleaves(self, problem: ScanProblem) -> bool:
+        """Whether it can solve several slices in one pass."""
+        return False
+
+    def rule_name(self, problem: Problem) -> str:
+        """What results.json has as the rule."""
+        return self.spec
+
+    def label(self, problem: Problem) -> str:
+        """What its run is called in every table and figure."""
+        return with_keys(self.title, self.given)
+
+    def flags(self) -> dict[str, Setting]:
+        """The options that ask for this solver."""
+        return {"method": self.spec}
+
+    def notes(self, problem: Problem) -> list[Note]:
+        """The assumptions that hold for this solver."""
+        return list(problem.notes)
+
+    def recorded(self, problem: Problem) -> dict[str, Setting]:
+        """The settings that hold for this solver."""
+        return problem.settings.recorded() | {"method": self.name}
+
+
+def with_keys(title: str, keys: dict[str, Setting]) -> str:
+    """A title with the keys of a SPEC in brackets, as in "SART (sweeps=10)"."""
+    return f"{title} ({specs.joined('', keys)[1:].replace(',', ', ')})" if keys else title
+
+
+def run_of(name: str, outcome: driver.Outcome) -> Run:
+    """The run that the driver reports, with no scores yet."""
+    return Run(rule=name, steps=outcome.steps, sweeps=outcome.sweeps, seconds=outcome.seconds, stop=outcome.stop)
+
+
+def notes_without_prior(problem: Problem, text: str, heeded: Collection[str]) -> list[Note]:
+    """The problem's notes with another method's `text`, which goes on to name the options that it does not heed."""
+    asked = signatures.changed(problem.settings.method)
+    if asked.get("slack") == 0:
+        del asked["slack"]
+    if unused := [signatures.flag(name) for name in asked if name not in (*heeded, *_OF_THE_DATA)]:
+        text += f", which has no use for {', '.join(unused)}"
+    of_data = (note for note in problem.notes if note.topic not in ("method", "weight", "texture", "prior", "slack"))
+    return [*of_data, Note("method", text)]

@@ -1,0 +1,244 @@
+"""The field's iterative methods by name. With no slack and no prior, stopping early is what holds noise back."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ctrecon.reconstruction.equations import Equations, MatrixEquations, SliceEquations
+from ctrecon.reconstruction.problem import Problem, ScanProblem
+from ctrecon.reconstruction.solvers import iterations, kaczmarz
+from ctrecon.reconstruction.solvers.base import BUDGET_KEYS, Observer, Solved, Solver, notes_without_prior, run_of
+from ctrecon.reconstruction.solvers.sart import SliceSART
+from ctrecon.sbp import driver
+from ctrecon.sbp.picker import Picker
+from ctrecon.sbp.rules import Cyclic, Norm, Rule
+from ctrecon.sbp.system import System
+from ctrecon.support import checks
+from ctrecon.support.notes import Note
+from ctrecon.support.signatures import Setting
+
+_BOUNDS = ("nonnegative", "upper")
+_SWEEPS_ON_EXACT_DATA = 100
+_SWEEPS_TO_A_GOAL = 1000  # the most, where --target or --tol noise is to end the run
+_NEGATIVE_NOISE = 0.1  # of the positive data's sum; noise of 10% in the air leaves a quarter of that
+
+
+@dataclass(frozen=True)
+class Classic(Solver):
+    """A method that takes the data in their own order. Its sweep is one pass through them."""
+
+    keys: ClassVar[tuple[str, ...]] = (*BUDGET_KEYS, "relaxation", *_BOUNDS)
+    order: ClassVar[Rule] = Cyclic()
+    usual_relaxation: ClassVar[float] = 1.0
+    usual_sweeps: ClassVar[int] = 100  # on noisy data
+    start: ClassVar[str] = "zero"
+    sweep: ClassVar[str] = "one iteration"
+
+    @abstractmethod
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        """A new run, ready for its first step. Raises if the method cannot take these equations."""
+
+    def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
+        seed = problem.settings.method.seed + trial
+        system = self.system(problem, problem.equations(observer.task.threads), seed)
+        budget = self.budget_for(problem)
+        outcome = driver.run(Picker(system, self.order, seed), budget, observer.watch(system, budget))
+        return Solved(system.primal(), run_of(self.spec, outcome))
+
+    def prepare(self, problem: Problem) -> bool:
+        Picker(self.system(problem, problem.equations(1), 0), self.order)
+        return False
+
+    def budget_for(self, problem: Problem) -> driver.Budget:
+        """The one that was asked for, or else the method's usual one."""
+        method = problem.settings.method
+        sweeps = self.sweeps_on_noise if problem.is_noisy else _SWEEPS_ON_EXACT_DATA
+        if method.has_goal:
+            sweeps = _SWEEPS_TO_A_GOAL
+        return problem.with_discrepancy(method.budget or driver.Budget(sweeps=sweeps))
+
+    @property
+    def sweeps_on_noise(self) -> int:
+        """The default budget on noisy data."""
+        return self.usual_sweeps
+
+    def relaxation_for(self, problem: Problem) -> float:
+        """The factor w on each step."""
+        asked = problem.settings.method.relaxation
+        if callable(asked):
+            raise ValueError(f"{self.name} takes one relaxation for all its steps; give a number")
+        return float(asked) if asked != 1 or "relaxation" in self.given else self.usual_relaxation
+
+    def notes(self, problem: Problem) -> list[Note]:
+        parts = [f"{self.title} from {self.start}", "with no prior"]
+        settings = self.recorded(problem)
+        if settings.get("relaxation", 1) != 1:
+            parts.append(f"relaxation {settings['relaxation']:g}")
+        if settings.get("nonnegative"):
+            parts.append("x >= 0")
+        heeded = ["target", *("lam" if key == "lambda" else key for key in self.keys)]
+        return notes_without_prior(problem, f"{', '.join(parts)}; a sweep is {self.sweep}", heeded)
+
+    def recorded(self, problem: Problem) -> dict[str, Setting]:
+        kept = ("method", "every", "grid", "model", "target", *_BOUNDS)
+        settings = {name: value for name, value in super().recorded(problem).items() if name in kept}
+        if "relaxation" in self.keys:
+            settings["relaxation"] = self.relaxation_for(problem)
+        return settings | {name: getattr(self, name) for name in self.parameters()} | vars(self.budget_for(problem))
+
+    def _stored(self, equations: Equations) -> MatrixEquations:
+        if isinstance(equations, SliceEquations):
+            return equations.stored()
+        if not isinstance(equations, MatrixEquations):
+            raise ValueError(f"{self.name} steps onto single rays, and a cone beam has only whole views; use sart")
+        return equations
+
+
+class Art(Classic):
+    """The algebraic reconstruction technique: Kaczmarz's method, on each row in turn."""
+
+    name = "art"
+    title = "ART"
+    usual_sweeps = 5
+    sweep = "a step onto each row"
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        is_stored = isinstance(problem, ScanProblem) and problem.settings.operator == "stored"
+        if isinstance(equations, SliceEquations) and not is_stored:
+            return kaczmarz.traced_art(equations, self.relaxation_for(problem))
+        return kaczmarz.ART(self._stored(equations), self.relaxation_for(problem))
+
+
+class Sart(Classic):
+    """The simultaneous algebraic reconstruction technique, on each view in turn."""
+
+    name = "sart"
+    title = "SART"
+    usual_sweeps = 10
+    sweep = "a step onto each view"
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        if isinstance(equations, MatrixEquations):
+            raise ValueError(
+                "sart steps onto views, and a matrix has none; use sirt, which AIR Tools calls sart, or art"
+            )
+        if isinstance(equations, SliceEquations):
+            return SliceSART(equations, self.relaxation_for(problem))
+        return iterations.SART(equations, self.relaxation_for(problem))
+
+
+class Sirt(Classic):
+    """The simultaneous iterative reconstruction technique."""
+
+    name = "sirt"
+    title = "SIRT"
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        return iterations.SIRT(equations, self.relaxation_for(problem))
+
+
+class Cgls(Classic):
+    """Conjugate gradients for least squares."""
+
+    name = "cgls"
+    title = "CGLS"
+    keys = (*BUDGET_KEYS, *_BOUNDS)
+    usual_sweeps = 15
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        return iterations.CGLS(equations)
+
+
+class Landweber(Classic):
+    """Gradient descent on |Ax - b|^2."""
+
+    name = "landweber"
+    title = "Landweber"
+    usual_relaxation = 1.9
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        return iterations.Landweber(equations, 1.0, self.relaxation_for(problem))
+
+
+class Cimmino(Classic):
+    """Landweber's method with each row scaled to unit length."""
+
+    name = "cimmino"
+    title = "Cimmino"
+    usual_relaxation = 1.9
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        norms = equations.row_norms
+        weights = np.divide(1, norms, out=np.zeros(norms.shape), where=norms > 0)
+        return iterations.Landweber(equations, weights, self.relaxation_for(problem))
+
+
+@dataclass(frozen=True)
+class Mlem(Classic):
+    """Maximum-likelihood expectation maximisation; over ordered `subsets` it is OSEM."""
+
+    subsets: int = 1
+
+    name = "mlem"
+    title = "MLEM"
+    keys = (*BUDGET_KEYS, "upper")
+    usual_sweeps = 50
+    start = "a flat image"
+    sweep = "a step onto each subset"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "subsets", checks.whole("subsets", self.subsets))
+
+    @property
+    def sweeps_on_noise(self) -> int:
+        return math.ceil(self.usual_sweeps / self.subsets)
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        others = "use sirt, sart or cgls, which take either sign"
+        if isinstance(equations, MatrixEquations) and equations.A.data.min(initial=0) < 0:
+            raise ValueError(f"mlem multiplies x by ratios, so A may have no negative entry, and this has; {others}")
+        is_flipped = isinstance(problem, ScanProblem) and problem.slices.flipped
+        if is_flipped or -equations.b.clip(max=0).sum() > _NEGATIVE_NOISE * equations.b.clip(0).sum():
+            raise ValueError(f"mlem needs data that are not negative, and these are, by more than noise; {others}")
+        if self.subsets > len(equations.b):
+            raise ValueError(f"mlem has {self.subsets} subsets of {len(equations.b)} views or rows; use fewer")
+        return iterations.MLEM(equations, self.subsets)
+
+    def notes(self, problem: Problem) -> list[Note]:
+        notes = super().notes(problem)
+        if count := np.count_nonzero(problem.equations(1).b < 0):
+            notes.append(Note("negative data", f"MLEM takes no negative values, so {count:,} of them count as zero"))
+        return notes
+
+    def recorded(self, problem: Problem) -> dict[str, Setting]:
+        return super().recorded(problem) | {"nonnegative": True}
+
+
+class Rek(Classic):
+    """Randomised extended Kaczmarz, whose limit is a least-squares solution. It has bounds only on request."""
+
+    name = "rek"
+    title = "REK"
+    keys = (*Classic.keys, "lambda")
+    order = Norm()
+    usual_sweeps = 20
+    sweep = "as many steps onto a column and a row as there are rows"
+
+    def system(self, problem: Problem, equations: Equations, seed: int) -> System:
+        method = problem.settings.method
+        stored = self._stored(equations)
+        if not method.nonnegative:
+            stored = MatrixEquations(stored.A, stored.b, (-math.inf, stored.box[1]))
+        lam = (method.lam or 0.0) / (abs(problem.slices.unit) if isinstance(problem, ScanProblem) else 1.0)
+        return kaczmarz.ExtendedKaczmarz(stored, self.relaxation_for(problem), lam, seed)
+
+    def solve(self, problem: Problem, observer: Observer, trial: int = 0) -> Solved:
+        solved = super().solve(problem, observer, trial)
+        return solved._replace(run=replace(solved.run, seed=problem.settings.method.seed + trial))
+
+    def recorded(self, problem: Problem) -> dict[str, Setting]:
+        method = problem.settings.method
+        return super().recorded(problem) | {"nonnegative": bool(method.nonnegative), "lambda": method.lam}

@@ -1,0 +1,39 @@
+"""When to look at the residual, so that a run stops soon after it meets its tolerance."""
+
+import math
+
+from ctrecon.sbp.system import System
+
+_FIRST = 8  # the first look comes after this part of a sweep
+_AHEAD = 0.7  # of the steps that the fall so far says are left
+_CLOSE = 0.01  # of the steps so far: the least gap between two looks
+
+
+class Tolerance:
+    """A look costs about as much as a sweep of steps. So looks are rare until the residual's fall says that it is near.
+
+    They depend on the residuals alone, and never on timing.
+    """
+
+    def __init__(self, system: System, level: float, name: str) -> None:
+        self.name = name
+        self.due = 0
+        self._system = system
+        self._level = level
+        self._last_step = 0
+        self._last_residual = math.inf
+
+    def is_met(self, step: int) -> bool:
+        """Look now, and set the step at which the next look is `due`."""
+        residual = self._system.residual()
+        if residual <= self._level:
+            return True
+        count = self._system.count
+        gap = float(min(max(step, count / _FIRST), count))
+        if self._level > 0 and residual < self._last_residual < math.inf:
+            rate = math.log(self._last_residual / residual) / (step - self._last_step)
+            gap = min(gap, max(_AHEAD * math.log(residual / self._level) / rate, _CLOSE * step))
+        self._last_step = step
+        self._last_residual = residual
+        self.due = step + math.ceil(gap)
+        return False

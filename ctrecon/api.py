@@ -18,6 +18,7 @@ from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import Results
 from ctrecon.results.study import Study
 from ctrecon.results.study_folder import StudyFolder
+from ctrecon.results.volumes import read_stack
 from ctrecon.sbp.rules import RuleLike
 from ctrecon.scan.options import ScanOptions
 from ctrecon.scan.scan import Scan, notes_of
@@ -77,6 +78,11 @@ class Result:
     def images(self) -> dict[str, Array]:
         """The median trial of each rule, by label."""
         return _Images(self._content)
+
+    @property
+    def volume(self) -> Array:
+        """All the slices of a volume, as [slice, row, column], read from its folder."""
+        return read_stack(self._content)
 
     @property
     def runs(self) -> list[dict[str, Any]]:
@@ -145,11 +151,12 @@ class Result:
         --------
         >>> path = ctrecon.reconstruct("disc", size=16).export("disc.pdf", width=3.4)
         """
-        from ctrecon.report import style, writing
+        from ctrecon.report import writing
+        from ctrecon.report.layout import Layout
 
-        signatures.check_known(layout, style.Layout)
+        signatures.check_known(layout, Layout)
         files.check_output(Path(path), writing.SUFFIXES, overwrite, self._read)
-        writing.write_file([self._drawn(layout)], Path(path), style.Layout(**layout), show)
+        writing.write_file([self._drawn(layout)], Path(path), Layout(**layout), show)
         return Path(path)
 
     @documented(also="Figure")
@@ -159,11 +166,11 @@ class Result:
         Parameters
         ----------
         show
-            "gallery", as by default, "budgets", "curves", "trend" or "montage".
+            "gallery", as by default, "budgets", "curves", "trend", "sinogram" or "montage".
 
         Returns
         -------
-        A `matplotlib.figure.Figure`, which pyplot does not know of.
+        A `matplotlib.figure.Figure`, which a notebook shows, and pyplot does not know of.
 
         Examples
         --------
@@ -171,10 +178,14 @@ class Result:
         1
         """
         from ctrecon.report import style, writing
+        from ctrecon.report.layout import Layout
 
-        signatures.check_known(layout, style.Layout)
-        with style.drawing(writing.texts([results := self._drawn(layout)])):
-            (figure := writing.figure_of([results], style.Layout(**layout), show)).draw_without_rendering()
+        signatures.check_known(layout, Layout)
+        results = self._drawn(layout)
+        asked = Layout(**layout)
+        with style.drawing(writing.texts([results], asked)):
+            figure = writing.figure_of([results], asked, show)
+            figure.draw_without_rendering()
         return figure
 
     def _drawn(self, layout: Mapping[str, Any]) -> Results:

@@ -14,7 +14,7 @@ _SLICE_HELP = "Draw these slices of a volume."
 @flags.with_flags("Figure", "json", "quiet", "overwrite")
 def gallery(
     options: flags.Options,
-    folders: Annotated[list[Path], flags.argument("DIR", "Result folders.")],
+    folders: Annotated[list[Path], flags.argument("DIR", "Result folders, or those of studies.")],
     output: Annotated[
         Path | None, flags.output("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md, .tex or .tif.")
     ] = None,
@@ -26,28 +26,21 @@ def gallery(
 ) -> None:
     """Redraw or merge saved results, without solving again."""
     from ctrecon.cli.terminal import Terminal
-    from ctrecon.jobs.bounds import with_bounds
-    from ctrecon.report import merging, style, writing
-    from ctrecon.results import storage
+    from ctrecon.jobs import galleries
+    from ctrecon.report import writing
+    from ctrecon.report.layout import Layout
+    from ctrecon.report.words import counted
     from ctrecon.support import files
-    from ctrecon.support.notes import Note
 
     terminal = Terminal(options)
     path = output or terminal.default_file("gallery.png")
-    layout = style.Layout(slice=flags.numbers("--slice", slices_shown) if slices_shown else None, **options)  # type: ignore[arg-type]
+    layout = Layout(slice=flags.numbers("--slice", slices_shown) if slices_shown else None, **options)  # type: ignore[arg-type]
     with terminal.running():
-        loaded = [(folder.resolve().name, storage.load(folder)) for folder in folders]
+        saved = galleries.load(folders, run, label)
         files.check_output(path, writing.SUFFIXES, terminal.overwrite)
-        problems = merging.merge(loaded, run, label)
-        problems = [with_bounds(one) for one in problems] if layout.bound else problems
-        writing.write_file(problems, path, layout, show)
-    notes = [line for one in problems for line in one.record.assumptions if line.topic == "merged"]
-    notes += [one.record.trust.note for one in problems if one.record.trust and one.record.distrust]
-    if len(problems) > 1:
-        text = f"the folders hold {len(problems)} different problems; they are not comparable, and drawn apart"
-        notes.append(Note("merged", text, "warning"))
-    if not all(one.record.complete for one in problems):
-        notes.append(Note("run", "these are the results of an interrupted run", "warning"))
-    if path.suffix.lower() in writing.FIGURES and (lacking := style.undrawable(writing.texts(problems))):
-        notes.append(Note("font", f"no installed font has {lacking}; install one, such as Noto Sans", "warning"))
-    terminal.wrote([path], notes, {"panels": sum(len(one.panels) for one in problems)})
+        written = galleries.write(saved, path, layout, show)
+    sizes = {"panels": sum(len(one.panels) for one in saved.problems)}
+    said = counted(written.number, written.things)
+    if written.height:
+        said = f"{layout.width:g} x {written.height:.1f} inches"
+    terminal.wrote([path], galleries.notes_on(saved, path, layout, written), sizes, said)

@@ -20,6 +20,7 @@ def study(
     from ctrecon.cli.terminal import INTERRUPTED, Terminal
     from ctrecon.jobs import plans, studies
     from ctrecon.report import study as summary
+    from ctrecon.report.words import counted
     from ctrecon.results.study_folder import StudyFolder
     from ctrecon.support.plain import as_json
 
@@ -31,7 +32,9 @@ def study(
         planned = plans.read(plan)
         with StudyFolder(output, terminal.overwrite, report, resume) as folder:
             study = studies.run(planned, folder, terminal.control)
-    terminal.table(summary.table(study))
+    for table in summary.tables(study):
+        terminal.say(f"\n{table.caption}")
+        terminal.table(table)
     if terminal.json:
         rows = [row._asdict() for row in study.standings]
         sys.stdout.write(as_json({"complete": study.complete, "summary": rows, "failures": study.failures}))
@@ -41,4 +44,6 @@ def study(
     terminal.say(f"saved in {study.folder}" + (f"; open {study.folder / 'report.html'}" if report else ""))
     terminal.say("\n".join(["", *summary.sentences(study)]))
     if study.failures:
-        raise ValueError(f"{len(study.failures)} problem(s) failed, as said above: {', '.join(study.failures)}")
+        raise ValueError(
+            f"{counted(len(study.failures), 'problem')} failed, as said above: {', '.join(study.failures)}"
+        )

@@ -17,6 +17,7 @@ from rich.console import Console
 from rich.padding import Padding
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 from rich.table import Table
+from rich.text import Text
 
 from ctrecon.cli.flags import Options
 from ctrecon.report.words import stops
@@ -73,7 +74,7 @@ class Terminal:
         for heading, right in zip(table.headings, table.numeric, strict=True):
             shown.add_column(heading, justify="right" if right else "left", overflow="fold")
         for row in table.rows:
-            shown.add_row(*(cell.text for cell in row))
+            shown.add_row(*(Text(f"*{cell.text}", "bold") if cell.is_best else cell.text for cell in row))
         if not self.quiet:
             self._out.print(Padding(shown, (1, 0), expand=False))
 
@@ -122,6 +123,8 @@ class Terminal:
             next_step = "--resume finishes it" if record.slices else "ctrecon gallery draws it"
             self._errors.print(f"interrupted: what was reached is saved in {folder}; {next_step}", soft_wrap=True)
             raise typer.Exit(INTERRUPTED)
+        if record.voxel:
+            self.say(f"each {record.voxel}")
         caution = ", but heed the warning above" if record.distrust else ""
         self.say(f"saved in {folder}{caution}" + (f"; open {folder / 'report.html'}" if self._report else ""))
         if answer:
@@ -131,13 +134,12 @@ class Terminal:
         """`name`, or a fresh one like it unless --overwrite was given."""
         return Path(name) if self.overwrite else files.fresh(Path(name))
 
-    def wrote(self, paths: list[Path], notes: list[Note], sizes: dict[str, int]) -> None:
-        """The last words of a command that writes single files."""
+    def wrote(self, paths: list[Path], notes: list[Note], sizes: dict[str, int], said: str | None = None) -> None:
+        """The last words of a command that writes single files: what is `said` of them, or else their `sizes`."""
         for note in notes:
             self.note(note)
-        self.say(
-            f"wrote {', '.join(map(str, paths))}: " + ", ".join(f"{count:,} {name}" for name, count in sizes.items())
-        )
+        said = said or ", ".join(f"{count:,} {name}" for name, count in sizes.items())
+        self.say(f"wrote {', '.join(map(str, paths))}: {said}")
         if self.json:
             sys.stdout.write(as_json({"files": list(map(str, paths)), **sizes, "assumptions": notes}))
 

@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from msgspec import UNSET, UnsetType
+
 from ctrecon.jobs.request import Request
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.report import folders
 from ctrecon.report.painter import Painter, paint_here
 from ctrecon.results import gathering
 from ctrecon.results.folder import OutputFolder
-from ctrecon.results.record import GIF, Results
+from ctrecon.results.record import GIF, Results, StudyProblem
 from ctrecon.study import baselines, design, running
 from ctrecon.study.cases import Vary
 from ctrecon.study.experiment import Experiment
@@ -25,6 +27,7 @@ class Job(NamedTuple):
     folder: OutputFolder | None = None
     gif: bool = False
     paint: Painter = paint_here
+    study: StudyProblem | UnsetType = UNSET
 
 
 def reconstruct(job: Job, solvers: Sequence[Solver]) -> tuple[Results, Experiment]:
@@ -54,6 +57,7 @@ def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
     if job.folder and job.folder.report:
         beside = [*baselines.pictured(experiment, control), *beside]
     results = gathering.gather(experiment, done, beside)
+    results.record.study = job.study
     for note in results.record.assumptions:
         if note.level == "warning" and note not in experiment.notes:  # only the runs could show these
             control.say(note)

@@ -101,7 +101,7 @@ def save(measured: dict[str, Results], folder: OutputFolder) -> Results:
 
 
 def _write_figures(measured: dict[str, Results], stage: Path) -> None:
-    from ctrecon.report.style import Layout
+    from ctrecon.report.layout import Layout
     from ctrecon.report.writing import write_file
 
     problem = measured[CT].record.problem

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import phantoms
 from ctrecon.jobs.options import EITHER, GROUP_OF, NUMBERS, OPTIONS
 from ctrecon.jobs.request import Request
+from ctrecon.results.cases import in_words
+from ctrecon.results.record import StudyProblem
 from ctrecon.results.study_folder import RESERVED
 from ctrecon.sbp.own.files import SPEC, rule_files
 from ctrecon.sbp.rules import PAPER_RULES
@@ -37,6 +39,7 @@ class Planned(NamedTuple):
     name: str
     request: Request
     lineup: Lineup
+    called: StudyProblem
 
     @property
     def named_files(self) -> list[Path]:
@@ -60,8 +63,8 @@ def read(plan: str | Path | Mapping[str, Any]) -> list[Planned]:
     planned: list[Planned] = []
     for number, problem in enumerate(listed, 1):
         with _at(f"{name}, problem {number}"):
-            for words, values in _combinations(common | _keyed(problem)):
-                planned.append(_planned(values, words, folder, {one.name.lower() for one in planned}))
+            for varied, values in _combinations(common | _keyed(problem)):
+                planned.append(_planned(values, varied, folder, {one.name.lower() for one in planned}))
             checks.whole("the number of problems", len(planned), most=_MOST_PROBLEMS)
     return planned
 
@@ -113,8 +116,8 @@ def _keyed(table: Mapping[str, Any], also: tuple[str, ...] = ()) -> dict[str, An
     return keyed
 
 
-def _combinations(keyed: dict[str, Any]) -> Iterator[tuple[list[str], dict[str, Any]]]:
-    """Each choice from the lists, with the words that name it."""
+def _combinations(keyed: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each choice from the lists, with the values that name it."""
     lists = {name: value for name, value in keyed.items() if isinstance(value, list) and name not in _WHOLE_LISTS}
     for name, values in lists.items():
         if not values or len(set(map(repr, values))) < len(values):
@@ -122,11 +125,11 @@ def _combinations(keyed: dict[str, Any]) -> Iterator[tuple[list[str], dict[str, 
     checks.whole("the number of problems", math.prod(map(len, lists.values())), most=_MOST_PROBLEMS)
     for choice in itertools.product(*lists.values()):
         chosen = dict(zip(lists, choice, strict=True))
-        words = [f"{name.replace('lam', 'lambda')}={value}" for name, value in chosen.items() if name != "input"]
-        yield words, keyed | chosen
+        varied = {name.replace("lam", "lambda"): value for name, value in chosen.items() if name != "input"}
+        yield varied, keyed | chosen
 
 
-def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[str]) -> Planned:
+def _planned(values: dict[str, Any], varied: dict[str, Any], folder: Path, taken: set[str]) -> Planned:
     given, right_side, name, rules, methods, baselines, trials, redraw = (values.pop(key, None) for key in _OWN)
     for key, value in values.items():
         _check_type(key, value)
@@ -151,12 +154,16 @@ def _planned(values: dict[str, Any], words: list[str], folder: Path, taken: set[
         request.method.changed(variant.options)
     for solver in (*lineup.methods, *lineup.baselines):
         solver.asked(request.method)
+    words = [f"{key}={value}" for key, value in varied.items()]
     slug = re.sub(r"[^\w=.+-]+", "_", "_".join([stem, *words])).strip("._")[:100] or "problem"
     if name and slug.lower() in RESERVED:
         raise ValueError(f"the name {slug!r} is that of one of the study's own files; choose another")
     names = itertools.chain([slug], (f"{slug}_{number}" for number in itertools.count(2)))
     free = next(one for one in names if one.lower() not in taken and one.lower() not in RESERVED)
-    return Planned(free, request, lineup)
+    title = ", ".join(filter(None, (stem, in_words(varied))))
+    if free != slug:
+        title += f" ({free.rpartition('_')[2]})"
+    return Planned(free, request, lineup, StudyProblem(title, name))
 
 
 def _specs(key: str, given: Any) -> list[str]:

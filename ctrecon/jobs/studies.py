@@ -95,7 +95,7 @@ def _solve_the_rest(
 
 
 def _compare(planned: Planned, output: OutputFolder, control: Control) -> Record:
-    job = experiments.Job(planned.request, None, control, output)
+    job = experiments.Job(planned.request, None, control, output, study=planned.called)
     results, _ = experiments.compare(job, planned.lineup)
     return results.record
 

@@ -53,6 +53,11 @@ class ScanSummary(Summary):
         """The rows and columns of the reconstructed image."""
         return self.height or self.size, self.size
 
+    @property
+    def has_lengths(self) -> bool:
+        """Whether `pixel` and `pitch` are in mm."""
+        return self.unit == "1/mm"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Run(Scores):

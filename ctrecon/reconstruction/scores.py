@@ -31,6 +31,16 @@ class Scores:
         return next((error for error in known if error is not None), math.inf)
 
     @property
+    def rmse(self) -> float | None:
+        """The root of the MSE."""
+        return self.mse and math.sqrt(self.mse)
+
+    @property
+    def relative_error(self) -> float | None:
+        """|x - truth| / |truth|, the root of the relative MSE."""
+        return self.relative_mse and math.sqrt(self.relative_mse)
+
+    @property
     def equals_truth(self) -> bool:
         """Whether the image equals the truth to five digits of its range, near where single precision ends."""
         return self.mse == 0 or (self.psnr or 0) >= EXACT_DB

@@ -20,6 +20,7 @@ _FRAMES = 12
 _FRAME_SIDE = 192
 _FRAME_GROWTH = 1.6  # times the steps of the frame before
 _LARGE = 20_000  # unknowns. With more, a record costs a good part of a sweep, so there are fewer
+_BRIEF = 1.0  # seconds
 _FINE = 1.008  # the ratio of the steps at two records near a target, which so is met to within 1%
 
 
@@ -50,10 +51,12 @@ class _Recorder(Observer):
     """Keeps the errors along the way, the best image and some small ones, and stops the run at its target.
 
     It keeps the full images at the parts `at` of the budget too. `further` are more steps at which to record.
+    The error of a method that `is_cyclic` swings within each sweep, so it is recorded where they end.
     """
 
     problem: Problem
     at: tuple[float, ...]
+    is_cyclic: bool
     further: tuple[int, ...] = ()
     history: dict[str, list[float | None]] = field(default_factory=dict)
     frames: dict[int, Array] = field(default_factory=dict)
@@ -80,6 +83,8 @@ class _Recorder(Observer):
             return self.has_arrived
 
         watch = replace(super().watch(system, budget), record=record, marks=(*marks, *self.further))
+        if self.is_cyclic:
+            watch = replace(watch, cycle=system.count)
         if self.problem.summary.columns > _LARGE:
             return replace(watch, points=12, growth=1.5, first=math.ceil(min(system.count / 4, limit / 64)) or 1)
         return watch
@@ -109,21 +114,33 @@ class _Recorder(Observer):
                 self.history.setdefault(name, []).append(_rounded(value))
 
 
+@dataclass
+class _Stopwatch(Observer):
+    """Lets a run take these `steps` in one go."""
+
+    steps: int
+
+    def watch(self, system: System, budget: driver.Budget) -> driver.Watch:
+        return driver.Watch(record=lambda step, _: step >= self.steps, every=self.steps, cancel=self.task.cancel)
+
+
 def run_trial(
     solver: Solver, problem: Problem, task: TaskContext, number: int = 0, at: tuple[float, ...] = ()
 ) -> Trial:
     """Solve and score, with the observations off the clock. The images at the parts `at` of the budget are kept.
 
     Looking at every step would swamp the seconds. So a run that has passed its target is repeated, with the same
-    picks, and looked at closely only where it passed it.
+    picks, and looked at closely only where it passed it. A brief one is then timed once more, unwatched.
     """
-    recorder = _Recorder(task, problem, at)
+    recorder = _Recorder(task, problem, at, solver.is_cyclic)
     x, run, picks = solver.solve(problem, recorder, number)
     if run.stop != "interrupted" and (further := recorder.closer_look()):
-        recorder = _Recorder(task, problem, at, further)
+        recorder = _Recorder(task, problem, at, solver.is_cyclic, further)
         x, run, picks = solver.solve(problem, recorder, number)
     image = problem.image(x)
     run = replace(run, history=recorder.history, stop="target" if recorder.has_arrived else run.stop)
+    if recorder.has_arrived and run.steps and run.seconds < _BRIEF:
+        run = _retimed(run, solver.solve(problem, _Stopwatch(task, run.steps), number).run)
     best = None
     if run.stop != "interrupted":  # scoring a large image would hold up the exit
         run = against_truth(replace(run, **vars(problem.errors(x)[0])), image, problem.truth)
@@ -134,6 +151,14 @@ def run_trial(
     earlier = [stage for stage in recorder.stages if stage.steps < run.steps]
     pick_map = None if picks is None else problem.pick_map(picks)
     return Trial(run, image, dict(list(frames.items())[-_FRAMES:]), pick_map, earlier, best)
+
+
+def _retimed(run: Run, unwatched: Run) -> Run:
+    """Each look breaks the compiled loop, which costs a short run more than its steps do."""
+    if unwatched.steps != run.steps or not run.seconds:
+        return run
+    seconds = [_rounded((one or 0) * unwatched.seconds / run.seconds) for one in run.history["seconds"]]
+    return replace(run, seconds=unwatched.seconds, history=run.history | {"seconds": [*seconds]})
 
 
 def _with_best(run: Run, recorder: _Recorder, problem: Problem) -> tuple[Run, Stage | None]:

@@ -11,7 +11,7 @@ from PIL import Image
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.report import style
 from ctrecon.report.gallery import draw_gallery
-from ctrecon.report.style import Layout
+from ctrecon.report.layout import Layout
 from ctrecon.report.tiles import window
 from ctrecon.results.record import Panel, Results
 from ctrecon.support.checks import Array
@@ -49,7 +49,9 @@ def animation(results: Results, layout: Layout) -> bytes:
         raise ValueError("these results have no saved iterates to animate: FBP, volumes and plain vectors keep none")
     count = max(len(panel.frame_steps or ()) for panel in moving)
     pictures = []
-    still = replace(layout, window=layout.window or window(results), dpi=None, errors=False, zoom=None, profile=None)
+    still = Layout(
+        columns=layout.columns, window=layout.window or window(results), cmap=layout.cmap, width=layout.width
+    )
     for place in range(count):
         arrays = dict(results.arrays)
         panels = []

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator
 
 from ctrecon.report.tables import Cell, Table, span_cells
-from ctrecon.report.words import METRICS
+from ctrecon.report.words import ERRORS
 from ctrecon.results.record import Results
 from ctrecon.study.verdict import Interval, interval, level
 
@@ -54,4 +54,4 @@ def _compare(results: Results, first: str, second: str, measure: str, alike: boo
     else:
         outcome = "tied" if level(one, other) else "confirmed" if one.median < other.median else "not reproduced"
     claim = f"{first} {'is like' if alike else 'beats'} {second}"
-    return [Cell(claim), Cell(METRICS.get(measure, measure)), *span_cells([one, other]), Cell(outcome)]
+    return [Cell(claim), Cell(ERRORS.get(measure, measure)), *span_cells([one, other]), Cell(outcome)]

@@ -1,8 +1,7 @@
-"""Error against steps, flops and seconds: the median over the trials, its quartiles, and the extremes."""
+"""A score against steps, flops or seconds: the median over the trials, its quartiles, and the extremes."""
 
-import itertools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -12,10 +11,14 @@ from matplotlib.lines import Line2D
 
 from ctrecon.reconstruction.runs import Run
 from ctrecon.report import style
-from ctrecon.report.style import Layout
-from ctrecon.report.words import METRICS, power_of_ten, short
-from ctrecon.results.record import Panel, Results
-from ctrecon.study.verdict import MARK, axis, have_unlike_steps, settling_point
+from ctrecon.report.layout import COSTS, Layout
+from ctrecon.report.metrics import METRICS, Metric, metric_for
+from ctrecon.report.words import short
+from ctrecon.results.record import Results
+from ctrecon.results.table import Cell, RunTable
+from ctrecon.study.bounds import Bound
+from ctrecon.study.cases import WEIGHT_FLAGS
+from ctrecon.study.verdict import MARK, axis, have_unlike_steps, settling_point, with_last_point
 from ctrecon.support.checks import Array
 
 _POINTS = 160
@@ -26,137 +29,210 @@ _BOUND_LOOKS: list[dict[str, Any]] = [
     for dashes in ("-", "--", ":", "-.")
     for grey in ("#555555", "#AAAAAA")
 ]
-_ROW = 2.0
+_ROW = 2.0  # inches
 _NARROWEST = 2.0
 
 
-def series(results: Results) -> list[tuple[Panel, list[Run]]]:
-    """The panels that have a history, with their trials."""
-    metric = results.metric
-    listed = [(panel, [run for run in results.runs(panel.label) if metric in run.history]) for panel in results.panels]
-    return [(panel, runs) for panel, runs in listed if runs]
+class _Curve(NamedTuple):
+    """The trials of one cell, under the `label` of their line. `error` is the one that they were ranked by."""
+
+    label: str
+    rule: str
+    runs: list[Run]
+    error: str
+    truth: Array | None
 
 
-def draw_curves(results: Results, layout: Layout) -> Figure:
-    """One panel for each cost, stacked if the figure is narrow; or just the one that the layout names."""
-    shown = series(results)
-    metric = results.metric
-    if not shown:
+class _Plot(NamedTuple):
+    title: str
+    cost: str
+    curves: list[_Curve]
+
+
+def has_curves(results: Results) -> bool:
+    """Whether any run has a history."""
+    return any(run.history for panel in results.panels for run in results.runs(panel.label))
+
+
+def draw_curves(problems: Results | list[Results], layout: Layout) -> Figure:
+    """For one set of data, a plot for each cost. For several, a plot for each case; or each method, if transposed."""
+    problems = problems if isinstance(problems, list) else [problems]
+    table = RunTable(problems)
+    if not any(map(has_curves, problems)):
         raise ValueError("these results have no history to draw: FBP and volumes keep none")
-    # A step of SIRT is not one of SBP, but each passes through the data once a sweep.
-    is_mixed = any(panel.baseline for panel, _ in shown) or have_unlike_steps([runs[0] for _, runs in shown])
-    costs = ["sweeps" if is_mixed and len(results.cases) == 1 else "steps", "flops", "seconds"]
-    if len(results.cases) > 1 and len({panel.name for panel, _ in shown}) > 1:
-        costs[0] = "sweeps"
-    if not any(axis(runs[0], "flops") is not None for _, runs in shown):
-        costs.remove("flops")
-    if layout.bound and layout.against not in (None, "steps"):
-        raise ValueError("the bound is drawn against the steps; leave out --against or --bound")
-    costs[0] = "steps" if layout.bound else costs[0]
-    if layout.against:
-        if not any(axis(runs[0], layout.against) is not None for _, runs in shown):
-            raise ValueError(f"these runs have no count of {layout.against}; use --against steps or seconds")
-        costs = [layout.against]
-    elif layout.xlim:
-        raise ValueError("--xlim is for one panel; choose it with --against steps, flops or seconds")
-    if layout.ylim and layout.ylim[0] <= 0:
-        raise ValueError("the error is drawn on a logarithmic scale, so --ylim must start above zero")
-    has_slack = any((panel.settings or results.record.settings).get("mu") for panel, _ in shown if not panel.baseline)
-    early = has_slack or "sweeps" in costs  # most happens in the first steps
-    across = len(costs) if layout.width / len(costs) >= _NARROWEST else 1
-    height = len(costs) // across * _ROW if len(costs) > 1 else min(0.6 * layout.width, 1.5 * _ROW)
-    figure = Figure(figsize=(layout.width, height), layout="constrained")
-    panels = figure.subplots(len(costs) // across, across, sharey=True, squeeze=False).ravel()
-    names = [panel.label if panel.label == MARK else panel.rule for panel, _ in shown]
-    looks = style.looks(names)
-    for axes, cost in zip(panels, costs, strict=True):
-        counted = [
-            (runs, look) for (_, runs), look in zip(shown, looks, strict=True) if axis(runs[0], cost) is not None
-        ]
-        for place, (runs, look) in enumerate(counted):  # staggered markers show a line that lies under another
-            staggered = look | {"markevery": (0.04 + 0.25 * place / len(counted), 0.25)}
-            _band(axes, *_resampled(runs, cost, metric), staggered)
-        timed = [runs for runs, _ in counted if not (cost == "seconds" and runs[0].in_python)]
-        last = max(_settled(runs, metric, cost) for runs in timed or [runs for runs, _ in counted])
-        axes.dataLim.x1 = min(axes.dataLim.x1, _AFTER * last)
-        for bound, look in zip(results.bounds if cost == "steps" else (), _BOUND_LOOKS, strict=False):
-            axes.plot(steps := np.linspace(0, axes.dataLim.x1, _POINTS), bound.at(steps).clip(axes.dataLim.y0), **look)
-    for axes, cost in zip(panels, costs, strict=True):
-        _dress(axes, cost, early and not (layout.xlim and layout.xlim[0] <= 0), layout)
-    for axes in panels[::across]:
-        axes.set_ylabel(METRICS[metric])
-    trials = max(len(runs) for _, runs in shown)
-    lines = [Line2D([], [], **look) for look in looks]
-    title = f"median, quartiles and extremes of {trials} trials" if trials > 1 else None
-    labels = [_legend(panel) for panel, _ in shown]
-    for bound, look in zip(results.bounds, _BOUND_LOOKS, strict=False):
-        lines.append(Line2D([], [], **look))
-        labels.append(f"bound for {', '.join(bound.rules)}: a factor of 1 - {short(1 - bound.rate, 2)} a step")
-    style.add_legend(figure, lines, labels, title)
+    metric = _metric(table, layout)
+    is_one = set(table.parameters) <= set(WEIGHT_FLAGS) and len(problems) == 1
+    plots = _by_cost(table, layout) if is_one else _by_case(table, layout)
+    bounds = problems[0].bounds if is_one else []
+    rules = {curve.label: curve.rule for plot in plots for curve in plot.curves}
+    looks = dict(zip(rules, style.looks(rules.values()), strict=True))
+    figure, every_axes = _figure(plots, layout, shares_y=is_one)
+    for axes, plot in zip(every_axes, plots, strict=True):
+        _draw(axes, plot, metric, looks)
+        for bound, look in zip(bounds if plot.cost == "steps" else (), _BOUND_LOOKS, strict=False):
+            steps = np.linspace(0, axes.dataLim.x1, _POINTS)
+            axes.plot(steps, bound.at(steps).clip(axes.dataLim.y0), **look)
+    for axes, plot in zip(every_axes, plots, strict=True):
+        _dress_y(axes, metric, layout)
+        _dress_x(axes, plot, layout)
+        if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axes.set_ylabel(metric.heading)
+    _add_legend(figure, plots, looks, bounds)
     return figure
 
 
-def _settled(runs: list[Run], metric: str, cost: str) -> float:
-    return float(np.median([settling_point(run, metric, cost) for run in runs]))
+def _metric(table: RunTable, layout: Layout) -> Metric:
+    metric = metric_for(table, layout.metric) if layout.metric else METRICS[table.metric]
+    if metric.is_cost or metric.key == "ssim":
+        cure = f"use --against {metric.key}" if metric.is_cost else "use psnr, mse, rmse or relative_error"
+        raise ValueError(
+            f"curves cannot show the {metric.name}, which is no score that runs record on their way; {cure}"
+        )
+    if layout.bound and (layout.against not in (None, "steps") or metric.key != "relative_mse"):
+        raise ValueError("the bound is of the relative MSE against the steps; leave out --against, --metric or --bound")
+    if layout.ylim and layout.ylim[0] <= 0 and metric.key != "psnr":
+        raise ValueError("the error is drawn on a logarithmic scale, so --ylim must start above zero")
+    return metric
 
 
-def _legend(panel: Panel) -> str:
-    return f"{panel.label} ({panel.refresh} refreshes)" if panel.refresh else panel.label
+def _curve(cell: Cell, label: str) -> list[_Curve]:
+    """The curve of a cell, if its runs have a history."""
+    panel = cell.panel
+    runs = [with_last_point(run) for run in cell.runs if cell.results.metric in run.history]
+    label = f"{label} ({panel.refresh} refreshes)" if panel.refresh else label
+    rule = MARK if cell.method == MARK else panel.rule
+    return [_Curve(label, rule, runs, cell.results.metric, cell.results.truth_of(panel))] if runs else []
 
 
-def _resampled(runs: list[Run], cost: str, metric: str) -> tuple[Array, Array]:
-    """All the trials' errors on one axis. A trial that has ended keeps its last."""
-    axes = [np.array(axis(run, cost), float) for run in runs]
-    end = float(np.median([along[-1] for along in axes]))
-    common = axes[0] if len(runs) == 1 else np.linspace(0, 1, _POINTS) ** 2 * end
-    if len(runs) > 1 and len(axes[0]) > 1:  # nothing is known between zero and the first record
-        common = common[(common == 0) | (common >= np.median([along[min(1, len(along) - 1)] for along in axes]))]
-    logs = [np.log(np.maximum(np.array(run.history[metric], float), _FLOOR)) for run in runs]
-    return common, np.exp([np.interp(common, along, log) for along, log in zip(axes, logs, strict=True)])
+def _by_cost(table: RunTable, layout: Layout) -> list[_Plot]:
+    curves = [curve for cell in table.cells for curve in _curve(cell, cell.panel.label)]
+    costs = ["steps" if layout.bound else _work(curves), "flops", "seconds"]
+    if layout.xlim and not layout.against:
+        raise ValueError("--xlim is for one panel; choose it with --against steps, flops or seconds")
+    return _counted([_Plot("", cost, curves) for cost in ([layout.against] if layout.against else costs)])
 
 
-def _band(axes: Axes, along: Array, errors: Array, look: dict[str, Any]) -> None:
-    least, lower, median, upper, most = np.percentile(errors, (0, 25, 50, 75, 100), axis=0)
-    for low, high, alpha in ((least, most, 0.1), (lower, upper, 0.22)) if len(errors) > 1 else ():
-        axes.fill_between(along, low, high, color=look["color"], alpha=alpha, linewidth=0)
-    axes.plot(along, median, **look)
+def _by_case(table: RunTable, layout: Layout) -> list[_Plot]:
+    groups: dict[str, list[_Curve]] = {}
+    for case in table.cases:
+        for method, cell in table.row(case).items():
+            heading = table.heading(case)
+            title, label = (method, heading) if layout.transpose else (heading, method)
+            groups.setdefault(title, []).extend(_curve(cell, label))
+    works = {_work(curves) for curves in groups.values()}
+    cost = layout.against or ("sweeps" if "sweeps" in works else "steps")
+    return _counted([_Plot(title, cost, curves) for title, curves in groups.items()])
 
 
-def _dress(axes: Axes, cost: str, early: bool, layout: Layout) -> None:
-    """Tick labels are plain text, so that they stay text in PDF and SVG."""
+def _work(curves: list[_Curve]) -> str:
+    """A step of SIRT is not one of SBP, but each passes through the data once a sweep."""
+    return "sweeps" if have_unlike_steps([curve.runs[0] for curve in curves]) else "steps"
+
+
+def _counted(plots: list[_Plot]) -> list[_Plot]:
+    """The plots with only the curves that have their cost."""
+    kept = [
+        plot._replace(curves=[one for one in plot.curves if axis(one.runs[0], plot.cost) is not None]) for plot in plots
+    ]
+    if not (kept := [plot for plot in kept if plot.curves]):
+        raise ValueError(f"these runs have no count of {plots[0].cost}; use --against steps or seconds")
+    return kept
+
+
+def _figure(plots: list[_Plot], layout: Layout, shares_y: bool) -> tuple[Figure, list[Axes]]:
+    most = max(int(layout.width / _NARROWEST), 1)
+    across = math.ceil(len(plots) / math.ceil(len(plots) / most))
+    if layout.columns and not shares_y:
+        across = layout.columns
+    elif shares_y and across < len(plots):
+        across = 1
+    down = math.ceil(len(plots) / across)
+    height = down * _ROW if len(plots) > 1 else min(0.6 * layout.width, 1.5 * _ROW)
+    figure = style.Drawing(figsize=(layout.width, height), layout="constrained")
+    every_axes = list(figure.subplots(down, across, sharey=shares_y, squeeze=False).ravel())
+    for axes in every_axes[len(plots) :]:
+        axes.remove()
+    for axes, plot in zip(every_axes, plots, strict=False):
+        if plot.title:
+            axes.set_title("\n".join(style.wrap(plot.title, layout.width / across - 0.6, bold=True)), weight="bold")
+    return figure, every_axes[: len(plots)]
+
+
+def _draw(axes: Axes, plot: _Plot, metric: Metric, looks: dict[str, dict[str, Any]]) -> None:
+    for place, curve in enumerate(plot.curves):
+        first_marker = 0.04 + 0.25 * place / len(plot.curves)  # staggered, to show a line that lies under another
+        look: dict[str, Any] = looks[curve.label] | {"markevery": (first_marker, 0.25)}
+        along, scores = _resampled(curve, plot.cost, metric)
+        least, lower, median, upper, most = np.percentile(scores, (0, 25, 50, 75, 100), axis=0)
+        for low, high, alpha in ((least, most, 0.1), (lower, upper, 0.22)) if len(scores) > 1 else ():
+            axes.fill_between(along, low, high, color=look["color"], alpha=alpha, linewidth=0)
+        axes.plot(along, median, **look)
+    timed = [curve for curve in plot.curves if not (plot.cost == "seconds" and curve.runs[0].in_python)]
+    ends = [[settling_point(run, curve.error, plot.cost) for run in curve.runs] for curve in timed or plot.curves]
+    axes.dataLim.x1 = min(axes.dataLim.x1, _AFTER * max(float(np.median(of_trials)) for of_trials in ends))
+
+
+def _resampled(curve: _Curve, cost: str, metric: Metric) -> tuple[Array, Array]:
+    """All the trials' scores on one axis, which ends where the median trial does. One that has ended keeps its last."""
+    axes = [np.array(axis(run, cost), float) for run in curve.runs]
+    scores = [metric.along(run, curve.truth) for run in curve.runs]
+    if any(one is None for one in scores):
+        raise ValueError(f"{curve.label} recorded no {metric.name} on its way; choose another --metric")
+    is_logarithmic = metric.key != "psnr"
+    levels = [np.log(np.maximum(one, _FLOOR)) if is_logarithmic else one for one in scores if one is not None]
+    if len(axes) == 1:
+        common, resampled = axes[0], np.array(levels)
+    else:
+        common = np.linspace(0, 1, _POINTS) ** 2 * float(np.median([along[-1] for along in axes]))
+        first = np.median([along[min(1, len(along) - 1)] for along in axes])  # nothing is known before it but zero
+        common = common[(common == 0) | (common >= first)]
+        resampled = np.array([np.interp(common, along, level) for along, level in zip(axes, levels, strict=True)])
+        if all(run.stop != "target" for run in curve.runs):  # the last point is the tables' own
+            common = np.append(common, common[-1])
+            resampled = np.column_stack([resampled, [level[-1] for level in levels]])
+    return common, np.exp(resampled) if is_logarithmic else resampled
+
+
+def _dress_y(axes: Axes, metric: Metric, layout: Layout) -> None:
+    if metric.key == "psnr":
+        axes.set_ylim(layout.ylim)
+        return
     if axes.dataLim.y0 == axes.dataLim.y1:
         axes.set_ylim(axes.dataLim.y0 / 10, axes.dataLim.y0 * 10)
-    axes.set(yscale="log", xlabel=style.COSTS[cost], xlim=(0, 1.03 * axes.dataLim.x1 or 1), ylim=layout.ylim)
-    low, high = axes.get_ylim()
-    if high / low < 10:
-        axes.set_yscale("linear")
-        axes.yaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
-        axes.yaxis.set_major_formatter(lambda value, _: short(value, 3))
-    elif high / low < 30:
-        steps = (1, 2, 5)
-        ticks = [
-            step * 10.0**power
-            for power, step in itertools.product(range(math.floor(math.log10(low)), math.ceil(math.log10(high))), steps)
-        ]
-        axes.set_yticks([tick for tick in ticks if low <= tick <= high])
-        axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
-    else:
-        axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
-        axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(math.log10(value)))
-    axes.yaxis.set_minor_locator(ticker.NullLocator())
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
-    axes.xaxis.set_major_formatter(
-        ticker.StrMethodFormatter("{x:g}") if cost in ("seconds", "sweeps") else ticker.EngFormatter(sep="")
-    )
+    axes.set(yscale="log", ylim=layout.ylim)
+    style.set_log_ticks(axes)
+
+
+def _dress_x(axes: Axes, plot: _Plot, layout: Layout) -> None:
+    """Where most happens in the first steps, as with slack or whole passes, the axis is logarithmic by default."""
+    last = axes.dataLim.x1
     firsts = [np.asarray(line.get_xdata(), float)[1:2] for line in axes.get_lines()]
     first = float(np.concatenate([*firsts, [np.inf]]).min())
-    last = axes.dataLim.x1
-    if early and high / low >= 10 and 0 < first < last / 10:
-        formatter = axes.xaxis.get_major_formatter()
+    has_slack = any(curve.runs[0].settings and curve.runs[0].settings.get("mu") for curve in plot.curves)
+    is_early = (has_slack or _work(plot.curves) == "sweeps") and 0 < first < last / 10
+    starts_at_zero = layout.xlim and layout.xlim[0] <= 0
+    if layout.xscale == "log" and starts_at_zero:
+        raise ValueError("a logarithmic axis has no zero, so --xlim must start above it")
+    axes.set(xlabel=COSTS[plot.cost], xlim=(0, 1.03 * last or 1))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(5, steps=(1, 2, 5, 10)))
+    if 0 < first < last and (layout.xscale == "log" or (is_early and not (layout.xscale or starts_at_zero))):
         axes.set_xlim(max(first, last / 1e4), 1.2 * last)
         axes.set_xscale("log", nonpositive="mask")
-        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=6))
+        axes.xaxis.set_major_locator(ticker.LogLocator(numticks=5))
         axes.xaxis.set_minor_locator(ticker.NullLocator())
-        axes.xaxis.set_major_formatter(formatter)
+    is_count = plot.cost in ("steps", "flops")
+    axes.xaxis.set_major_formatter(ticker.EngFormatter(sep="") if is_count else ticker.StrMethodFormatter("{x:g}"))
     axes.set_xlim(layout.xlim)
     style.add_grid(axes)
+
+
+def _add_legend(figure: Figure, plots: list[_Plot], looks: dict[str, dict[str, Any]], bounds: list[Bound]) -> None:
+    lines = [Line2D([], [], **look) for look in looks.values()]
+    labels = list(looks)
+    for bound, look in zip(bounds, _BOUND_LOOKS, strict=False):
+        lines.append(Line2D([], [], **look))
+        labels.append(f"bound for {', '.join(bound.rules)}: a factor of 1 - {short(1 - bound.rate, 2)} a step")
+    trials = max(len(curve.runs) for plot in plots for curve in plot.curves)
+    style.add_legend(
+        figure, lines, labels, f"median, quartiles and extremes of {trials} trials" if trials > 1 else None
+    )

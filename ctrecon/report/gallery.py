@@ -2,326 +2,273 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib import patheffects, ticker
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
 from ctrecon.reconstruction.runs import ScanSummary
-from ctrecon.report import style
-from ctrecon.report.budgets import budget_rows
-from ctrecon.report.solutions import base_solution, plot_distance
-from ctrecon.report.style import LINE, Layout
+from ctrecon.report import marks, strips, style
+from ctrecon.report.layout import Layout
+from ctrecon.report.line_profiles import draw_profiles
+from ctrecon.report.sheet import GAP, MARGIN, Sheet
+from ctrecon.report.solutions import base_solution, plot_distance, plot_solution
+from ctrecon.report.strips import Strip
+from ctrecon.report.style import LINE
 from ctrecon.report.tiles import Tile, cropped, error_limit, footnotes, object_box, tiles, unit_label, window
-from ctrecon.report.words import alike, short
-from ctrecon.results.record import InspectionSummary, Results
-from ctrecon.support.checks import Array
+from ctrecon.results.cases import INPUT
+from ctrecon.results.record import Results
+from ctrecon.results.table import RunTable
 
-_MARGIN = 0.05
-_GAP = 0.06
-_BAR = 0.68
+# In inches.
+_BAR = 0.68  # a colour bar at the right, with its ticks and its label
 _PLOT_AXIS = 0.42
-_NARROWEST = 0.82
+_NARROWEST = 0.82  # a tile with all its scores under it
+_NARROWEST_IN_GRID = 0.55  # one with a single score
+_SMALLEST = 0.45
 _WIDEST = 3.4
-_PROFILE = 0.75
+_WIDEST_IN_GRID = 1.9
+_ROOM_FOR_NAMES = 0.9  # a smaller tile has its regions outlined, and named below the figure
+
 _ERROR_MAP = "RdBu_r"
-_MARK = "#F0E442"
 _WARNING = "#B00020"
 _MOST_PIXELS = 8e7
-_GAP_TILE = Tile("", [], np.empty(0), height=0.0)
 
 
-class _Sheet:
-    """A figure that is filled from the top, and whose height is known only at the end."""
+class _Columns(NamedTuple):
+    """Where the tiles of a strip stand."""
 
-    def __init__(self, width: float) -> None:
-        self.figure = Figure()
-        self.width = width
-        self.depth = _MARGIN
-        self.detail = 0.0
-        self._placed: list[tuple[Any, tuple[float, ...]]] = []
-
-    def axes(self, left: float, top: float, width: float, height: float) -> Axes:
-        made = self.figure.add_axes((0, 0, 1, 1))
-        self._placed.append((made, (left, top, width, height)))
-        return made
-
-    def text(self, middle: float, top: float, lines: list[str], **font: Any) -> None:
-        for k, line in enumerate(lines):
-            self._placed.append((self.figure.text(0, 0, line, ha="center", **font), (middle, top + (k + 0.78) * LINE)))
-
-    def close(self) -> Figure:
-        total = self.depth
-        self.figure.set_size_inches(self.width, total)
-        for item, (left, top, *size) in self._placed:
-            if size:
-                item.set_position(
-                    (left / self.width, 1 - (top + size[1]) / total, size[0] / self.width, size[1] / total)
-                )
-            else:
-                item.set_position((left / self.width, 1 - top / total))
-        return self.figure
-
-
-class _Grid(NamedTuple):
     left: float
     side: float
-    columns: int
+    across: int
 
     def at(self, column: int) -> float:
-        return self.left + column * (self.side + _GAP)
+        return self.left + column * (self.side + GAP)
+
+
+class _Scale(NamedTuple):
+    """What a colour bar shows."""
+
+    cmap: str
+    limits: tuple[float, float]
+    label: str
 
 
 def draw_gallery(problems: Sequence[Results], layout: Layout, by_budget: bool = False) -> tuple[Figure, float]:
-    """The figure and its dpi. Each problem is a block with a heading and a colour bar of its own."""
-    sheet = _Sheet(layout.width)
+    """The figure and its dpi. Each object is a block with a heading and a colour bar of its own."""
+    sheet = Sheet(layout.width)
     for place, results in enumerate(problems):
         if len(problems) > 1:
-            name = results.record.problem.name
-            title = f"Problem {place + 1} of {len(problems)}: {name} (not comparable with the others)"
-            sheet.text(layout.width / 2, sheet.depth, heading := style.wrap(title, layout.width - 0.2), style="italic")
-            sheet.depth += len(heading) * LINE + _GAP
+            name = RunTable([results]).cases[0][INPUT] if results.panels else results.record.problem.name
+            sheet.paragraph(
+                f"Problem {place + 1} of {len(problems)}: {name} (not comparable with the others)", style="italic"
+            )
         if warning := results.record.distrust:
-            lines = style.wrap(f"Warning: {warning}", layout.width - 0.2, bold=True, most=12)
-            sheet.text(layout.width / 2, sheet.depth, lines, weight="bold", color=_WARNING)
-            sheet.depth += len(lines) * LINE + _GAP
-        (_BudgetBlock if by_budget else _Block)(sheet, results, layout).draw()
+            sheet.paragraph(f"Warning: {warning}", bold=True, color=_WARNING)
+        _Block(sheet, results, layout, by_budget).draw()
     dpi = layout.dpi or float(np.clip(math.ceil(sheet.detail), 200, 400))
     if layout.dpi and dpi**2 * sheet.width * sheet.depth > _MOST_PIXELS:
-        raise ValueError(
-            f"a figure of {sheet.width:g} x {sheet.depth:.0f} inches at {dpi:g} dpi is too large; lower --dpi"
-        )
+        size = f"{sheet.width:g} x {sheet.depth:.0f} inches at {dpi:g} dpi"
+        raise ValueError(f"a figure of {size} is too large; lower --dpi")
     return sheet.close(), min(dpi, math.sqrt(_MOST_PIXELS / sheet.width / sheet.depth), 60_000 / sheet.depth)
 
 
 class _Block:
-    _has_difference_bar = False
+    """The tiles of one object."""
 
-    def __init__(self, sheet: _Sheet, results: Results, layout: Layout) -> None:
+    def __init__(self, sheet: Sheet, results: Results, layout: Layout, by_budget: bool) -> None:
+        if not results.panels:
+            raise ValueError("these results have no finished image to show; run their command again, or --resume it")
         self.sheet = sheet
         self.results = results
         self.layout = layout
-        self.tiles = tiles(results)
-        if not results.panels:
-            raise ValueError("these results have no finished image to show; run their command again, or --resume it")
-        if self.tiles[0].image.ndim == 1:
-            self.tiles.sort(key=lambda tile: tile.image is not base_solution(results).image)
-        self.window, self.shape = layout.window or window(results), self.tiles[0].image.shape
-        self.vectors = len(self.shape) == 1
-        if layout.errors and results.reference is None:
-            raise ValueError("--errors needs a truth, or a comparison's converged image; these results have neither")
-        if layout.errors and self.vectors:
-            raise ValueError("--errors needs images; the figure of a system shows its errors as it is")
-        is_uneven = self.vectors or any(tile.image.shape != self.shape for tile in self.tiles)
-        if (layout.zoom or layout.profile is not None) and is_uneven:
-            raise ValueError("--zoom and --profile need images of one size; leave them out, or choose a --slice")
-        if layout.zoom and not (layout.zoom[2] and all(np.add(layout.zoom[:2], layout.zoom[2]) <= self.shape)):
-            raise ValueError(
-                f"--zoom ROW,COLUMN,SIZE must be a square within the {self.shape[0]} x {self.shape[1]} image"
-            )
-        if layout.profile is not None and layout.profile >= self.shape[0]:
-            raise ValueError(f"--profile must be a row from 0 to {self.shape[0] - 1}")
-        self.limit = 0.0 if results.reference is None else error_limit(results)
-        self.box = (0.0, 0.0, 1.0) if layout.zoom or layout.profile is not None else object_box(results)
+        self.table = RunTable([results])
+        self.are_vectors = tiles(results)[0].image.ndim == 1
+        _check(results, layout, by_budget)
+        self.values = _Scale(layout.cmap, layout.window or window(results), unit_label(results))
+        limit = 0.0 if results.reference is None else error_limit(results)
+        difference = "image - converged" if results.truth is None else "image - truth"
+        self.errors = _Scale(_ERROR_MAP, (-limit, limit), "difference" if by_budget else difference)
+        self.box = (0.0, 0.0, 1.0) if layout.has_marks else object_box(results)
+        self.is_grid = not (by_budget or layout.columns) and (len(self.table.cases) > 1 or layout.transpose)
+        self.strips = strips.rules_by_budgets(results) if by_budget else self._arranged()
+        self._drawn_scales: list[_Scale] = []
+        self._wanted_scales: list[_Scale] = []
 
     def draw(self) -> None:
-        room = self.layout.width - 2 * _MARGIN - _BAR - (_PLOT_AXIS if self.vectors else 0)
-        rows = self._rows(max(int((room + _GAP) / (_NARROWEST + _GAP)), 1))
-        columns = self._columns(rows)
-        side = min((room + _GAP) / columns - _GAP, _WIDEST)
-        if side < 0.45:
-            raise ValueError(
-                f"{columns} columns do not fit {self.layout.width:g} inches; use fewer --columns or more --width"
+        columns, has_room_for_bars = self._fitted()
+        for place, strip in enumerate(self.strips):
+            self._strip(strip, columns, place == 0, has_room_for_bars)
+        for scale in self._wanted_scales:
+            if scale not in self._drawn_scales:
+                self._bar_below(scale)
+        if line := self.layout.line:
+            draw_profiles(self.sheet, self.table, self.layout, line)
+        self.sheet.paragraph(" ".join(self._notes(columns)), style="italic")
+
+    def _arranged(self) -> list[Strip]:
+        layout = self.layout
+        room = layout.width - 2 * MARGIN - (_PLOT_AXIS + _BAR if self.are_vectors else 0)
+        if self.is_grid:
+            most = int((room - LINE) / ((_NARROWEST if self.are_vectors else _NARROWEST_IN_GRID) + GAP))
+            return strips.cases_by_methods(self.table, layout.metric, max(most, 1), layout.transpose)
+        most = int((room - (0 if self.are_vectors else _BAR) + GAP) / (_NARROWEST + GAP))
+        rows = strips.one_after_another(self.results, layout.metric, max(most, 1), layout.columns)
+        if self.are_vectors:
+            base = base_solution(self.results).image
+            ordered = iter(
+                sorted((tile for row in rows for tile in row.tiles), key=lambda tile: tile.image is not base)
             )
-        left = (self.layout.width - _BAR - columns * (side + _GAP) + _GAP) / 2
-        if self.vectors:
-            left += _PLOT_AXIS / 2
-        for place, row in enumerate(rows):
-            self._row(row, _Grid(left, side, columns), place == 0)
-        notes = footnotes(self.results) + (["Cropped to the object."] if self.box[2] < 1 else [])
-        if self.vectors and len(self.tiles) > 1:
-            notes.append("The first tile is x itself. The others show, entry by entry, how far they are from it.")
-        lines = style.wrap(" ".join(notes), self.layout.width - 0.2, most=8)
-        self.sheet.text(self.layout.width / 2, self.sheet.depth, lines, style="italic")
-        self.sheet.depth += len(lines) * LINE + (_GAP if lines else 0)
-
-    def _columns(self, rows: list[list[Tile]]) -> int:
-        return self.layout.columns or max(map(len, rows))
-
-    def _rows(self, most: int) -> list[list[Tile]]:
-        """A parameter study has a row for each rule, and anything else even rows."""
-        groups: dict[tuple[object, ...] | None, list[Tile]] = {}
-        for tile in sorted(self.tiles, key=lambda tile: bool(tile.panel and tile.panel.baseline and tile.panel.values)):
-            values = tile.panel.values if tile.panel and not self.layout.columns else ()
-            groups.setdefault((tile.panel.name, *values[1:]) if tile.panel and values else None, []).append(tile)
-        if len(groups) > 1 and len(lone := groups.get(None, [])) + max(map(len, groups.values())) <= most:
-            groups.pop(None, None)  # the truth stands before the first row, above a gap in the others
-            first, *others = groups.values()
-            return [[*lone, *first], *([*[_GAP_TILE] * len(lone), *row] for row in others)]
-        rows = []
-        for group in groups.values():
-            length = self.layout.columns or math.ceil(len(group) / math.ceil(len(group) / most))
-            rows += [group[first : first + length] for first in range(0, len(group), length)]
+            return [Strip("", [next(ordered) for _ in row.tiles]) for row in rows]
         return rows
 
-    def _row(self, row: list[Tile], grid: _Grid, first: bool) -> None:
+    def _fitted(self) -> tuple[_Columns, bool]:
+        """The columns, and whether colour bars fit beside them. Where they would crowd a grid, they go below."""
+        width = self.layout.width
+        count = self.layout.columns or max(len(strip.tiles) for strip in self.strips)
+        at_left = _PLOT_AXIS if self.are_vectors else 0.0
+
+        def side(taken: float) -> float:
+            room = width - 2 * MARGIN - taken
+            return min((room + GAP) / count - GAP, _WIDEST_IN_GRID if self.is_grid else _WIDEST)
+
+        has_headings = any(strip.heading for strip in self.strips)
+        has_room = self.are_vectors or not has_headings or side(_BAR + 2 * LINE) >= _NARROWEST
+        at_right = _BAR if has_room else 0.0
+        if has_headings:
+            guess = side(at_left + at_right + 2 * LINE)
+            at_left += max(len(self._heading(strip, guess)) for strip in self.strips) * LINE + GAP / 2
+        fitted = side(at_left + at_right)
+        if fitted < _SMALLEST:
+            raise ValueError(f"{count} columns do not fit {width:g} inches; use fewer --columns or more --width")
+        left = (width + at_left - at_right - count * (fitted + GAP) + GAP) / 2
+        return _Columns(left, fitted, count), has_room
+
+    def _heading(self, strip: Strip, side: float) -> list[str]:
+        height = side * max(max(tile.height for tile in strip.tiles), 0.7)
+        return style.wrap(strip.heading, height + LINE, bold=True, most=3)
+
+    def _strip(self, strip: Strip, columns: _Columns, is_first: bool, has_room_for_bars: bool) -> None:
         sheet = self.sheet
-        layout = self.layout
-        side = grid.side
-        titles = [style.wrap(tile.title, side, bold=True) for tile in row]
+        side = columns.side
+        titles = [style.wrap(tile.title, side, bold=True) for tile in strip.tiles]
         sheet.depth += max(map(len, titles)) * LINE + 0.02
         for column, title in enumerate(titles):
-            sheet.text(grid.at(column) + side / 2, sheet.depth - len(title) * LINE - 0.02, title, weight="bold")
-        height = side * max(tile.height for tile in row)
-        for column, tile in _placed(row):
-            axes = sheet.axes(grid.at(column), sheet.depth, side, side * tile.height)
-            if self.vectors:
-                self._plot_vector(axes, tile, column == 0, column == len(row) - 1)
-            elif tile.difference:
-                self._show(axes, cropped(tile.image, self.box), _ERROR_MAP, (-self.limit, self.limit))
+            sheet.text(columns.at(column) + side / 2, sheet.depth - len(title) * LINE - 0.02, title, weight="bold")
+        height = side * (max(tile.height for tile in strip.tiles) or 0.7)
+        right = columns.left - GAP / 2 - (_PLOT_AXIS if self.are_vectors else 0)
+        sheet.upright_text(right, sheet.depth + height / 2, self._heading(strip, side), weight="bold")
+        shown = [(column, tile) for column, tile in enumerate(strip.tiles) if tile.image.size]
+        for column, tile in shown:
+            axes = sheet.axes(columns.at(column), sheet.depth, side, side * tile.height)
+            if self.are_vectors:
+                self._vector(axes, tile, column == 0, column == len(strip.tiles) - 1)
             else:
-                self._show(axes, cropped(tile.image, self.box), layout.cmap, self.window)
-                if first and column == 0:
-                    self._mark(axes)
-                sheet.detail = max(sheet.detail, tile.image.shape[1] * self.box[2] / side)
-        if first and not self.vectors:
-            self._bar(grid, height, layout.cmap, self.window, unit_label(self.results))
-        elif row[-1].difference and not self._has_difference_bar:
-            self._bar(grid, height, _ERROR_MAP, (-self.limit, self.limit), "difference")
-            self._has_difference_bar = True
-        sheet.depth += height + _GAP / 2
-        self._details(row, grid)
-        captions = [[line for text in tile.caption for line in style.wrap(text, side + _GAP / 2)] for tile in row]
-        for column, caption in enumerate(captions):
-            sheet.text(grid.at(column) + side / 2, sheet.depth, caption)
-        sheet.depth += max(map(len, captions)) * LINE + 1.5 * _GAP
-
-    def _details(self, row: list[Tile], grid: _Grid) -> None:
-        sheet = self.sheet
-        layout = self.layout
-        side = grid.side
-        truth = self.results.truth
-        if layout.errors and any(tile.panel for tile in row):
-            height = side * max(tile.height for tile in row)
-            for column, tile in enumerate(row):
-                if tile.panel:
-                    axes = sheet.axes(grid.at(column), sheet.depth, side, height)
-                    difference = cropped(self.results.difference(tile.panel), self.box)
-                    self._show(axes, difference, _ERROR_MAP, (-self.limit, self.limit))
+                self._image(axes, tile, side, is_first and column == shown[0][0])
+        if not self.are_vectors:
             self._bar(
-                grid,
+                self.errors if strip.tiles[-1].difference and not is_first else self.values,
+                columns,
                 height,
-                _ERROR_MAP,
-                (-self.limit, self.limit),
-                "image - converged" if truth is None else "image - truth",
+                has_room_for_bars,
             )
-            sheet.depth += height + _GAP / 2
+        sheet.depth += height + GAP / 2
+        if self.layout.errors and any(tile.panel for tile in strip.tiles):
+            self._differences(strip, columns, height, has_room_for_bars)
+        captions = [
+            [line for text in tile.caption for line in style.wrap(text, side + GAP / 2)] for tile in strip.tiles
+        ]
+        for column, caption in enumerate(captions):
+            sheet.text(columns.at(column) + side / 2, sheet.depth, caption)
+        sheet.depth += max(map(len, captions)) * LINE + (GAP / 2 if self.is_grid else 1.5 * GAP)
+
+    def _image(self, axes: Axes, tile: Tile, side: float, is_first: bool) -> None:
+        layout = self.layout
+        cmap, limits, _ = self.errors if tile.difference else self.values
+        marks.show(axes, cropped(tile.image, self.box), cmap, limits)
+        self.sheet.detail = max(self.sheet.detail, tile.image.shape[1] * self.box[2] / side)
         if layout.zoom:
-            top, left, size = layout.zoom
-            for column, tile in _placed(row):
-                part = tile.image[top : top + size, left : left + size]
-                self._show(sheet.axes(grid.at(column), sheet.depth, side, side), part, layout.cmap, self.window)
-            sheet.depth += side + _GAP / 2
-        if layout.profile is not None:
-            for column, tile in _placed(row):
-                axes = sheet.axes(grid.at(column), sheet.depth, side, _PROFILE)
-                true_row = None if truth is None else truth[layout.profile]
-                self._plot(axes, tile, tile.image[layout.profile], true_row, column == len(row) - 1)
-            sheet.depth += _PROFILE + _GAP / 2
+            marks.add_inset(axes, tile.image, layout.zoom, cmap, limits)
+        if is_first or tile.panel is None:
+            marks.add_regions(axes, layout.regions, tile.image.shape, is_first and self._has_room_for_names(side))
+            marks.add_profile_line(axes, layout)
+        problem = self.results.record.problem
+        if is_first and isinstance(problem, ScanSummary) and problem.has_lengths:
+            marks.add_scale_bar(axes, problem.size * problem.pixel * self.box[2])
 
-    def _show(self, axes: Axes, image: Array, cmap: str, limits: tuple[float, float]) -> None:
-        shown = axes.imshow(image, cmap=cmap, vmin=limits[0], vmax=limits[1], interpolation="none", aspect="auto")
-        shown.set_interpolation_stage("data")  # the same pixels, sooner
-        axes.set(xticks=[], yticks=[])
+    def _has_room_for_names(self, side: float) -> bool:
+        """An inset might hide one."""
+        return side >= _ROOM_FOR_NAMES and not self.layout.zoom
 
-    def _plot_vector(self, axes: Axes, tile: Tile, is_first: bool, is_last: bool) -> None:
+    def _vector(self, axes: Axes, tile: Tile, is_first: bool, is_last: bool) -> None:
         """The x that the others are measured from as it is, and any other by its distance from that."""
         base = base_solution(self.results)
+        truth = self.results.truth_of(tile.panel) if tile.panel else tile.image
+        base = base if truth is None else base._replace(image=truth)
         if tile.image is base.image:
-            self._plot(axes, tile, tile.image, None, is_first)
+            plot_solution(axes, tile, self.values.limits, is_first)
         else:
             plot_distance(axes, tile, self.results, base, is_last)
 
-    def _plot(self, axes: Axes, tile: Tile, values: Array, truth: Array | None, labelled: bool) -> None:
-        if truth is not None:
-            axes.plot(truth, color="#BBBBBB", linewidth=1.6, drawstyle="steps-mid")
-        colour = style.look(tile.panel.rule)["color"] if tile.panel else "black"
-        axes.plot(values, color=colour, linewidth=0.5, drawstyle="steps-mid")
-        spare = 0.12 * (self.window[1] - self.window[0])
-        axes.set(xlim=(-0.5, len(values) - 0.5), ylim=(self.window[0] - spare, self.window[1] + spare), xticks=[])
-        axes.set_yticks(_ticks(self.window) if labelled else [])
-        axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
-        if not self.vectors:
-            axes.yaxis.tick_right()
-            axes.yaxis.set_label_position("right")
-            axes.set_ylabel(f"row {self.layout.profile}" if labelled else "", labelpad=2)
+    def _differences(self, strip: Strip, columns: _Columns, height: float, has_room_for_bars: bool) -> None:
+        for column, tile in enumerate(strip.tiles):
+            if tile.panel:
+                axes = self.sheet.axes(columns.at(column), self.sheet.depth, columns.side, height)
+                marks.show(axes, cropped(self.results.difference(tile.panel), self.box), *self.errors[:2])
+        self._bar(self.errors, columns, height, has_room_for_bars)
+        self.sheet.depth += height + GAP / 2
 
-    def _mark(self, axes: Axes) -> None:
-        """The zoomed square and the profile's row, and a scale bar, on the first tile."""
-        layout = self.layout
-        problem = self.results.record.problem
-        if layout.zoom:
-            top, left, size = layout.zoom
-            axes.add_patch(Rectangle((left - 0.5, top - 0.5), size, size, fill=False, edgecolor=_MARK, linewidth=0.6))
-        if layout.profile is not None:
-            axes.axhline(layout.profile, color=_MARK, linewidth=0.5, linestyle=":")
-        if isinstance(problem, ScanSummary) and problem.unit == "1/mm":
-            extent = problem.size * problem.pixel * self.box[2]
-            decade = 10 ** math.floor(math.log10(extent / 3.5))
-            length = max(factor * decade for factor in (1, 2, 5) if factor * decade <= extent / 3.5)
-            ends = [0.05, 0.05 + length / extent]
-            outline = patheffects.withStroke(linewidth=2.6, foreground="black")
-            (bar,) = axes.plot(ends, [0.05, 0.05], transform=axes.transAxes, solid_capstyle="butt")
-            bar.set(color="white", linewidth=1.6, path_effects=[outline])
-            label = f"{length:g} mm" if length >= 1 else f"{1000 * length:g} µm"
-            backing = {"facecolor": "black", "alpha": 0.6, "pad": 0.6, "linewidth": 0}
-            axes.annotate(label, (0.05, 0.05), (0, 3.5), "axes fraction", "offset points", color="white", bbox=backing)
+    def _bar(self, scale: _Scale, columns: _Columns, height: float, has_room: bool) -> None:
+        """Each scale gets one colour bar: beside the first strip that uses it, if there is room."""
+        if scale not in self._wanted_scales:
+            self._wanted_scales.append(scale)
+        if not has_room or scale in self._drawn_scales:
+            return
+        axes = self.sheet.axes(columns.at(columns.across), self.sheet.depth + 0.04, 0.07, height - 0.08)
+        bar = self.sheet.figure.colorbar(ScalarMappable(Normalize(*scale.limits), scale.cmap), cax=axes)
+        style.set_value_ticks(axes.yaxis, scale.limits)
+        is_short = height <= 1.15 and scale is self.values
+        bar.set_label(unit_label(self.results, is_short=True) if is_short else scale.label, labelpad=2)
+        self._drawn_scales.append(scale)
 
-    def _bar(self, grid: _Grid, height: float, cmap: str, limits: tuple[float, float], label: str) -> None:
-        axes = self.sheet.axes(grid.at(grid.columns), self.sheet.depth + 0.04, 0.07, height - 0.08)
-        bar = self.sheet.figure.colorbar(ScalarMappable(Normalize(*limits), cmap), cax=axes, ticks=_ticks(limits))
-        axes.set_yticks(_ticks(limits), alike(_ticks(limits)))
-        bar.set_label(label if height > 1.15 else label.removeprefix("attenuation (").removesuffix(")"), labelpad=2)
+    def _bar_below(self, scale: _Scale) -> None:
+        sheet = self.sheet
+        length = min(0.6 * sheet.width, 2.4)
+        axes = sheet.axes((sheet.width - length) / 2, sheet.depth + GAP / 2, length, 0.07)
+        sheet.figure.colorbar(ScalarMappable(Normalize(*scale.limits), scale.cmap), cax=axes, orientation="horizontal")
+        style.set_value_ticks(axes.xaxis, scale.limits)
+        sheet.depth += 0.17 + LINE
+        sheet.paragraph(scale.label)
 
-
-class _BudgetBlock(_Block):
-    """A row for each rule, and a column for each budget."""
-
-    def _rows(self, most: int) -> list[list[Tile]]:
-        return budget_rows(self.results)
-
-    def _columns(self, rows: list[list[Tile]]) -> int:
-        return max(map(len, rows))
-
-    def _details(self, row: list[Tile], grid: _Grid) -> None:
-        if self.layout.errors or self.layout.zoom or self.layout.profile is not None or self.layout.columns:
-            raise ValueError("--errors, --zoom, --profile and --columns are for --show gallery; leave them out")
+    def _notes(self, columns: _Columns) -> list[str]:
+        notes = footnotes(self.results, names_methods=self.is_grid)
+        if self.box[2] < 1:
+            notes.append("Cropped to the object.")
+        if self.are_vectors and len(tiles(self.results)) > 1:
+            notes.append("The first tile is x itself. The others show, entry by entry, how far they are from it.")
+        if self.layout.regions and not self._has_room_for_names(columns.side):
+            from_the_top = sorted(self.layout.regions, key=lambda region: (region.row, region.column))
+            notes.append(f"Regions, from the top: {', '.join(region.name for region in from_the_top)}.")
+        return notes
 
 
-def _placed(row: list[Tile]) -> list[tuple[int, Tile]]:
-    return [(column, tile) for column, tile in enumerate(row) if tile is not _GAP_TILE]
-
-
-def _ticks(limits: tuple[float, float]) -> list[float]:
-    slip = 1e-6 * (limits[1] - limits[0])
-    ticks = ticker.MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(*limits)
-    return [tick for tick in ticks if limits[0] - slip <= tick <= limits[1] + slip]
-
-
-def draw_sinogram(problem: InspectionSummary, image: Array, layout: Layout) -> Figure:
-    """The views in order of angle, with the centre marked."""
-    figure = Figure(figsize=(layout.width, 0.6 * layout.width), layout="constrained")
-    axes = figure.add_subplot()
-    low, high = problem.angle_range
-    extent = (-0.5, problem.rays * problem.bin - 0.5, problem.views - 0.5, -0.5)
-    shown = axes.imshow(image, cmap=layout.cmap, interpolation="none", aspect="auto", extent=extent)
-    axes.axvline(problem.center or 0, color="#D55E00", linewidth=0.7, linestyle="--")
-    axes.set(xlabel="ray", ylabel=f"view, in order from {low:.4g} to {high:.4g} degrees")
-    axes.set_title("\n".join(style.wrap(f"{problem.name}: centre {problem.center:.2f}", layout.width - 1.5)))
-    figure.colorbar(shown, label="line integral", pad=0.02, aspect=30)
-    return figure
+def _check(results: Results, layout: Layout, by_budget: bool) -> None:
+    """Raise for a part of the layout that these images cannot have."""
+    shapes = {tile.image.shape for tile in tiles(results)}
+    shape = max(shapes)
+    if by_budget and (layout.errors or layout.has_marks or layout.columns or layout.transpose or layout.metric):
+        flags = "--errors, --zoom, --profile, --region, --metric, --transpose and --columns"
+        raise ValueError(f"{flags} are for --show gallery; leave them out")
+    if layout.errors and results.reference is None:
+        raise ValueError("--errors needs a truth, or a comparison's converged image; these results have neither")
+    if layout.errors and len(shape) == 1:
+        raise ValueError("--errors needs images; the figure of a system shows its errors as it is")
+    if layout.has_marks and (len(shape) == 1 or len(shapes) > 1):
+        raise ValueError("--zoom, --profile and --region need images of one size; leave them out, or choose a --slice")
+    if layout.zoom and not (layout.zoom[2] and all(np.add(layout.zoom[:2], layout.zoom[2]) <= shape)):
+        raise ValueError(f"--zoom ROW,COLUMN,SIZE must be a square within the {shape[0]} x {shape[1]} image")
+    if (line := layout.line) and line.place >= (count := shape[0 if line.is_row else 1]):
+        raise ValueError(f"--profile must be a {'row' if line.is_row else 'column'} from 0 to {count - 1}")

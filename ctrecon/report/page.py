@@ -1,20 +1,26 @@
 """report.html, and the snippet that a notebook shows. Both are whole without a network."""
 
 import functools
+import re
 
 import jinja2
 import numpy as np
+from markupsafe import Markup, escape
 
 from ctrecon.report import sentences, tables
 from ctrecon.report.bitmaps import bitmap, data_uri, frame_at
-from ctrecon.report.style import Layout
+from ctrecon.report.grids import grid
+from ctrecon.report.layout import Layout
+from ctrecon.report.metrics import metric_for
 from ctrecon.report.tiles import tiles, window
 from ctrecon.report.words import short, stops
 from ctrecon.results.record import SMALL_VOLUME, Results, VolumeSummary
+from ctrecon.results.table import RunTable
 from ctrecon.support.checks import Array
 
 # Pixels for all the images of each kind together, which keeps the page to a few megabytes.
 _WIPE_PIXELS, _FRAME_PIXELS, _MAP_PIXELS = 1.3e6, 1.0e6, 4e5
+_NUMBER = re.compile(r"((?<![\w.])-?\d[\d,.]*(?:e-?\d+)?(?: (?:dB|mm|s)\b)?)")
 
 
 def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None, trend: bytes | None) -> str:
@@ -32,6 +38,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None,
         iterates.append({"label": panel.label, "frames": frames, "steps": panel.frame_steps, "order": order})
     picks = {panel.label: results.arrays[panel.picks] for panel in results.panels if panel.picks}
     verdict = record.shown_verdict
+    table = RunTable([results])
     template = templates().get_template("report.html")
     return template.render(
         record=record,
@@ -41,6 +48,7 @@ def page(results: Results, layout: Layout, gallery: bytes, curves: bytes | None,
         answer=sentences.answer(results),
         sinogram=record.sinogram and _sinogram(results.arrays[record.sinogram]),
         summary=shown(tables.summary_table(results)),
+        grid=len(table.cases) > 1 and shown(grid(table, metric_for(table, layout.metric), layout.transpose)),
         stops=stops((run.stop for run in record.runs), not record.distrust),
         verdict=verdict and shown(tables.captioned_verdict(verdict)),
         verdict_lines=verdict and sentences.verdict_lines(verdict),
@@ -101,7 +109,9 @@ def _side(pixels: float, count: int) -> int:
 
 def shown(table: tables.Table) -> dict[str, object]:
     """A table with the key by which each cell sorts."""
-    rows = [[(cell.text, getattr(cell.value, "median", cell.value)) for cell in row] for row in table.rows]
+    rows = [
+        [(cell.text, getattr(cell.value, "median", cell.value), cell.is_best) for cell in row] for row in table.rows
+    ]
     return {"headings": table.headings, "rows": rows, "numeric": table.numeric, "caption": table.caption}
 
 
@@ -109,4 +119,21 @@ def shown(table: tables.Table) -> dict[str, object]:
 def templates() -> jinja2.Environment:
     """The files in templates/, each compiled once."""
     loader = jinja2.PackageLoader("ctrecon.report")
-    return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"unbroken": _unbroken, "spread": _spread}
+    return environment
+
+
+def _unbroken(text: object) -> Markup:
+    """The text, escaped, in which no line ends within a number. A browser would end one after the minus of 1e-4."""
+    parts = _NUMBER.split(str(text))
+    whole = Markup('<span class="whole">{}</span>')
+    return Markup().join(
+        whole.format(part) if place % 2 and re.search("[- ]", part) else part for place, part in enumerate(parts)
+    )
+
+
+def _spread(text: str) -> Markup:
+    """A median, and its interval as a part that a narrow page may put below it."""
+    median, bracket, interval = text.partition(" (")
+    return Markup('{} <span class="spread">({}</span>').format(median, interval) if bracket else escape(text)

@@ -5,10 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ctrecon.reconstruction.runs import Run
-from ctrecon.reconstruction.scores import EXACT_DB, Scores
-from ctrecon.report.trends import trend_score, trends
-from ctrecon.report.words import METRICS, counted, listed, short
+from ctrecon.reconstruction.scores import Scores
+from ctrecon.report.metrics import metric_for
+from ctrecon.report.trends import trends, varied
+from ctrecon.report.words import ERRORS, counted, listed, short
+from ctrecon.results.cases import in_words
 from ctrecon.results.record import Results
+from ctrecon.results.table import RunTable
 from ctrecon.study.cases import WEIGHT_FLAGS
 from ctrecon.study.verdict import Verdict, last_errors, tied_pairs, tiers
 
@@ -20,8 +23,8 @@ _WORSE = 1.12  # times the least error: half a dB of a relative MSE
 def answer(results: Results) -> list[str]:
     """What a run found, for the top of its page and the end of its terminal."""
     record = results.record
-    if len({panel.values for panel in results.panels if not panel.baseline}) > 1 and record.parameters:
-        return list(_of_trends(results))
+    if len((table := RunTable([results])).cases) > 1:
+        return list(_of_trends(table, is_scan=bool(record.problem.unit)))
     if record.slices:
         return [f"{run.label} gives {_quality(run)}." for run in record.runs]
     labelled = {panel.label: results.runs(panel.label) for panel in results.panels if not panel.baseline}
@@ -49,7 +52,7 @@ def _middle(runs: Sequence[Run]) -> Run:
 
 
 def _of_the_race(verdict: Verdict) -> str:
-    goal = f"a {METRICS[verdict.metric]} of {short(verdict.target)}"
+    goal = f"a {ERRORS[verdict.metric]} of {short(verdict.target)}"
     if not (by_work := verdict.tiers(verdict.work)):
         return f"None reaches {goal} in every trial."
     if len(verdict.medians(verdict.work)) == 1:
@@ -107,32 +110,31 @@ def _quality(scores: Scores) -> str:
         return "an exact result"
     if scores.psnr is not None:
         return f"a PSNR of {scores.psnr:.1f} dB"
-    name = next((name for name in METRICS if getattr(scores, name) is not None), "residual")
-    return f"a {METRICS[name]} of {short(getattr(scores, name))}"
+    name = next((name for name in ERRORS if getattr(scores, name) is not None), "residual")
+    return f"a {ERRORS[name]} of {short(getattr(scores, name))}"
 
 
-def _of_trends(results: Results) -> Iterator[str]:
-    parameter = results.record.parameters[0]
-    score = trend_score(results)
-
-    def said(value: float) -> str:
-        return short(value) if score != "psnr" else "exact" if value == EXACT_DB else f"{value:.1f} dB"
-
-    for trend in trends(results):
-        if trend.is_baseline and len(results.record.parameters) > 1:
+def _of_trends(table: RunTable, is_scan: bool) -> Iterator[str]:
+    if not (parameter := varied(table)):
+        return
+    metric = metric_for(table, None)
+    for trend in trends(table, metric):
+        if trend.is_baseline and len(table.parameters) > 1:
+            continue
+        name = f"{trend.label}: the {metric.name} is"
+        if np.isnan(trend.values[0]):
+            yield f"{name} {metric.said(trend.scores[0])}."
             continue
         points = [
-            f"{said(got)} at {parameter} {value:g}" for value, got in zip(trend.values, trend.scores, strict=True)
+            f"{metric.said(score)} at {in_words({parameter: value})}"
+            for value, score in zip(trend.values, trend.scores, strict=True)
         ]
-        name = f"{trend.label}: the {METRICS.get(score, 'PSNR')} is"
-        if np.isnan(trend.values[0]):
-            yield f"{name} {said(trend.scores[0])}."
-        elif parameter in WEIGHT_FLAGS and score != "residual":
-            best, *others = (points[place] for place in np.argsort(trend.scores)[:: -1 if score == "psnr" else 1])
+        if parameter in WEIGHT_FLAGS and metric.key != "residual":
+            best, *others = (points[place] for place in np.argsort([metric.as_error(one) for one in trend.scores]))
             yield f"{name} best, {best}{'; then ' if others else ''}{', '.join(others[:4])}."
         else:
             yield f"{name} {listed(points if len(points) <= 4 else [points[0], points[-1]])}."
-    if score == "residual" and results.record.problem.unit:
+    if metric.key == "residual" and is_scan:
         yield "The residual cannot rank these; add --every 2 to score them on held-out views."
 
 
@@ -165,7 +167,7 @@ def verdict_lines(verdict: Verdict) -> list[str]:
 
 
 def _heading(verdict: Verdict) -> str:
-    goal = f"To reach a {METRICS[verdict.metric]} of {short(verdict.target)} and stay there"
+    goal = f"To reach a {ERRORS[verdict.metric]} of {short(verdict.target)} and stay there"
     scope = "on data drawn anew in each trial" if verdict.redrawn else "on this one problem"
     if verdict.trials == 1:
         return f"{goal}, {scope}; with one trial the spread is unknown"

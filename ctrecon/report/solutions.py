@@ -19,10 +19,22 @@ def base_solution(results: Results) -> Tile:
     return min(tiles(results), key=lambda tile: (tile.panel.residual or 0) if tile.panel else -1)
 
 
+def plot_solution(axes: Axes, tile: Tile, limits: tuple[float, float], is_labelled: bool) -> None:
+    """The entries of x, in order."""
+    colour = style.look(tile.panel.rule)["color"] if tile.panel else "black"
+    axes.plot(tile.image, color=colour, linewidth=0.5, drawstyle="steps-mid")
+    spare = 0.12 * (limits[1] - limits[0])
+    axes.set(xlim=(-0.5, len(tile.image) - 0.5), ylim=(limits[0] - spare, limits[1] + spare), xticks=[], yticks=[])
+    if is_labelled:
+        style.set_value_ticks(axes.yaxis, limits)
+
+
 def plot_distance(axes: Axes, tile: Tile, results: Results, base: Tile, is_labelled: bool) -> None:
     """|x - base| for each entry, on a logarithmic scale that all the tiles share."""
     floor = _ROUNDING * (float(np.abs(base.image).max()) or 1.0)
-    every = [np.abs(one.image - base.image).clip(floor) for one in tiles(results) if one.image is not base.image]
+    others = [one for one in tiles(results) if one.image is not base.image and (one.panel or base.panel)]
+    truths = [results.truth_of(one.panel) if one.panel and not base.panel else base.image for one in others]
+    every = [np.abs(one.image - truth).clip(floor) for one, truth in zip(others, truths, strict=True)]
     low = math.floor(math.log10(min(np.percentile(one, 5) for one in every)) - 0.2)
     high = math.ceil(math.log10(max(one.max() for one in every)) + 0.2)
     colour = style.look(tile.panel.rule if tile.panel else "")["color"]

@@ -1,53 +1,47 @@
-"""The summary of a study: its table, its sentences, and the files that hold them."""
+"""The summary of a study: its tables, its sentences, and the files that hold them."""
 
 from pathlib import Path
 
 import numpy as np
 
-from ctrecon.report.table_files import TABLE_FORMS, write_table
+from ctrecon.report.grids import grid
+from ctrecon.report.metrics import METRICS, metric_for
+from ctrecon.report.table_files import write_table
 from ctrecon.report.tables import Cell, Table
-from ctrecon.report.words import METRICS, column_format, counted, listed, short
+from ctrecon.report.words import counted, listed, short
 from ctrecon.results.study import PROFILED, Standing, Study
-
-_SHOWN = {"error": "last error", "psnr": "PSNR (dB)", "steps": "steps", "seconds": "seconds"}
 
 
 def write(study: Study, folder: Path, pictures: bool) -> None:
-    """summary.csv has every field in full; the Markdown and the LaTeX have the `table`."""
-    whole = [[Cell(one) if isinstance(one, str) else Cell("", one) for one in row] for row in study.standings]
-    for suffix in TABLE_FORMS:
-        shown = Table(list(Standing._fields), whole) if suffix == ".csv" else table(study)
-        write_table(shown, folder / f"summary{suffix}")
+    """summary.csv has every field in full; the Markdown and the LaTeX have the first of the `tables`."""
+    rows = [[Cell(one) if isinstance(one, str) else Cell("", one) for one in row] for row in study.standings]
+    write_table(Table(list(Standing._fields), rows), folder / "summary.csv")
+    shown = tables(study)
+    for name in ("summary.md", "summary.tex"):
+        write_table(shown[0] if shown else Table(["case"], [], "No problem was solved."), folder / name)
     if pictures:
-        from ctrecon.report import profile
+        from ctrecon.report import study_page
 
-        for name, content in profile.pictures(study, table(study), sentences(study)).items():
+        for name, content in study_page.pictures(study, shown, sentences(study)).items():
             (folder / name).write_bytes(content)
 
 
-def table(study: Study) -> Table:
-    """A row for each problem and rule."""
-    rows = study.standings
-    columns = []
-    for name in _SHOWN:
-        values = [getattr(row, name) for row in rows]
-        pattern = {"psnr": "{:.1f}", "steps": "{:,.0f}"}.get(name)
-        shown = pattern.format if pattern else column_format(value for value in values if value)
-        columns.append([Cell(short(None) if value is None else shown(value), value) for value in values])
-    cells = [
-        [Cell(row.problem), Cell(row.label), *own[:-1], Cell("Python") if row.in_python else own[-1]]
-        for row, *own in zip(rows, *columns, strict=True)
-    ]
-    errors = " or ".join(dict.fromkeys(METRICS[row.metric] for row in rows))
-    caption = (
-        f"Medians over the trials. The error is the {errors}. The steps and the seconds are those that a rule needs to "
-        "reach the least error that all reach on that problem."
-    )
-    return Table(["problem", "rule", *_SHOWN.values()], cells, caption, ("PSNR (dB)", "last error"))
+def tables(study: Study) -> list[Table]:
+    """Grids of problems by methods: the work and the time to the target, where trials can rank them; and the score."""
+    if not study.records:
+        return []
+    table = study.table
+    costs = [study.unit_of(cost) for cost in PROFILED] if study.is_race else []
+    made = [grid(table, METRICS[cost], intervals=True) for cost in costs]
+    if not all(run.stop == "target" for record in study.records.values() for run in record.runs) or not made:
+        made.append(grid(table, metric_for(table, None)))
+    return made
 
 
 def sentences(study: Study) -> list[str]:
     """Who needs least, where the trials show that, and by how much the others need more."""
+    if not study.is_race:
+        return []
     lines = [_ranking(study, cost) for cost in PROFILED if len(study.ratios(cost)) > 1]
     if slow := list(dict.fromkeys(row.label for row in study.standings if row.in_python)):
         lines.append(f"Left out of the ranking by seconds, for running as Python: {listed(slow)}.")

@@ -1,36 +1,31 @@
-"""What all figures share: fonts, the look of each rule, names of quantities, and saving."""
+"""What all figures share: fonts, the look of each rule, ticks, and saving."""
 
 import contextlib
 import functools
 import io
 import itertools
 import logging
+import math
 import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 import matplotlib
 import numpy as np
-from matplotlib import font_manager, textpath
+from matplotlib import font_manager, textpath, ticker
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ctrecon.support import checks
+from ctrecon.report.words import alike, power_of_ten, short
 
 FONT_SIZE = 7.0
 LINE = FONT_SIZE * 1.3 / 72  # inches
 _COMPRESSION = 2  # higher levels take far longer, and gain little on noisy images
-COSTS = {
-    "steps": "steps",
-    "sweeps": "passes through the data",
-    "flops": "flops (the paper's model)",
-    "seconds": "seconds",
-}
+_NOTEBOOK_DPI = 150
 # Okabe and Ito's colours, and three of Paul Tol's. The dashes tell the rules apart in grey print.
 _LOOKS: dict[str, tuple[str, Any]] = {
     "uniform": ("#000000", (1, 1.2)),
@@ -56,63 +51,34 @@ _LOOKS: dict[str, tuple[str, Any]] = {
     "quantile": ("#999933", (6, 1.2, 2.5, 1.2)),
 }
 _OTHERS = ("#882255", "#44AA99", "#AA4499", "#117733")
+_SPARE_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#882255", "#999933", "#000000")
+_SPARE_DASHES = ((2, 1), (6, 1.5), (1, 1.2), (5, 1.2, 1, 1.2))
 _MARKERS = "osD^vPX*<>h"
 _BASE_FONT = "DejaVu Sans"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Layout:
-    """Each field is the flag of `ctrecon gallery` with that name. Lengths are inches."""
+class Drawing(Figure):
+    """A figure that a notebook shows by itself, without pyplot."""
 
-    columns: int | None = None
-    window: tuple[float, float] | None = None
-    cmap: str = "gray"
-    width: float = 7.0
-    dpi: int | None = None
-    errors: bool = False
-    zoom: tuple[int, int, int] | None = None
-    profile: int | None = None
-    against: str | None = None
-    bound: bool = False
-    xlim: tuple[float, float] | None = None
-    ylim: tuple[float, float] | None = None
-    fields: Sequence[str] | str | None = None
-    slice: Sequence[int] | int | None = None
-
-    def __post_init__(self) -> None:
-        checks.number("width", self.width, 2, 40)
-        for name, bounds in {"columns": (1, 100), "dpi": (30, 1200), "profile": (0, 10**6)}.items():
-            if getattr(self, name) is not None:
-                checks.whole(name, getattr(self, name), *bounds)
-        if self.cmap not in matplotlib.colormaps:
-            raise ValueError(
-                f"unknown colour map {self.cmap!r}; use one of Matplotlib's, such as gray, viridis or magma"
-            )
-        for name in ("window", "xlim", "ylim"):
-            if getattr(self, name) is not None:
-                low, high = checks.vector(f"--{name}", getattr(self, name), 2, "end")
-                if low >= high:
-                    raise ValueError(f"--{name} must be LOW,HIGH with LOW below HIGH, not {low:g},{high:g}")
-        if self.against is not None:
-            checks.choice("--against", self.against, COSTS)
-        if self.zoom is not None:
-            values = checks.vector("zoom", self.zoom, 3, "of ROW,COLUMN,SIZE").tolist()
-            object.__setattr__(self, "zoom", tuple(checks.whole("each number of zoom", value, 0) for value in values))
-
-    @property
-    def slices(self) -> list[int] | None:
-        """`slice` as a list."""
-        listed = None if self.slice is None else checks.vector("--slice", self.slice).tolist()
-        return listed and [checks.whole("--slice", index, 0) for index in listed]
+    def _repr_png_(self) -> bytes:
+        with drawing([]):
+            save(self, out := io.BytesIO(), "png", _NOTEBOOK_DPI)
+        return out.getvalue()
 
 
 def looks(rules: Iterable[str]) -> list[dict[str, Any]]:
-    """The `look` of each line of a plot, with a marker of its own. Two of one colour differ in their dashes too."""
-    made = [look(rule) | {"markersize": 3.2, "markeredgewidth": 0.7, "linewidth": 1.1} for rule in rules]
-    for place, (line, marker) in enumerate(zip(made, itertools.cycle(_MARKERS))):
-        is_twin = any(line["color"] == other["color"] for other in made[:place])
-        line["marker"] = marker
-        line |= {"markerfacecolor": "white", "linestyle": (0, (2, 1))} if is_twin else {}
+    """The `look` of each line of a plot, with a marker of its own. No two share both their colour and their dashes."""
+    made: list[dict[str, Any]] = []
+    for rule, marker in zip(rules, itertools.cycle(_MARKERS)):
+        own = look(rule)
+        spare = ({"color": colour, "linestyle": (0, dashes)} for dashes in _SPARE_DASHES for colour in _SPARE_COLOURS)
+        candidates = [own, *spare]
+        unused = [one for one in candidates if all(one["color"] != other["color"] for other in made)]
+        distinct = [one for one in candidates if not any(one.items() <= other.items() for other in made)]
+        chosen = next(iter([*unused, *distinct]), own)
+        if chosen is not own:
+            chosen |= {"markerfacecolor": "white"}
+        made.append(chosen | {"marker": marker, "markersize": 3.2, "markeredgewidth": 0.7, "linewidth": 1.1})
     return made
 
 
@@ -168,14 +134,19 @@ def packed(picture: Image.Image, dpi: float) -> bytes:
     return out.getvalue()
 
 
-def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[str]:
-    """Lines no wider than `inches`, broken after a space or a mark where there is one."""
+def inches(text: str, bold: bool = False) -> float:
+    """The width of a line of text."""
     font = font_manager.FontProperties(weight="bold" if bold else "normal")
+    return float(textpath.text_to_path.get_text_width_height_descent(text, font, False)[0]) / 72
+
+
+def wrap(text: str, width: float, bold: bool = False, most: int = 5) -> list[str]:
+    """Lines no wider than `width` inches, broken after a space or a mark where there is one, but not in a number."""
     text = " ".join(text.split())
     lines: list[str] = []
 
     def fits(part: str) -> bool:
-        return textpath.text_to_path.get_text_width_height_descent(part, font, False)[0] <= 72 * inches
+        return inches(part, bold) <= width
 
     while text and len(lines) < most:
         low, high = (len(text),) * 2 if fits(text) else (1, len(text) - 1)
@@ -184,8 +155,8 @@ def wrap(text: str, inches: float, bold: bool = False, most: int = 5) -> list[st
             low, high = (middle, high) if fits(text[:middle]) else (low, middle - 1)
         breaks = [
             k + 1
-            for k in range(low // 3, min(low + 1, len(text)))
-            if text[k] == " " or (text[k] in ",:_-/" and k < low)
+            for k in range(1, min(low + 1, len(text)))
+            if text[k] == " " or (text[k] in ",:_-/" and k < low and not re.fullmatch(r"[\de].\d", text[k - 1 : k + 2]))
         ]
         cut = low if low == len(text) or not breaks else breaks[-1]
         lines.append(text[:cut].strip())
@@ -235,3 +206,29 @@ def add_grid(axes: Any) -> None:
     axes.grid(color="#E4E4E4", linewidth=0.4)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
+
+
+def set_value_ticks(axis: Any, limits: tuple[float, float]) -> None:
+    """A few round values within the limits, with as many digits as tell them apart."""
+    slip = 1e-6 * (limits[1] - limits[0])
+    round_values = ticker.MaxNLocator(5, steps=(1, 2, 5, 10)).tick_values(*limits)
+    ticks = [tick for tick in round_values if limits[0] - slip <= tick <= limits[1] + slip]
+    axis.set_ticks(ticks, alike(ticks))
+
+
+def set_log_ticks(axes: Any) -> None:
+    """A logarithmic vertical axis, unless it spans less than a decade. The labels stay text in PDF and SVG."""
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    if high / low < 10:
+        axes.set(yscale="linear", ylim=(low, high))
+        set_value_ticks(axes.yaxis, (low, high))
+    elif high / low < 30:
+        powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+        ticks = [step * 10.0**power for power in powers for step in (1, 2, 5)]
+        axes.set_yticks([tick for tick in ticks if low <= tick <= high])
+        axes.yaxis.set_major_formatter(lambda value, _: short(value, 2))
+    else:
+        axes.yaxis.set_major_locator(ticker.LogLocator(numticks=7))
+        axes.yaxis.set_major_formatter(lambda value, _: power_of_ten(math.log10(value)))
+    axes.yaxis.set_minor_locator(ticker.NullLocator())

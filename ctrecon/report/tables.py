@@ -11,22 +11,24 @@ import numpy as np
 from msgspec import UNSET
 
 from ctrecon.reconstruction.scores import SCORES, Scores
-from ctrecon.report.words import HEADINGS, METRICS, column_format, short
+from ctrecon.report.words import ERRORS, HEADINGS, column_format, short
 from ctrecon.results.record import Results
 from ctrecon.sbp.flops import FORMULAS, flop_table
 from ctrecon.study.verdict import Interval, Needs, Verdict
 from ctrecon.support import checks
 
 _SCORE_FIELDS = ("steps", "seconds", "psnr", "mse", "relative_mse", "ssim", "holdout_error", "residual")
+_ROOTS = ("rmse", "relative_error")  # shown only if they are asked for
 _SPARE = ("residual", "relative_mse", "steps", "ssim", "holdout_error", "seconds")
 _RUN_FIELDS = ("rule", "trial", "steps", "seconds", "stop", *SCORES, "flops", "sweeps", "seed", "label", "value")
 
 
 class Cell(NamedTuple):
-    """What is shown, and the number behind it if it is one."""
+    """What is shown, and the number behind it if it is one. The best is shown in bold."""
 
     text: str
     value: float | Interval | None = None
+    is_best: bool = False
 
 
 class Table(NamedTuple):
@@ -55,7 +57,7 @@ def runs_table(results: Results) -> Table:
         for name in ("refresh", "second_value", "in_python", "best_step", "best_error", "best_psnr")
         if any(getattr(run, name) is not UNSET for run in results.record.runs)
     ]
-    fields = [*_RUN_FIELDS, *optional]
+    fields = [*_RUN_FIELDS, *optional, *_ROOTS]
     values = [
         [None if (value := getattr(run, name)) is UNSET else value for name in fields] for run in results.record.runs
     ]
@@ -63,17 +65,18 @@ def runs_table(results: Results) -> Table:
     return Table(fields, rows)
 
 
-def summary_table(results: Results) -> Table:
+def summary_table(results: Results, asked: Sequence[str] = ()) -> Table:
     """A row for each rule with the medians over its trials, and one for each baseline. Ranked if there is no truth."""
     labels = dict.fromkeys(run.label for run in results.record.runs)
     groups: dict[str, Sequence[Scores]] = {
         panel.label: results.runs(panel.label) or [panel] for panel in results.panels if panel.baseline
     }
     groups |= {label: results.runs(label) for label in labels}
-    medians = {label: {name: _median(runs, name) for name in _SCORE_FIELDS} for label, runs in groups.items()}
-    kept = [name for name in _SCORE_FIELDS if any(row[name] is not None for row in medians.values())]
+    names = [*_SCORE_FIELDS, *(name for name in _ROOTS if name in asked)]
+    medians = {label: {name: _median(runs, name) for name in names} for label, runs in groups.items()}
+    kept = [name for name in names if any(row[name] is not None for row in medians.values())]
     order = list(medians)
-    if (metric := results.metric) == "holdout_error" and not results.record.parameters:
+    if (metric := results.metric) == "holdout_error" and not results.record.parameters and len(results.cases) == 1:
         order.sort(key=lambda label: medians[label][metric] or 0)
     columns = [_score_cells(name, [medians[label] for label in order]) for name in kept]
     rows = [[Cell(label), *cells] for label, *cells in zip(order, *columns, strict=True)]
@@ -93,15 +96,18 @@ def summary_table(results: Results) -> Table:
 def verdict_table(rules: list[Needs], caption: str = "") -> Table:
     """What each rule needs to reach the common error: the median, and its interval."""
     costs = [cost for cost in ("steps", "sweeps", "flops", "seconds") if any(getattr(rule, cost) for rule in rules)]
+    costs = costs or ["steps"]
     columns = [span_cells([getattr(rule, cost) or None for rule in rules]) for cost in costs]
     rows = [[Cell(rule.label), *cells] for rule, *cells in zip(rules, *columns, strict=True)]
-    table = _with_python(Table(["rule", *costs], rows, caption), [bool(rule.in_python) for rule in rules])
+    table = _with_python(
+        Table(["rule", *costs], rows, caption, spare=("flops",)), [bool(rule.in_python) for rule in rules]
+    )
     return _with_losses(table, [rule.refresh or None for rule in rules])
 
 
 def captioned_verdict(verdict: Verdict) -> Table:
     """`verdict_table`, with a caption that lets it stand alone."""
-    caption = f"What each rule needs to reach a {METRICS[verdict.metric]} of {short(verdict.target)}"
+    caption = f"What each rule needs to reach a {ERRORS[verdict.metric]} of {short(verdict.target)}"
     caption += " on data drawn anew in each trial" if verdict.redrawn else " on this one problem"
     if verdict.trials > 1:
         spread = "the 95% interval of that median" if verdict.trials >= 9 else "their range"
@@ -110,11 +116,10 @@ def captioned_verdict(verdict: Verdict) -> Table:
     return verdict_table(verdict.rules, f"{caption}.{flops}")
 
 
-def chosen_columns(table: Table, fields: Sequence[str] | str) -> Table:
-    """The first column, and those that `fields` names by their keys in results.json."""
+def chosen_columns(table: Table, names: Sequence[str]) -> Table:
+    """The first column, and those with these keys in results.json."""
     keys = {heading: key for key, heading in HEADINGS.items()}
     known = {keys.get(heading, heading): heading for heading in table.headings[1:]}
-    names = [name.strip() for name in (fields.split(",") if isinstance(fields, str) else fields)]
     headings = [known[checks.choice("field", name, known)] for name in names if name != table.headings[0]]
     return table.with_columns([table.headings[0], *dict.fromkeys(headings)])._replace(spare=())
 
@@ -155,11 +160,12 @@ def as_csv(table: Table) -> str:
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     ends = [("", " low", " high") if three else ("",) for three in wide]
-    writer.writerow(heading + end for heading, suffixes in zip(table.headings, ends, strict=True) for end in suffixes)
+    headings = map(_in_csv, table.headings)
+    writer.writerow(heading + end for heading, suffixes in zip(headings, ends, strict=True) for end in suffixes)
     for row in table.rows:
         values: list[object] = []
         for cell, three in zip(row, wide, strict=True):
-            text = re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", "" if cell.text == short(None) else cell.text)
+            text = _in_csv("" if cell.text == short(None) else cell.text)
             if three:
                 values += astuple(cell.value) if isinstance(cell.value, Interval) else ("", "", "")
             else:
@@ -168,9 +174,15 @@ def as_csv(table: Table) -> str:
     return out.getvalue()
 
 
+def _in_csv(text: str) -> str:
+    return re.sub(r"^(?=\s*[=+\-@]|[\t\r])", "'", text)
+
+
 def as_markdown(table: Table) -> str:
     """A pipe table."""
     lines = [list(map(_in_markdown, row)) for row in texts(table)]
+    for line, row in zip(lines[1:], table.rows, strict=True):
+        line[:] = [f"**{text}**" if cell.is_best else text for text, cell in zip(line, row, strict=True)]
     lines.insert(1, ["--:" if right else ":--" for right in table.numeric])
     caption = f"\n{_in_markdown(table.caption)}\n" if table.caption else ""
     return "".join(f"| {' | '.join(line)} |\n" for line in lines) + caption

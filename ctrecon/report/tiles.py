@@ -27,12 +27,20 @@ class Tile(NamedTuple):
 
 def tiles(results: Results) -> list[Tile]:
     """The truth, the baselines and the runs."""
-    made = [] if results.truth is None else [Tile("truth", [], results.truth, height=height_of(results.truth))]
-    for panel in results.panels:
-        height = height_of(results.arrays[panel.image], panel.height or None)
-        lines = [*([panel.remark] if panel.remark else []), *caption(panel), *own_remarks(results, panel)]
-        made.append(Tile(panel.label, lines, results.arrays[panel.image], panel, height))
-    return made
+    made = [] if results.truth is None else [truth_tile(results.truth)]
+    return made + [panel_tile(results, panel, caption(panel)) for panel in results.panels]
+
+
+def truth_tile(truth: Array) -> Tile:
+    """It has no caption."""
+    return Tile("truth", [], truth, height=height_of(truth))
+
+
+def panel_tile(results: Results, panel: Panel, scores: list[str]) -> Tile:
+    """A panel under its label, with its remarks around the lines of `scores`."""
+    image = results.arrays[panel.image]
+    lines = [*([panel.remark] if panel.remark else []), *scores, *own_remarks(results, panel)]
+    return Tile(panel.label, lines, image, panel, height_of(image, panel.height or None))
 
 
 def height_of(image: Array, stated: float | None = None) -> float:
@@ -59,18 +67,17 @@ def own_remarks(results: Results, panel: Panel) -> list[str]:
     return [f"median trial of {panel.trials}"] if panel.trials > 1 and not _common_trials(results) else []
 
 
-def footnotes(results: Results) -> list[str]:
-    """What is said once, below the tiles."""
+def footnotes(results: Results, names_methods: bool = False) -> list[str]:
+    """What is said once, below the tiles of a figure whose headings may or may not name the methods."""
     lines = [f"Each rule shows the median trial of {trials}."] if (trials := _common_trials(results)) > 1 else []
     if results.record.is_redrawn:
         lines.append("Each trial drew its data anew. These are the first trial's.")
     for count in sorted({panel.refresh for panel in results.panels if panel.refresh}):
         labels = ", ".join(dict.fromkeys(_rule_of(panel) for panel in results.panels if panel.refresh == count))
         lines.append(f"Losses refreshed {count} times a sweep, not exact: {labels}.")
-    if results.record.parameters and results.record.command != "compare":
-        lines.append(
-            f"Method: {', '.join(dict.fromkeys(panel.name for panel in results.panels if not panel.baseline))}."
-        )
+    unnamed = dict.fromkeys(panel.name for panel in results.panels if panel.name not in panel.label and panel.values)
+    if unnamed and results.record.command != "compare" and not names_methods:
+        lines.append(f"Method: {', '.join(unnamed)}.")
     if results.record.trust and results.record.trust.is_unchecked:
         lines.append("Unchecked: the scan has too few views or rays to tell whether this image is right.")
     return lines
@@ -120,14 +127,16 @@ def error_limit(results: Results) -> float:
     return max((float(np.percentile(np.abs(one), 99.5)) for one in differences), default=0) or 1.0
 
 
-def unit_label(results: Results) -> str:
-    """The quantity and its unit, for a colour bar."""
+def unit_label(results: Results, is_short: bool = False) -> str:
+    """The quantity and its unit, for a colour bar; or the unit alone."""
     unit = results.record.problem.unit
-    return f"attenuation ({unit})" if unit else "value"
+    if not unit:
+        return "value"
+    return unit if is_short else f"attenuation ({unit})"
 
 
 def _rule_of(panel: Panel) -> str:
-    return panel.name if panel.values else panel.label
+    return panel.name if panel.values or panel.case else panel.label
 
 
 def _common_trials(results: Results) -> int:

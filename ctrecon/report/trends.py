@@ -1,17 +1,15 @@
-"""How a score changes with the parameter that a series varies: the lines, apart from how they are drawn or told."""
+"""How a metric changes with a parameter: the lines, apart from how they are drawn or told."""
 
-from collections.abc import Sequence
+import math
 from typing import NamedTuple
 
-import numpy as np
-
-from ctrecon.reconstruction.scores import EXACT_DB, Scores
-from ctrecon.results.record import Panel, Results
-from ctrecon.study.cases import WEIGHT_FLAGS
+from ctrecon.report.metrics import Metric
+from ctrecon.results.cases import in_words
+from ctrecon.results.table import RunTable
 
 
 class Trend(NamedTuple):
-    """The median score of one method, by rising value. A baseline that the parameter cannot change has one."""
+    """The median of one method, by rising value. A baseline that the parameter cannot change has one, at NaN."""
 
     label: str
     rule: str
@@ -20,31 +18,36 @@ class Trend(NamedTuple):
     scores: list[float]
 
 
-def trend_score(results: Results) -> str:
-    """The name of the score that a trend shows."""
-    return "psnr" if results.metric == "relative_mse" else results.metric
+def varied(table: RunTable) -> str | None:
+    """Of the parameters that are a number in several cases, the one with the most values."""
+    counts = {
+        name: len({value for case in table.cases if _is_number(value := case.get(name))}) for name in table.parameters
+    }
+    most = max(counts, key=lambda name: counts[name], default=None)
+    return most if most and counts[most] > 1 else None
 
 
-def trends(results: Results) -> list[Trend]:
-    """One for each rule and each baseline, and in a grid for each value of the second parameter."""
-    parameters = results.record.parameters
-    score = trend_score(results)
-    lines: dict[str, dict[float, Panel]] = {}
-    for panel in results.panels if parameters else ():
-        kept = [not (panel.baseline and name in WEIGHT_FLAGS) for name in parameters]
-        second = [f"{parameters[1]} {panel.values[1]:g}"] if len(panel.values) > 1 and kept[1] else []
-        lines.setdefault(", ".join([panel.name, *second]), {})[panel.values[0] if kept[0] else np.nan] = panel
-    made = []
-    for label, panels in lines.items():
-        values = sorted(panels)
-        first = next(iter(panels.values()))
-        trials: list[Sequence[Scores]] = [results.runs(panels[value].label) or [panels[value]] for value in values]
-        scores = [float(np.median([_score(one, score) for one in scored])) for scored in trials]
-        made.append(Trend(label, first.rule, first.baseline, values, scores))
-    return sorted(made, key=lambda trend: trend.is_baseline)
+def trends(table: RunTable, metric: Metric) -> list[Trend]:
+    """One for each method, and for each combination of the other parameters. The baselines come last."""
+    parameter = varied(table)
+    cases = [case for case in table.cases if parameter and _is_number(case.get(parameter))]
+    others = [name for name in table.parameters if name != parameter and len({one.get(name) for one in cases}) > 1]
+    lines: dict[str, Trend] = {}
+    points: dict[str, dict[float, float]] = {}
+    for method in table.methods:
+        for case in cases:
+            if not (span := metric.span(table, case, method)):
+                continue
+            cell = table.row(case)[method]
+            label = ", ".join(filter(None, (method, in_words({name: cell.case.get(name) for name in others}))))
+            lines.setdefault(label, Trend(label, cell.panel.rule, cell.panel.baseline, [], []))
+            points.setdefault(label, {})[float(cell.case.get(parameter or "", math.nan))] = span.median  # type: ignore[arg-type]
+    for label, trend in lines.items():
+        for value in sorted(points[label]):
+            trend.values.append(value)
+            trend.scores.append(points[label][value])
+    return sorted(lines.values(), key=lambda trend: trend.is_baseline)
 
 
-def _score(scores: Scores, name: str) -> float:
-    """The PSNR of an exact image is only its rounding, so all of those count alike."""
-    value = EXACT_DB if name == "psnr" and scores.equals_truth else getattr(scores, name)
-    return np.nan if value is None else value
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -4,8 +4,14 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 
-METRICS = {"relative_mse": "relative MSE", "holdout_error": "holdout error", "residual": "residual"}
-HEADINGS = METRICS | {"mse": "MSE", "psnr": "PSNR (dB)", "ssim": "SSIM"}
+ERRORS = {"relative_mse": "relative MSE", "holdout_error": "holdout error", "residual": "residual"}
+HEADINGS = ERRORS | {
+    "mse": "MSE",
+    "psnr": "PSNR (dB)",
+    "ssim": "SSIM",
+    "rmse": "RMSE",
+    "relative_error": "relative error",
+}
 _STOPS = {
     "steps": "the budget of steps was spent",
     "sweeps": "the budget of sweeps was spent",
@@ -32,7 +38,7 @@ def counted(count: int, noun: str) -> str:
 
 def listed(names: Sequence[str], word: str = "and") -> str:
     """As in "a, b and c". Where a name has a comma of its own, semicolons part them."""
-    mark = "; " if any("," in name for name in names) else ", "
+    mark = "; " if any(", " in name or re.search(r",\D", name) for name in names) else ", "
     if len(names) == 1:
         return names[0]
     return f"{mark.join(names[:-1])}{';' if mark == '; ' else ''} {word} {names[-1]}"

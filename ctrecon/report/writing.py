@@ -1,36 +1,57 @@
 """Results into files: the usual set of a result folder, or one file of the user's choice."""
 
+import os
+import urllib.parse
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 from PIL import Image
 
-from ctrecon.report import style, tables
+from ctrecon.report import grids, study_page, style, tables
+from ctrecon.report import study as summary
 from ctrecon.report.bitmaps import animation
-from ctrecon.report.budgets import has_budgets
-from ctrecon.report.curves import draw_curves, series
-from ctrecon.report.gallery import draw_gallery, draw_sinogram
+from ctrecon.report.curves import draw_curves, has_curves
+from ctrecon.report.gallery import draw_gallery
+from ctrecon.report.layout import Layout
+from ctrecon.report.metrics import metric_for
 from ctrecon.report.page import page, snippet, templates
-from ctrecon.report.style import Layout
+from ctrecon.report.profile import draw_profile
+from ctrecon.report.regions import regions_table
+from ctrecon.report.sinogram import draw_sinogram
+from ctrecon.report.strips import has_budgets
 from ctrecon.report.table_files import TABLE_FORMS, write_table
 from ctrecon.report.trend_plot import draw_trend
+from ctrecon.report.trends import varied
 from ctrecon.results import volumes
-from ctrecon.results.record import GIF, SINOGRAM, InspectionSummary, Results
+from ctrecon.results.record import GIF, InspectionSummary, Results
+from ctrecon.results.study import Study
+from ctrecon.results.table import RunTable
 from ctrecon.support import checks, files
 
 FIGURES = (".png", ".pdf", ".svg")
 STACKS = (".tif", ".tiff")
 SUFFIXES = (*FIGURES, ".html", ".gif", *TABLE_FORMS, *STACKS)
-_PLOTS = {"curves": draw_curves, "trend": draw_trend}
-_PICTURES = ("gallery", "budgets", "montage", *_PLOTS)
-_CONTENTS = dict.fromkeys(FIGURES, _PICTURES) | dict.fromkeys(TABLE_FORMS, ("scores", "verdict"))
+_PLOTS = ("curves", "trend", "profile")
+_PICTURES = ("gallery", "budgets", "montage", "sinogram", *_PLOTS)
+_TABLES = ("scores", "verdict", "grid", "regions")
+_CONTENTS = dict.fromkeys(FIGURES, _PICTURES) | dict.fromkeys(TABLE_FORMS, _TABLES)
 _TREND_WIDTH = 4.0  # inches; on a phone that is still legible
 _CURVES_DPI = 200
+_PLOT_DPI = 300
 _PAGE_PIXELS = 1.6e6  # for a gallery that is too heavy for the page as it is
 _PAGE_BYTES = 900_000
+
+
+class Written(NamedTuple):
+    """A file holds a `number` of `things`. Where it is a figure, it has a `height` in inches."""
+
+    number: int
+    things: str
+    height: float = 0.0
 
 
 def pictures(results: Results, gif: bool) -> dict[str, bytes]:
@@ -40,8 +61,8 @@ def pictures(results: Results, gif: bool) -> dict[str, bytes]:
         made = _report(results, layout)
         if gif and any(panel.frames for panel in results.panels):
             made[GIF] = animation(results, layout)
-        if isinstance(problem := results.record.problem, InspectionSummary):
-            made["sinogram.png"] = _png(draw_sinogram(problem, results.arrays[SINOGRAM], layout), _CURVES_DPI)
+        if isinstance(results.record.problem, InspectionSummary):
+            made["sinogram.png"] = _png(draw_sinogram(results, layout), _CURVES_DPI)
     return made
 
 
@@ -56,41 +77,58 @@ def rehearse() -> None:
         _png(figure, 30)
 
 
-def write_file(problems: Sequence[Results], path: Path, layout: Layout, show: str | None) -> None:
-    """By its extension a figure, a table, a page, a GIF or a volume's stack. `show` is one of _CONTENTS."""
+def write_file(
+    problems: Sequence[Results], path: Path, layout: Layout, show: str | None, study: Study | None = None
+) -> Written:
+    """By its extension a figure, a table, a page, a GIF or a volume's stack.
+
+    `show` is one of _CONTENTS. `study` is the one that the problems are of, if any.
+    """
     suffix = path.suffix.lower()
-    results = problems[0]
-    choices = _CONTENTS.get(suffix, ("gallery",))
-    show = show and checks.choice(f"content for a {suffix} file:", show, choices)
-    if suffix not in FIGURES:
-        _require_one(problems)
+    show = show and checks.choice(f"content for a {suffix} file:", show, _CONTENTS.get(suffix, ("gallery",)))
     if layout.fields and suffix not in TABLE_FORMS:
         raise ValueError("--fields chooses the columns of a table; write a .csv, .md or .tex file, or leave it out")
-    with style.drawing(texts(problems)), files.atomic(path) as partial:
-        if suffix in TABLE_FORMS:
-            write_table(_table(results, layout, show), partial, suffix, layout.width)
-        elif suffix in STACKS:
-            volumes.write_stack(results, partial)
-        elif suffix == ".html":
-            partial.write_bytes(_report(results, layout)["report.html"])
-        elif suffix == ".gif":
-            partial.write_bytes(animation(results, layout))
-        else:
-            drawn = figure_of(problems, layout, show)
+    held = Written(sum(len(results.panels) for results in problems), "run")
+    with style.drawing(texts(problems, layout)), files.atomic(path) as partial:
+        if suffix in FIGURES:
+            drawn = figure_of(problems, layout, show, study)
             style.save(drawn, partial, suffix[1:], drawn.dpi)
+            held = Written(1, "figure", drawn.get_figheight())
+        elif suffix in TABLE_FORMS:
+            table = _table(problems, layout, show or _usual_table(layout, study), suffix == ".csv")
+            write_table(table, partial, suffix, layout.width)
+            held = Written(len(table.rows), "row")
+        elif suffix in STACKS:
+            volumes.write_stack(_only(problems), partial)
+            held = Written(len(problems[0].record.slices), "slice")
+        elif suffix == ".gif":
+            partial.write_bytes(animation(_only(problems), layout))
+        elif study:
+            partial.write_bytes(_study_page(study, path))
+        else:
+            results = _only(problems)
+            partial.write_bytes(_report(replace(results, record=results.record.alone()), layout)["report.html"])
+    return held
 
 
-def figure_of(problems: Sequence[Results], layout: Layout, show: str | None) -> Figure:
+def figure_of(problems: Sequence[Results], layout: Layout, show: str | None, study: Study | None = None) -> Figure:
     """One of _PICTURES, at the dpi that suits it. Call it within `style.drawing`."""
-    show = checks.choice("figure", show or ("curves" if layout.against or layout.bound else "gallery"), _PICTURES)
-    if show in _PLOTS:
-        _require_one(problems)
-        figure = _PLOTS[show](problems[0], layout)
-        dpi = float(layout.dpi or 300)
-    elif layout.against or layout.bound or layout.xlim or layout.ylim:
-        raise ValueError(
-            "--against, --bound, --xlim and --ylim are for --show curves or trend; add that, or leave them out"
-        )
+    asks_for_curves = layout.against or layout.bound or layout.xscale
+    show = checks.choice("figure", show or ("curves" if asks_for_curves else "gallery"), _PICTURES)
+    if show not in _PLOTS and (asks_for_curves or layout.xlim or layout.ylim):
+        flags = "--against, --bound, --xscale, --xlim and --ylim"
+        raise ValueError(f"{flags} are for --show curves or trend; add that, or leave them out")
+    dpi = float(layout.dpi or _PLOT_DPI)
+    if show == "curves":
+        figure = draw_curves(list(problems), layout)
+    elif show == "trend":
+        figure = draw_trend(RunTable(problems), layout)
+    elif show == "sinogram":
+        figure = draw_sinogram(_only(problems), layout)
+    elif show == "profile":
+        if not (study and study.ratios("steps")):
+            raise ValueError("--show profile is for a study of two rules or more; --profile ROW plots an image's row")
+        figure = draw_profile(study, layout)
     else:
         if show == "montage" or layout.slices:
             problems = [volumes.with_slices(results, layout.slices) for results in problems]
@@ -99,47 +137,84 @@ def figure_of(problems: Sequence[Results], layout: Layout, show: str | None) -> 
     return figure
 
 
-def _table(results: Results, layout: Layout, show: str | None) -> tables.Table:
-    if show == "verdict" and not results.record.verdict:
-        raise ValueError("a verdict needs finished runs of two rules or more on one problem")
-    verdict = results.record.verdict if show == "verdict" else None
-    table = tables.captioned_verdict(verdict) if verdict else tables.summary_table(results)
-    return tables.chosen_columns(table, layout.fields) if layout.fields else table
-
-
-def _require_one(problems: Sequence[Results]) -> None:
-    if len(problems) > 1:
-        names = " and ".join(results.record.problem.name for results in problems)
-        raise ValueError(
-            f"these folders hold different problems ({names}), whose errors are not comparable; "
-            "give those of one problem, or draw a .png, .pdf or .svg gallery, which keeps them apart"
-        )
-
-
 def notebook_html(results: Results) -> str:
     """A picture and a table."""
     with style.drawing(texts([results])):
         return snippet(results, _png(draw_gallery([results], Layout())[0], 150))
 
 
-def texts(problems: Sequence[Results]) -> list[str]:
+def texts(problems: Sequence[Results], layout: Layout | None = None) -> list[str]:
     """The user's own words that a figure may show."""
-    return [text for one in problems for text in (one.record.problem.name, *(panel.label for panel in one.panels))]
+    words = [region.name for region in layout.regions] if layout else []
+    for results in problems:
+        words.append(results.record.problem.name)
+        words += (f"{panel.label} {panel.name} {panel.case or ''}" for panel in results.panels)
+    return words
+
+
+def _usual_table(layout: Layout, study: Study | None) -> str:
+    if layout.regions:
+        return "regions"
+    return "grid" if study or layout.metric or layout.transpose else "scores"
+
+
+def _table(problems: Sequence[Results], layout: Layout, show: str, is_csv: bool) -> tables.Table:
+    if show != "grid" and (layout.metric or layout.transpose):
+        raise ValueError("in a table, --metric and --transpose are for --show grid; --fields chooses other columns")
+    if show == "grid":
+        runs = RunTable(problems)
+        metric = metric_for(runs, layout.metric)
+        is_plain = is_csv and not layout.transpose
+        table = grids.plain_grid(runs, metric) if is_plain else grids.grid(runs, metric, layout.transpose)
+    elif show == "regions":
+        results = _only(problems)
+        if results.record.slices:  # its cuts are reduced copies
+            middle = results.record.slices[len(results.record.slices) // 2]
+            results = volumes.with_slices(results, layout.slices or [middle])
+        table = regions_table(results, layout.regions, is_csv)
+    elif show == "verdict":
+        if not (verdict := _only(problems).record.verdict):
+            cure = "for several cases, use --show grid --metric steps"
+            raise ValueError(f"a verdict needs finished runs of two rules or more on one problem; {cure}")
+        table = tables.captioned_verdict(verdict)
+    else:
+        table = tables.summary_table(_only(problems), layout.field_names)
+    return tables.chosen_columns(table, layout.field_names) if layout.fields else table
+
+
+def _only(problems: Sequence[Results]) -> Results:
+    if len(problems) > 1:
+        names = " and ".join(dict.fromkeys(results.record.problem.name for results in problems))
+        raise ValueError(
+            f"these folders hold {len(problems)} different problems (of {names}), whose errors are not comparable; "
+            "give those of one problem, or draw a gallery, curves or --show grid, which keep them apart"
+        )
+    return problems[0]
+
+
+def _study_page(study: Study, path: Path) -> bytes:
+    """Its links lead from `path` to the problems' own pages."""
+    try:
+        folder = urllib.parse.quote(Path(os.path.relpath(study.folder, path.parent)).as_posix())
+    except ValueError:  # they are on different drives
+        folder = study.folder.resolve().as_uri()
+    return study_page.pictures(study, summary.tables(study), summary.sentences(study), folder)["report.html"]
 
 
 def _report(results: Results, layout: Layout) -> dict[str, bytes]:
     """The page, and the pictures that it shows, by the names of their files."""
-    is_plain = not (layout.errors or layout.zoom or layout.columns) and layout.profile is None
-    by_budget = is_plain and has_budgets(results) and all(panel.budgets or panel.baseline for panel in results.panels)
-    figure, dpi = draw_gallery([results], layout, by_budget)
+    is_plain = not (layout.errors or layout.has_marks or layout.columns or layout.metric or layout.transpose)
+    table = RunTable([results])
+    all_have_budgets = has_budgets(results) and all(panel.budgets or panel.baseline for panel in results.panels)
+    figure, dpi = draw_gallery([results], layout, is_plain and all_have_budgets and len(table.cases) == 1)
+    made = {}
     with ThreadPoolExecutor(1) as pool:
         packing = pool.submit(_whole_and_light, style.raster(figure, dpi), dpi)
-        plots = {"convergence.png": draw_curves(results, layout)} if series(results) else {}
-        if results.record.parameters:
-            plots["trend.png"] = draw_trend(results, replace(layout, width=_TREND_WIDTH))
-        made = {
-            name: _png(plot, _CURVES_DPI if name != "trend.png" else 2 * _CURVES_DPI) for name, plot in plots.items()
-        }
+        if has_curves(results):
+            curves = draw_curves(results, replace(layout, metric=None, transpose=False, columns=None))
+            made["convergence.png"] = _png(curves, _CURVES_DPI)
+        if varied(table):
+            made["trend.png"] = _png(draw_trend(table, replace(layout, width=_TREND_WIDTH)), 2 * _CURVES_DPI)
         made["gallery.png"], shown = packing.result()
     html = page(results, layout, shown, made.get("convergence.png"), made.get("trend.png"))
     return made | {"report.html": html.encode(errors="replace")}

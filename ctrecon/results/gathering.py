@@ -127,7 +127,7 @@ def _median_panel(results: Results, experiment: Experiment, place: int, trials: 
         panel = replace(panel, former_rule="skm")
     if entry.solver.uses_prior and (entry.solver.rule is None or experiment.command != "compare"):
         panel = replace(panel, spec=entry.solver.spec)
-    if has_own_prior(entry, experiment.entries):
+    if has_own_prior(entry, experiment.entries) or (entry.solver.uses_prior and entry.name == entry.solver.title):
         panel = replace(panel, remark=entry.problem.settings.prior.title)
     return replace(panel, trial=number, trials=len(trials))
 

@@ -2,7 +2,7 @@
 
 import functools
 import platform
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -84,6 +84,7 @@ class Panel(Scores):
     best: Snapshot | UnsetType = UNSET  # the iterate with the least error, where that is not the last
     spec: str | UnsetType = UNSET  # what names its method for --method, where that is not its rule
     former_rule: str | UnsetType = UNSET  # the rule that earlier versions took by default, and named the run by
+    case: dict[str, Setting] | UnsetType = UNSET  # once merged with others, when `name` is its method; never saved
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -117,6 +118,14 @@ class CenterReport:
     estimate: float | None
     error: float | None
     confidence: str
+
+
+@dataclass(frozen=True)
+class StudyProblem:
+    """What a study calls one of its problems: the `title` of its page, and the plan's own `name`, if it has one."""
+
+    title: str
+    name: str | None = None
 
 
 _version_of = functools.cache(metadata.version)
@@ -157,11 +166,26 @@ class Record:
     wall_seconds: float | UnsetType = UNSET
     center: CenterReport | UnsetType = UNSET
     contents: list[str] | UnsetType = UNSET
+    study: StudyProblem | UnsetType = UNSET
+
+    def alone(self) -> "Record":
+        """The record for a page that is not in a study's folder, and so has no way back to it."""
+        return replace(self, study=UNSET)
 
     @property
     def slices(self) -> range:
         """The slices of a volume; empty for anything else."""
         return range(*self.problem.slices) if isinstance(self.problem, VolumeSummary) else range(0)
+
+    @property
+    def voxel(self) -> str | None:
+        """The size of the output's voxel, or pixel, in words; None where the scan's lengths are unknown."""
+        problem = self.problem
+        if not (isinstance(problem, ScanSummary) and problem.has_lengths) or isinstance(problem, InspectionSummary):
+            return None
+        if isinstance(problem, VolumeSummary):
+            return f"voxel is {problem.pixel:.4g} x {problem.pixel:.4g} x {problem.slice_spacing:.4g} mm"
+        return f"pixel is {problem.pixel:.4g} mm wide"
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -216,10 +240,15 @@ class Results:
         return self.arrays.get(CONVERGED)
 
     @property
-    def cases(self) -> set[tuple[tuple[str, float], ...]]:
+    def cases(self) -> set[frozenset[tuple[str, Setting]]]:
         """The distinct data that the runs are on, each as its parameters and their values. Weights change no data."""
-        named = (zip(self.record.parameters, panel.values, strict=False) for panel in self.panels if not panel.baseline)
-        return {tuple(pair for pair in pairs if pair[0] not in WEIGHT_FLAGS) for pairs in named}
+        ranked = (panel for panel in self.panels if not panel.baseline)
+        cases = (panel.case or dict(zip(self.record.parameters, panel.values, strict=False)) for panel in ranked)
+        return {frozenset(pair for pair in case.items() if pair[0] not in WEIGHT_FLAGS) for case in cases}
+
+    def truth_of(self, panel: Panel) -> Array | None:
+        """The truth of a panel's own case."""
+        return self.arrays.get(panel.truth) if panel.truth else self.truth
 
     def difference(self, panel: Panel) -> Array:
         """A panel's image less its own truth, or else less the `reference`."""

@@ -1,4 +1,4 @@
-"""Whether two saved results are of the same data, so that their runs can be compared."""
+"""Whether two saved results are of the same data, or at least of the same object."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ctrecon.scan.options import SIDES, ScanOptions
 from ctrecon.support import signatures
 
 _SIZES = ("size", "views", "rays")
+_OF_A_SLICE = ("slice", "dataset", "layout", "angles", "clockwise")
 
 
 def have_same_data(one: Results, other: Results) -> bool:
@@ -21,12 +22,40 @@ def have_same_data(one: Results, other: Results) -> bool:
     return bool(shared) or _are_one_simulation(one, other)
 
 
+def show_same_object(one: Results, other: Results) -> bool:
+    """Whether their images are of one thing, whatever the dose, the views or the method."""
+    if any(results.record.slices or not results.record.runs for results in (one, other)):
+        return False
+    first, second = one.record.problem, other.record.problem
+    if not (isinstance(first, ScanSummary) and isinstance(second, ScanSummary)):
+        return have_same_data(one, other)
+    if fingerprints_of(first) & fingerprints_of(second):
+        return True
+    if one.truth is not None and other.truth is not None:
+        return _have_same_truth(one, other)
+    place = _place_in_file(one.record)
+    is_same_grid = (first.shape, first.pixel, first.unit) == (second.shape, second.pixel, second.unit)
+    return place is not None and place == _place_in_file(other.record) and is_same_grid
+
+
+def _have_same_truth(one: Results, other: Results) -> bool:
+    if one.truth is None or other.truth is None or one.truth.shape != other.truth.shape:
+        return False
+    return np.allclose(one.truth, other.truth, atol=1e-5 * float(np.abs(one.truth).max()))
+
+
+def _place_in_file(record: Record) -> tuple[object, ...] | None:
+    """The input as it was named, and which of its slices was read. None if it was an array."""
+    line = signatures.parse_command_line(record.repeat)
+    if not any(record.problem.name.partition(",")[0] in argument for argument in line.arguments):
+        return None
+    return record.problem.name, line.arguments, *(line.options.get(name) for name in _OF_A_SLICE)
+
+
 def _are_one_simulation(one: Results, other: Results) -> bool:
     """Simulated data differ in their last digits between versions and processors, and so do their fingerprints."""
     recipe = _recipe(one.record)
-    if recipe is None or recipe != _recipe(other.record) or one.truth is None or other.truth is None:
-        return False
-    return one.truth.shape == other.truth.shape and np.allclose(one.truth, other.truth, atol=1e-5)
+    return recipe is not None and recipe == _recipe(other.record) and _have_same_truth(one, other)
 
 
 def _recipe(record: Record) -> tuple[object, ...] | None:

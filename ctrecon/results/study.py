@@ -1,12 +1,14 @@
 """A study: several rules on the problems of a plan, and how the rules stand across those."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.results.record import Record
+from ctrecon.results.cases import NAME, Case, method_of, problem_of
+from ctrecon.results.record import Record, Results
+from ctrecon.results.table import RunTable
 from ctrecon.study.verdict import COSTS, Verdict, ranking_metric
 
 PROFILED = ("steps", "seconds")  # the costs in which the rules are ranked across the problems
@@ -16,6 +18,7 @@ class Standing(NamedTuple):
     """One rule on one problem, in medians over its trials.
 
     `error` is the last, by `metric`. The costs are those of reaching `target`, the error that all the rules reach.
+    `steps_low` and `steps_high` bound the median of the steps. A rule `is_best` if none clearly needs less work.
     """
 
     problem: str
@@ -30,6 +33,9 @@ class Standing(NamedTuple):
     flops: float | None
     seconds: float | None
     in_python: bool
+    steps_low: float | None
+    steps_high: float | None
+    is_best: bool
 
 
 @dataclass
@@ -40,11 +46,12 @@ class Study:
     names: list[str]
     records: dict[str, Record] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    was_interrupted: bool = False  # of a saved one, whose `names` are only those that were begun
 
     @property
     def complete(self) -> bool:
         """Whether every problem was tried."""
-        return len(self.records) + len(self.failures) == len(self.names)
+        return len(self.records) + len(self.failures) == len(self.names) and not self.was_interrupted
 
     @property
     def standings(self) -> list[Standing]:
@@ -55,6 +62,32 @@ class Study:
     def verdicts(self) -> dict[str, Verdict]:
         """Those of the problems that have one, by name."""
         return {name: record.verdict for name, record in self.records.items() if record.verdict}
+
+    @property
+    def is_race(self) -> bool:
+        """Whether there are trials enough to rank the rules by their costs."""
+        return any(verdict.trials > 1 for verdict in self.verdicts.values())
+
+    @property
+    def cases(self) -> dict[str, Case]:
+        """What describes each solved problem, by its name. All have the same keys, and no two the same values."""
+        records = {name: self.records[name] for name in self.names if name in self.records}
+        cases = {name: problem_of(one) | {NAME: one.study.name if one.study else None} for name, one in records.items()}
+        blank: Case = dict.fromkeys(key for case in cases.values() for key in case)
+        cases = {name: blank | case for name, case in cases.items()}
+        every = list(cases.values())
+        return {name: case | {NAME: name} if every.count(case) > 1 else case for name, case in cases.items()}
+
+    @property
+    def table(self) -> RunTable:
+        """The runs of all the problems, without their images."""
+        return RunTable([as_case(Results(self.records[name]), case) for name, case in self.cases.items()])
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """What tells each solved problem from the others, by its name."""
+        table = self.table
+        return {name: table.heading(case) for name, case in self.cases.items()}
 
     def unit_of(self, cost: str) -> str:
         """The steps count in sweeps, where some problem has rules with steps of different sizes."""
@@ -92,6 +125,13 @@ class Study:
         return count
 
 
+def as_case(results: Results, case: Case) -> Results:
+    """The results of one problem as a case among others."""
+    record = results.record
+    panels = [replace(panel, case=case, name=method_of(record, panel)) for panel in results.panels]
+    return replace(results, record=replace(record, panels=panels))
+
+
 def _counted(verdict: Verdict, cost: str) -> str:
     return verdict.work if cost == "steps" else cost
 
@@ -101,6 +141,7 @@ def _standings(name: str, record: Record) -> list[Standing]:
     verdict = record.verdict or None
     rows = []
     needs = {one.label: one for one in verdict.rules} if verdict else {}
+    best = next(iter(verdict.tiers(verdict.work)), []) if verdict else []
     for label in dict.fromkeys(run.label for run in record.runs):
         runs = [run for run in record.runs if run.label == label]
         error, psnr = (_median([getattr(run, score) for run in runs]) for score in (metric, "psnr"))
@@ -108,9 +149,10 @@ def _standings(name: str, record: Record) -> list[Standing]:
             span and span.median for span in (getattr(needs.get(label), cost, None) for cost in COSTS)
         )
         reached = (verdict.target if verdict else None, steps, flops, seconds)
-        rows.append(
-            Standing(name, runs[0].rule, label, len(runs), metric, error, psnr, *reached, bool(runs[0].in_python))
-        )
+        spread = needs[label].steps if label in needs else None
+        rank = (spread.low if spread else None, spread.high if spread else None, label in best)
+        in_python = bool(runs[0].in_python)
+        rows.append(Standing(name, runs[0].rule, label, len(runs), metric, error, psnr, *reached, in_python, *rank))
     return rows
 
 

@@ -9,6 +9,7 @@ from ctrecon.results import claim
 from ctrecon.results.folder import STUDY_INDEX, OutputFolder, owned
 from ctrecon.results.record import Record
 from ctrecon.results.storage import RECORD, read_record
+from ctrecon.results.study import Study
 from ctrecon.support import files
 
 FORMAT = 1
@@ -64,3 +65,12 @@ def saved_records(folder: Path, index: StudyIndex) -> dict[str, Record]:
         if (folder / name).is_dir():
             claim.tidy(folder / name)
     return {name: read_record(folder / name) for name in index.problems if (folder / name / RECORD).is_file()}
+
+
+def load_study(folder: Path) -> Study:
+    """A saved study, with the problems that were solved to their end."""
+    claim.tidy(folder)
+    index = read_index(folder)
+    records = {name: record for name, record in saved_records(folder, index).items() if record.complete}
+    names = list(dict.fromkeys([*index.problems, *index.failures]))
+    return Study(folder, names, records, index.failures, was_interrupted=not index.complete)

@@ -18,7 +18,8 @@ from ctrecon.results.storage import read_record, write_image
 from ctrecon.scan.options import SIDES
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import ONLY
-from ctrecon.support import signatures
+from ctrecon.support import limits, signatures
+from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.plain import plain
 from ctrecon.support.signatures import Setting
@@ -200,6 +201,21 @@ def write_stack(results: Results, path: Path) -> None:
     slices = results.record.slices
     images = (open_file(folder / slice_name(index)).arrays[ONLY].read() for index in slices)
     write_image(path, images, results.record.problem, len(slices))
+
+
+def read_stack(results: Results) -> Array:
+    """All the slices as one array."""
+    problem = results.record.problem
+    if not isinstance(problem, VolumeSummary):
+        raise ValueError("these results are no volume; take .image, or use reconstruct_volume")
+    folder = _saved(results)
+    slices = results.record.slices
+    cure = "read the TIFFs in its folder slices one at a time"
+    limits.require_memory(4.0 * len(slices) * problem.shape[0] * problem.shape[1], "the whole volume", cure)
+    stack = np.empty((len(slices), *problem.shape), np.float32)
+    for place, index in enumerate(slices):
+        stack[place] = open_file(folder / slice_name(index)).arrays[ONLY].read()
+    return stack
 
 
 def _saved(results: Results) -> Path:

@@ -75,7 +75,8 @@ class Watch:
 
     `record(step, seconds)` is called at the start, at the end, and between them about `points` times on
     an even scale and as often as `growth` gives on a logarithmic one; or else `every` so many steps;
-    and at each of `marks`. It may return True to stop the run. `progress` gets the fraction done.
+    and at each of `marks`. Past one `cycle` of steps it is otherwise called only where one ends.
+    It may return True to stop the run. `progress` gets the fraction done.
     """
 
     record: Callable[[int, float], bool | None] | None = None
@@ -84,6 +85,7 @@ class Watch:
     first: int = 1
     every: int | None = None
     marks: tuple[int, ...] = ()
+    cycle: int = 1
     progress: Callable[[float], None] | None = None
     cancel: threading.Event = field(default_factory=threading.Event)
 
@@ -94,6 +96,8 @@ class Watch:
         if self.every:
             return step + self.every
         due = step + max(self.first, int(min(step * (self.growth - 1), limit / self.points)))
+        if due > self.cycle:
+            due += -due % self.cycle
         return min([due, *(mark for mark in self.marks if mark > step)])
 
 

@@ -62,7 +62,7 @@ def _finish(angles: Array, options: ScanOptions, reason: str) -> Angles:
     checks.number("the largest angle", float(np.abs(angles).max()), 0, 1e9)
     if len(angles) > 1 and np.ptp(angles) == 0:
         raise ValueError(f"all {len(angles)} angles are {angles[0]:g}; give the real ones with --angles or --span")
-    note = f"{len(angles)} from {round(angles.min(), 2):g} to {round(angles.max(), 2):g} degrees ({reason})"
+    note = f"{len(angles)} from {round(angles.min(), 2) + 0:g} to {round(angles.max(), 2) + 0:g} degrees ({reason})"
     if len(angles) > 2 and abs((angles[-1] - angles[0] + 90) % 180 - 90) < 1e-4:
         note += "; the last view repeats the direction of the first"
     if (span := coverage(angles)[1]) < 170:

@@ -61,7 +61,7 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     notes = [Note("input", f"{opened.name}, {form}"), *contents.notes, *found.notes, *raw.notes]
     if settled.pitch is None and not settled.parallel and "source_distance" not in options.tried:
         notes.append(Note("pitch", "not given, so the distances are taken to be in detector pixels; set --pitch"))
-    notes += [beam.describe(geometry, millimetres), *exposed.notes]
+    notes += [beam.describe(geometry, millimetres, ", before binning" if options.bin > 1 else ""), *exposed.notes]
     if options.noise:
         notes.append(Note("noise", f"{options.noise:g} relative, Gaussian, added with seed {options.seed}"))
     facts = {"center": found.beam.center is not None, "kind": exposed.stated, "clockwise": found.direction_stated}

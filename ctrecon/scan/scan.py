@@ -16,6 +16,7 @@ from ctrecon.scan.options import CURRENT, Given, ScanOptions
 from ctrecon.support import checks
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note, parse_note
+from ctrecon.support.thumbnails import grey_png
 
 UNITS = ("1/pixel", "1/mm")
 
@@ -179,6 +180,10 @@ class Scan:
     def shape(self) -> tuple[int, int]:
         """The rows and columns of the reconstructed image."""
         return self.crop.shape if self.crop else (self.geometry.size, self.geometry.size)
+
+    def _repr_png_(self) -> bytes:
+        """For a notebook: the sinogram, with the views in order of angle from the top."""
+        return grey_png(self.sinogram[np.argsort(self.geometry.angles, kind="stable")])
 
     @property
     def square_truth(self) -> Array | None:

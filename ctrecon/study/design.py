@@ -163,7 +163,10 @@ def _method_entries(experiment: Experiment, cases: list[Case], solvers: Sequence
         recipes = [Recipe.of_method(case, solver) for case in cases]
         problems = [experiment.problems.of(recipe) for recipe in recipes]
         labels = {solver.label(problem) for problem in problems}
-        name = labels.pop() if len(labels) == 1 else Solver.label(solver, problems[0])
+        # In a study the problems are compared one by one, and the default method must have one name in all.
+        chooses_prior = solver.uses_prior and problems[0].settings.method.prior is None
+        is_default = experiment.command == "compare" and chooses_prior and not problems[0].settings.is_plain
+        name = labels.pop() if len(labels) == 1 and not is_default else Solver.label(solver, problems[0])
         if name in taken:  # such as sbp beside sbp:prior=learned
             name = solver.spec
         taken.add(name)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -123,15 +123,22 @@ def axis(run: Run, cost: str) -> Array | None:
 
 
 def verdict(
-    labelled: Mapping[str, Sequence[Run]], metric: str, default: Run | None = None, redrawn: bool = False
+    labelled: Mapping[str, Sequence[Run]],
+    metric: str,
+    default: Run | None = None,
+    redrawn: bool = False,
+    fewest: int = 2,
 ) -> Verdict | None:
-    """The verdict at the runs' target, or else at the least error that every moving rule keeps. It takes two rules."""
+    """The verdict at the runs' target, or else at the least error that every moving rule keeps.
+
+    There is none for less than the `fewest` rules.
+    """
     traced = {
         label: runs
         for label, runs in labelled.items()
         if runs and all(len(run.history.get(metric, ())) > 1 for run in runs)
     }
-    if len(traced) < 2:
+    if len(traced) < fewest:
         return None
     target = _given_target(traced) or _common_error(traced, metric)
     costs = [*COSTS, "sweeps"] if have_unlike_steps([runs[0] for runs in traced.values()]) else list(COSTS)
@@ -150,6 +157,20 @@ def verdict(
         mark=_mark(default, metric, target),
         redrawn=redrawn or UNSET,
     )
+
+
+def with_last_point(run: Run) -> Run:
+    """The run with its result as a last record, where the prior's networks changed the image after the last step."""
+    final = {name: getattr(run, name) for name in run.history}
+    metric = ranking_metric([run])
+    last = run.history.get(metric, [None])[-1]
+    if (
+        last is None
+        or None in final.values()
+        or math.isclose(last, final[metric], rel_tol=0.02, abs_tol=_FLOORS[metric])
+    ):
+        return run
+    return replace(run, history={name: [*values, final[name]] for name, values in run.history.items()})
 
 
 def have_unlike_steps(runs: Sequence[Run]) -> bool:
@@ -268,6 +289,7 @@ def _least_telling(run: Run, metric: str) -> float:
 def _mark(run: Run | None, metric: str, target: float) -> Mark | UnsetType:
     if run is None or metric not in run.history:
         return UNSET
+    run = with_last_point(run)
     seconds = _reach(np.array(run.history["seconds"], float), _errors(run, metric), target)
     return Mark(seconds if seconds < math.inf else None, getattr(run, metric), run.seconds)
 

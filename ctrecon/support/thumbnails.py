@@ -1,5 +1,7 @@
 """Small copies of images."""
 
+import io
+
 import numpy as np
 
 from ctrecon.support.checks import Array
@@ -14,3 +16,14 @@ def thumbnail(image: Array, side: int) -> Array:
             image = np.add.reduceat(image, starts, axis) / counts
     with np.errstate(over="ignore"):  # `as_saved` reports that, for the image itself
         return np.asarray(image, np.float32)
+
+
+def grey_png(values: Array, size: tuple[int, int] = (480, 300)) -> bytes:
+    """A picture of this width and height, from black at the least value to white at the largest. NaN is black."""
+    from PIL import Image
+
+    known = values[np.isfinite(values)]
+    levels = np.nan_to_num((values - known.min()) / (np.ptp(known) or 1.0))
+    picture = Image.fromarray(np.round(255 * levels).astype(np.uint8)).resize(size, Image.Resampling.BOX)
+    picture.save(out := io.BytesIO(), "png")
+    return out.getvalue()

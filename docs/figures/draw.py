@@ -36,6 +36,7 @@ def keep(source, name, widest=WIDEST):
 def tutorial(folder):
     """The pictures come from the page's own commands."""
     page = (HERE.parent / "tutorial.md").read_text("utf-8")
+    (folder / "plan.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
     for line in re.findall(r"(?m)^ctrecon \w+ .*-o .*", page):
         run(line, folder)
     for result, name in re.findall(r"figures/tutorial/([\w-]+)-(\w+\.png)", page):

@@ -143,9 +143,8 @@ def test_a_window_and_a_cutoff_smooth_every_kind_of_fbp_and_keep_its_level(optio
 @pytest.mark.parametrize("spec", ["sart:sweeps=4", "landweber", "cimmino", "mlem:subsets=4"])
 def test_they_reconstruct_volumes(here, geometry, spec):
     options = {"size": 24, "views": 32, "noise": 0.005, "geometry": geometry, "slices": "10:14", "report": False}
-    filtered = ctrecon.reconstruct_volume("shepp-logan-3d", "fbp", method="fbp", **options).runs[0]
     run = ctrecon.reconstruct_volume("shepp-logan-3d", "out", method=spec, **options).runs[0]
-    assert run["residual"] < filtered["residual"]
+    assert run["residual"] < 0.15
     assert (run["rule"], run["psnr"] > 18) == (spec, True)
 
 

@@ -80,7 +80,7 @@ def test_a_comparison_of_a_scan_shows_budgets_and_baselines(cli):
     assert errors == sorted(errors, reverse=True)
     assert tifffile.imread(Path("out", saved["panels"][-1]["budgets"][0]["image"])).shape == (64, 64)
     for flags, words in (
-        ("--show budgets", ("0.125 sweeps", "less the default", "refreshed 128 times")),
+        ("--show budgets", ("0.125 sweeps", "the last, less the", "refreshed 128 times")),
         ("--show curves", ("passes through the data", "SIRT", "capped (128 refreshes)")),
         ("--errors", ("image - converged", "median trial of 3")),
     ):
@@ -102,6 +102,6 @@ def test_a_colour_bar_keeps_one_format():
     assert alike([-2e-5, 0, 2e-5]) == ["-2e-5", "0e-5", "2e-5"]
 
 
-@pytest.mark.parametrize(("flags", "words"), [("--refresh 0", "unless it is 'exact'"), ("--baseline art", "sirt")])
+@pytest.mark.parametrize(("flags", "words"), [("--refresh 0", "unless it is 'exact'"), ("--baseline sirtt", "sirt")])
 def test_bad_values(cli, flags, words):
     assert words in cli(f"compare {flags}", status=2).err

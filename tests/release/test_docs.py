@@ -44,6 +44,8 @@ def own_files(cli):
     "page", [page for page in PAGES if "\nctrecon " in page.read_text("utf-8")], ids=lambda page: page.name
 )
 def test_documented_commands(page, cli, own_files):
+    for plan in blocks(page, "toml")[:1]:
+        Path("plan.toml").write_text(plan)
     lines = [
         line
         for block in blocks(page, "sh")
@@ -62,7 +64,7 @@ def test_documented_python(page, own_files):
 
 
 def test_the_manual_names_every_flag_and_its_links_hold():
-    manual = (ROOT / "docs" / "cli.md").read_text("utf-8")
+    manual = "".join((ROOT / "docs" / name).read_text("utf-8") for name in ("cli.md", "figures.md"))
     commands = typer.main.get_command(app).commands.values()
     assert {
         flag

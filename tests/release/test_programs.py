@@ -64,7 +64,8 @@ def test_runs_on_one_simulation_merge_across_releases(cli):
     assert "SIRT" in Path("both.csv").read_text()
     for other in ("--noise 0.02 --seed 1", "--noise 0.021", "--noise 0.02 --span 170", "--noise 0.02 --every 2"):
         cli(f"reconstruct grains --size 16 {other} --method fbp --no-report --overwrite -o other")
-        assert "different problems" in cli("gallery other", old, "--overwrite", "-o", "both.png").err
+        cli("gallery other", old, "--show", "grid", "--overwrite", "-o", "both.csv")
+        assert len(Path("both.csv").read_text().splitlines()) == 3  # other data are another case
 
 
 def test_a_stored_study_resumes_without_solving_again(cli, here):

@@ -17,6 +17,7 @@ from PIL import Image
 
 import ctrecon
 from ctrecon.report import curves, gallery, style, tables, writing
+from ctrecon.report.layout import Layout
 from ctrecon.results import storage
 from ctrecon.sbp.rules import RULES
 from ctrecon.study.verdict import Interval, Needs
@@ -62,13 +63,13 @@ def test_nothing_overlaps_or_is_cut_off(saved, width, count):
     loaded = storage.load(saved / "many")
     loaded.record.panels = loaded.panels[-count:]
     with style.drawing(writing.texts([loaded])):
-        full = style.Layout(width=width, errors=True, zoom=(5, 5, 8), profile=10)
+        full = Layout(width=width, errors=True, zoom=(5, 5, 8), profile=10)
         assert clashes(gallery.draw_gallery([loaded], full)[0]) == []
         assert clashes(curves.draw_curves(loaded, full)) == []
 
 
 def test_tiles_share_one_window_and_are_not_smoothed(saved):
-    figure, _ = gallery.draw_gallery([storage.load(saved / "odd")], style.Layout(window=(0.1, 0.4)))
+    figure, _ = gallery.draw_gallery([storage.load(saved / "odd")], Layout(window=(0.1, 0.4)))
     shown = [image for axes in figure.axes for image in axes.images]
     assert [(image.get_clim(), image.get_interpolation()) for image in shown] == [((0.1, 0.4), "none")] * 7
 
@@ -198,5 +199,5 @@ def test_an_interval_is_three_columns_of_csv():
 def test_the_gallery_says_when_a_scan_could_not_be_checked(tmp_path, views, is_said):
     scan = ctrecon.load_scan("shepp-logan", size=48, views=views, rays=48, noise=0.01)
     ctrecon.reconstruct(scan.sinogram, angles=scan.geometry.angles).save(tmp_path / "out")
-    figure, _ = gallery.draw_gallery([storage.load(tmp_path / "out")], style.Layout())
+    figure, _ = gallery.draw_gallery([storage.load(tmp_path / "out")], Layout())
     assert any("Unchecked" in text.get_text() for text in figure.findobj(Text)) == is_said

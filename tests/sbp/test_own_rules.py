@@ -161,7 +161,7 @@ def test_a_relaxation_may_be_a_function_of_the_step():
 
 @pytest.mark.parametrize("sketch", ["view", "row"])
 def test_own_steps_serve_a_scan_with_no_matrix(sketch):
-    options = {"size": 16, "noise": 0.01, "sweeps": 2, "sketch": sketch, "operator": "matrix-free", "prior": "tv"}
+    options = {"size": 16, "noise": 0.01, "steps": 300, "sketch": sketch, "operator": "matrix-free", "prior": "tv"}
     fixed = ctrecon.reconstruct("disc", rule="cyclic", relaxation=0.5, **options).image
     twice = ctrecon.reconstruct(
         "disc", rule=lambda state: [state.step % state.count] * 2, relaxation=lambda step: 0.5, **options

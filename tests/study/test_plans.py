@@ -23,7 +23,7 @@ def summary(folder):
 
 def test_the_example_runs_and_resumes_to_the_same_summary_after_a_kill(cli, here):
     shutil.copytree(ROOT / "examples", "own")
-    Path("own/plan.toml").write_text(Path("own/plan.toml").read_text().replace("20000", "1500").replace("= 5", "= 2"))
+    Path("own/plan.toml").write_text(Path("own/plan.toml").read_text().replace("20000", "1500").replace("= 5", "= 4"))
     assert "skm, accelerated leads" in cli("study own/plan.toml -o whole").out
     assert len(summary("whole")) == 3 * 4
     assert all(Path("whole", name).exists() for name in ("profile.png", "report.html", "summary.tex", "summary.md"))

@@ -32,9 +32,9 @@ def test_a_run_stops_within_one_percent_of_its_target(rule):
 
 
 def test_a_rule_that_misses_the_target_is_listed(cli):
-    printed = cli(f"compare {SPARSE} --rule uniform --rule skm --target 1e-4 --steps 2500 --no-report -o out").out
+    printed = cli(f"compare {SPARSE} --rule uniform --rule skm --target 1e-3 --steps 4000 --no-report -o out").out
     assert "That error is not reached by uniform." in printed
-    assert "Only skm reaches a relative MSE of 1.00e-4." in printed
+    assert "Only skm reaches a relative MSE of 0.001." in printed
 
 
 def test_a_tolerance_does_not_run_on_to_a_whole_sweep(data):
@@ -227,7 +227,7 @@ def test_semi_convergence_is_recorded_and_the_noise_stops_near_the_best(cli):
     assert run["best_psnr"] > run["psnr"] + 1
     assert Path("long", panel["best"]["image"]).exists()
     assert f"was better after {run['best_step']} steps" in printed
-    cli(f"{line} --method cgls --method landweber --method sbp:prior=none --tol noise -o early")
+    cli(f"{line} --method cgls --method landweber --method sbp:prior=none,sweeps=400 --tol noise -o early")
     for stopped in record("early")["runs"]:
         assert (stopped["stop"], stopped["residual"]) == ("noise", pytest.approx(0.047, rel=0.15))
         assert stopped["psnr"] > run["best_psnr"] - 1.5

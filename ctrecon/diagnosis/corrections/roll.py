@@ -73,7 +73,7 @@ def upright(source: Source) -> Source:
     as_read = source
     stated = source.roll or 0
     if stated:
-        source = _noted(turned(source, stated), f"the frames are turned back by {stated:g} degrees, as stated")
+        source = _noted(turned(source, stated), f"the frames are turned back by {stated + 0:g} degrees, as stated")
     is_cone = isinstance(source.geometry, ConeBeam)
     if source.simulated or source.slices < _FEWEST_ROWS or (source.geometry.distances and not is_cone):
         return source

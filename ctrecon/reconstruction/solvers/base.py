@@ -56,6 +56,7 @@ class Solver(ABC):
     title: ClassVar[str]
     keys: ClassVar[tuple[str, ...]] = ()
     uses_prior: ClassVar[bool] = False
+    is_cyclic: ClassVar[bool] = False  # it takes the rays or the views in one fixed order
 
     @classmethod
     def parameters(cls) -> list[str]:

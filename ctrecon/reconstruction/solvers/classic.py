@@ -102,6 +102,7 @@ class Art(Classic):
 
     name = "art"
     title = "ART"
+    is_cyclic = True
     usual_sweeps = 5
     sweep = "a step onto each row"
 
@@ -117,6 +118,7 @@ class Sart(Classic):
 
     name = "sart"
     title = "SART"
+    is_cyclic = True
     usual_sweeps = 10
     sweep = "a step onto each view"
 

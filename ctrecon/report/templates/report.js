@@ -40,32 +40,13 @@ function showVolume() {
   });
 }
 
-if (byId("volume")) {
-  byId("volume").addEventListener("input", showVolume);
-  window.addEventListener("load", showVolume);
-}
-
-// A cell with no number goes last, in either direction.
-function sortBy(heading) {
-  const body = heading.closest("table").tBodies[0];
-  const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
-  for (const other of heading.parentElement.cells) other.removeAttribute("aria-sort");
-  heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const compare = (first, second) => {
-    const [a, b] = [first, second].map((row) => row.cells[heading.cellIndex]);
-    if (!("key" in a.dataset)) return sign * a.textContent.localeCompare(b.textContent);
-    if (!a.dataset.key || !b.dataset.key) return !a.dataset.key - !b.dataset.key;
-    return sign * (a.dataset.key - b.dataset.key);
-  };
-  body.append(...[...body.rows].sort(compare));
-}
-
-for (const [id, show] of [["iterates", showIterates], ["wipe", showWipe]]) {
+// After Back or Forward a browser puts the controls back as they were, and only then fires pageshow.
+for (const [id, show] of [["iterates", showIterates], ["wipe", showWipe], ["volume", showVolume]]) {
   if (byId(id)) {
     byId(id).addEventListener("input", show);
-    show();
+    window.addEventListener("pageshow", () => {
+      show();
+      setTimeout(show);
+    });
   }
-}
-for (const heading of document.querySelectorAll("th")) {
-  heading.addEventListener("click", () => sortBy(heading));
 }

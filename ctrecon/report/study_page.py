@@ -1,0 +1,50 @@
+"""A study's page, and the performance profile that it shows."""
+
+import io
+from collections.abc import Sequence
+
+from ctrecon.report import page, style
+from ctrecon.report.bitmaps import data_uri
+from ctrecon.report.layout import Layout
+from ctrecon.report.metrics import metric_for
+from ctrecon.report.profile import draw_profile
+from ctrecon.report.tables import Table
+from ctrecon.report.trend_plot import draw_trend
+from ctrecon.report.trends import trends, varied
+from ctrecon.report.words import counted
+from ctrecon.results.study import Study
+
+_DPI = 200
+_TREND_WIDTH = 4.0  # inches
+
+
+def pictures(study: Study, tables: Sequence[Table], answer: list[str], folder: str = ".") -> dict[str, bytes]:
+    """The profile, where two rules can be compared, and the page, by name. Its links lead to `folder`."""
+    made = {}
+    trend = None
+    table = study.table
+    headings = study.headings
+    with style.drawing([*table.methods, *headings.values()]):
+        if study.ratios("steps"):
+            figure = draw_profile(study, Layout())
+            for form in ("png", "pdf"):
+                style.save(figure, out := io.BytesIO(), form, _DPI)
+                made[f"profile.{form}"] = out.getvalue()
+        if table.parameters == [varied(table)] and trends(table, metric_for(table, None)):
+            style.save(draw_trend(table, Layout(width=_TREND_WIDTH)), out := io.BytesIO(), "png", 2 * _DPI)
+            trend = data_uri(out.getvalue())
+    html = (
+        page.templates()
+        .get_template("study.html")
+        .render(
+            study=study,
+            title=counted(len(study.names), "problem"),
+            answer=answer,
+            tables=[page.shown(one) for one in tables],
+            headings=headings,
+            folder=folder,
+            trend=trend,
+            profile=data_uri(made["profile.png"]) if made and study.is_race else None,
+        )
+    )
+    return made | {"report.html": html.encode(errors="replace")}

@@ -1,0 +1,101 @@
+"""The case of a run: its input and the numbers that describe its data. Old records tell them too, by their command."""
+
+from collections.abc import Mapping
+
+from ctrecon.reconstruction.runs import ScanSummary
+from ctrecon.results.record import Panel, Record
+from ctrecon.scan.options import ScanOptions
+from ctrecon.study.cases import WEIGHT_FLAGS, value_words
+from ctrecon.support import signatures, specs
+from ctrecon.support.signatures import Setting
+
+Case = dict[str, Setting]  # by the flags' names, without their dashes
+INPUT = "input"
+NAME = "name"  # tells cases apart where no parameter does
+_OF_THE_DATA = {*signatures.names(ScanOptions), "every", "sparsity"} - {"model", "truth", "phantom"}
+_OF_WHO_RUNS = {"rule", "method", "baseline", "trials", "threads", "redraw", "phantom", "truth"}
+_PHRASES = {
+    "views": "{} views",
+    "rays": "{} rays",
+    "photons": "{} photons",
+    "size": "{} pixels",
+    "span": "{} degrees",
+    "sparsity": "{} nonzeros",
+    "every": "1 view in {}",
+    "bin": "binned by {}",
+    "steps": "{} steps",
+    "sweeps": "{} sweeps",
+}
+
+
+def case_of(record: Record, panel: Panel) -> Case:
+    """The input, each option that describes the data, and each weight that a list varied for this panel."""
+    if panel.case:
+        return panel.case
+    case = _given(record) | {name: value for name, value in options_of(record).items() if _python(name) in _OF_THE_DATA}
+    if not (case.get("noise") or case.get("photons") or record.problem.unit is None):
+        case.pop("seed", None)  # it drew nothing in the data
+    for name, value in zip(record.parameters, panel.values, strict=False):
+        case[name] = value
+    if panel.baseline:  # one serves every weight
+        return {name: value for name, value in case.items() if name not in WEIGHT_FLAGS}
+    return case
+
+
+def problem_of(record: Record) -> Case:
+    """A study's problem as a case: all that its plan asked, but for who takes part."""
+    return _given(record) | {name: value for name, value in options_of(record).items() if name not in _OF_WHO_RUNS}
+
+
+def options_of(record: Record) -> Case:
+    """The options in a record's command, by their flags' names."""
+    words = signatures.parse_command_line(record.repeat).options
+    values = {name: specs.value_of(word) if isinstance(word, str) else word for name, word in words.items()}
+    return {signatures.flag(name).removeprefix("--"): value for name, value in values.items()}
+
+
+def method_of(record: Record, panel: Panel) -> str:
+    """A panel's label, without the words that name its case."""
+    if panel.case:
+        return panel.name
+    words = value_words(record.parameters, panel.values)
+    if not words:
+        return panel.label
+    shown = panel.label.removesuffix(", " + ", ".join(words))
+    return panel.name if shown == panel.label else shown
+
+
+def in_words(values: Mapping[str, Setting]) -> str:
+    """As in "16 views, 10,000 photons". An option that was not given has no words."""
+    words = [_phrase(name, value) for name, value in values.items() if value is not None]
+    return ", ".join(words)
+
+
+def _phrase(name: str, value: Setting) -> str:
+    if name in (INPUT, NAME):
+        return str(value)
+    if isinstance(value, bool):
+        return name if value else f"no {name}"
+    if isinstance(value, str | None):
+        return f"{name} {value}"
+    if name == "noise":
+        return f"{100 * value:g}% noise" if value else "no noise"
+    number = f"{value:,.0f}" if value == int(value) else f"{value:g}"
+    phrase = _PHRASES.get(name, name.replace("-", " ") + " {}").format(number)
+    return phrase.removesuffix("s") if value == 1 and phrase.startswith("1 ") else phrase
+
+
+def _given(record: Record) -> Case:
+    """What the input is, and the sizes that it has whether or not they were asked for."""
+    problem = record.problem
+    if isinstance(problem, ScanSummary):
+        return {INPUT: problem.name, "views": problem.views + problem.held_out}
+    kind, _, listed = problem.name.partition(":")
+    if kind != "gaussian":
+        return {INPUT: problem.name}
+    sparsity = specs.parameters(kind, listed).get("sparsity")
+    return {INPUT: f"Gaussian {problem.rows} x {problem.columns}", "sparsity": sparsity}
+
+
+def _python(flag: str) -> str:
+    return flag.replace("-", "_")

@@ -10,12 +10,14 @@ _ELLIPSES: dict[str, Callable[[float], tuple[shapes.Ellipse, ...]]] = {
     "shepp-logan-original": lambda z: shapes.ORIGINAL,
     "shepp-logan-3d": shapes.head_at,
     "disc": lambda z: shapes.DISC,
+    "low-contrast": lambda z: shapes.LOW_CONTRAST,
 }
 _TEXTURES: dict[str, Callable[[int], Image]] = {
     "smooth": textures.smooth,
     "grains": textures.grains,
     "three-phases": textures.three_phases,
     "sparse-random": textures.sparse_random,
+    "line-pairs": textures.line_pairs,
 }
 NAMES = (*_ELLIPSES, *_TEXTURES)
 

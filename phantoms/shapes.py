@@ -38,6 +38,15 @@ ORIGINAL = tuple(
     shape._replace(value=value) for shape, value in zip(MODIFIED, (2, -0.98, -0.02, -0.02, *[0.01] * 6), strict=True)
 )
 DISC = (Ellipse(1.0, 0.8, 0.8),)
+# A column for each contrast, and a row for each radius.
+LOW_CONTRAST = (
+    Ellipse(1.0, 0.9, 0.9),
+    *(
+        Ellipse(contrast, radius, radius, x, y)
+        for contrast, x in zip((0.08, 0.04, 0.02, 0.01), (-0.48, -0.16, 0.16, 0.48), strict=True)
+        for radius, y in zip((0.12, 0.08, 0.05, 0.03), (0.42, 0.08, -0.2, -0.44), strict=True)
+    ),
+)
 # The half axis along z, and the height of the middle, that make each ellipse an ellipsoid.
 _DEPTHS = (0.81, 0.78, 0.22, 0.28, 0.41, 0.05, 0.05, 0.05, 0.02, 0.02)
 _HEIGHTS = (0, 0, 0, 0, -0.15, 0.25, 0.25, 0, 0, 0)

@@ -7,6 +7,8 @@ from phantoms.grid import Image, axis
 _RADIUS = 0.9
 # height, x, y, and the widths along x and y
 _HILLS = ((1.0, -0.2, 0.25, 0.3, 0.22), (0.7, 0.35, -0.1, 0.18, 0.3), (0.5, -0.25, -0.4, 0.2, 0.15))
+# the period, and the left and the top of the first bar
+_BARS = ((16, -88, -60), (12, -12, -60), (8, 52, -60), (6, -72, 12), (4, -8, 12), (3, 52, 12))
 
 
 def smooth(size: int) -> Image:
@@ -117,3 +119,18 @@ def sparse_random(size: int, *, density: float = 0.05, seed: int = 0) -> Image:
 
 def _inside(size: int) -> Image:
     return (np.hypot(axis(size), axis(size)[:, None]) <= _RADIUS).astype(float)
+
+
+def line_pairs(size: int) -> Image:
+    """Six groups of four bars of value 1, in a disc of 0.5. At 256 pixels their periods are 16, 12, 8, 6, 4 and 3."""
+    edges = np.linspace(-128, 128, len(axis(size)) + 1)  # in pixels of 256, so that a finer grid has the same bars
+
+    def covered(start: float, length: float) -> Image:
+        return np.diff(edges.clip(start, start + length)) / np.diff(edges)
+
+    middles = (edges[1:] + edges[:-1]) / 2
+    image = 0.5 * (0.5 + (120 - np.hypot(middles, middles[:, None])) * size / 256).clip(0, 1)
+    for period, left, top in _BARS:
+        across = sum(covered(left + bar * period, period / 2) for bar in range(4))
+        image += 0.5 * covered(top, 48)[:, None] * across
+    return image

@@ -16,7 +16,7 @@ def gallery(
     options: flags.Options,
     folders: Annotated[list[Path], flags.argument("DIR", "Result folders, or those of studies.")],
     output: Annotated[
-        Path | None, flags.output("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md, .tex or .tif.")
+        Path | None, flags.output("FILE", "A .png, .pdf, .svg, .html, .gif, .csv, .md, .tex, .tif or .nii.gz.")
     ] = None,
     *,
     show: str | None = None,

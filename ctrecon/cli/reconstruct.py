@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ctrecon.cli import flags
 
 
-@flags.with_flags("Budget", "Method", *flags.SCAN, "Run")
+@flags.with_flags("Budget", "Method", *flags.SCAN, "window", "Run")
 def reconstruct(
     options: flags.Options,
     given: flags.Input = None,

@@ -6,8 +6,8 @@ from typing import Annotated
 import phantoms
 from ctrecon.cli import flags
 
-_PHANTOM_HELP = f"Any picture, or one of {', '.join(phantoms.NAMES)}."
-_UNUSED = ("phantom", "pixel", "order_by", "angles_by")
+_PHANTOM_HELP = f"A picture, a volume, DICOM, NIfTI, a table of ellipses, or one of {', '.join(phantoms.NAMES)}."
+_UNUSED = ("phantom", "order_by", "angles_by")
 
 
 @flags.with_flags("Geometry", "Simulation", "model", "seed", "json", "quiet", "overwrite", without=_UNUSED)

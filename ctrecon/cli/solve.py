@@ -9,7 +9,14 @@ _MATRIX_HELP = "A .mtx, .npz, .npy, CSV or .mat file, or gaussian:rows=300,colum
 
 
 @flags.with_flags(
-    "Budget", "Method", "truth", "noise", "System", "Run", without=("strength", "model", "operator", "scheduler")
+    "Budget",
+    "Method",
+    "truth",
+    "noise",
+    "shape",
+    "System",
+    "Run",
+    without=("strength", "model", "operator", "scheduler"),
 )
 def solve(
     options: flags.Options,

@@ -136,15 +136,35 @@ def repeats(source: Source, sinogram: Array) -> Iterator[Candidate]:
 def fan(source: Source, readings: Measurements, found: Fan) -> Candidate:
     """A fan in place of the parallel beam. Its magnification cannot be found, and is taken as 1."""
     options = source.options
+    is_arc = found.detector == "arc"
     distance = float(f"{found.distance * source.geometry.pitch:.4g}")
-    changes: dict[str, Setting] = {"geometry": "fan", "source_distance": distance, "detector_distance": distance}
+    changes: dict[str, Setting] = {
+        "geometry": "fan-arc" if is_arc else "fan",
+        "source_distance": distance,
+        "detector_distance": distance,
+    }
     if not (readings.raw.angle_unit or options.span):  # a fan's would be a full turn
         changes["span"] = 180
     if found.clockwise:
         changes["clockwise"] = not options.clockwise
     stated = "geometry" in source.stated or (found.clockwise and options.clockwise is not None)
-    width = 2 * math.degrees(math.atan(source.geometry.rays / 2 / found.distance))
-    return Candidate(changes, f"rays that are not parallel, but a fan of {width:.0f} degrees", "parallel rays", stated)
+    half = source.geometry.rays / 2 / found.distance
+    width = 2 * math.degrees(half if is_arc else math.atan(half))
+    meaning = f"rays that are not parallel, but a fan of {width:.0f} degrees{' on a curved detector' if is_arc else ''}"
+    return Candidate(changes, meaning, "parallel rays", stated)
+
+
+def has_no_angles(source: Source, readings: Measurements) -> bool:
+    """Whether the views' angles are a mere assumption."""
+    options = source.options
+    return not (readings.raw.angle_unit or options.span or options.endpoint or options.order_by or options.views)
+
+
+def short_span(span: float) -> Candidate:
+    """Less than a half turn."""
+    return Candidate(
+        {"span": round(span)}, f"views over about {span:g} degrees, which leave some edges unseen", "a half turn"
+    )
 
 
 def units(source: Source, readings: Measurements) -> Iterator[Candidate]:

@@ -1,5 +1,7 @@
 """A trial fit: a coarse copy of a slice is reconstructed in milliseconds, and asked to predict other views."""
 
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -31,6 +33,7 @@ _SMOOTHING = 1.5  # rays; it keeps a misfit that repeats from ray to ray
 _BLUR = 0.8  # rays
 _NOISE_KEPT = (2 * np.sqrt(np.pi) * _SMOOTHING) ** -0.5
 _CONE_VIEWS = 48
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Fit(NamedTuple):
@@ -50,6 +53,11 @@ class Fit(NamedTuple):
     def is_suspect(self) -> bool:
         """Whether the misfit is more than noise and the coarse pixels account for."""
         return self.misfit >= max(SUSPECT, self.noise)
+
+    @property
+    def left(self) -> float:
+        """All that the image leaves of the views that it was given."""
+        return math.hypot(self.misfit, self.noise)
 
     def beats(self, other: "Fit") -> bool:
         """Whether it is clearly better, and good in itself, or the less wrong of two would pass."""
@@ -112,6 +120,15 @@ def fit(copy: Coarse, bounded: bool = True) -> Fit:
     image, left = pilot(b[~held], None, used, _alpha(units), bounded and bool(units.sign), _SWEEPS)
     predicted = Projector(replace(beam, angles=beam.angles[held]), "linear").forward(image)
     return _judged(b, left, predicted - b[held])
+
+
+def least(cost: Callable[[float], float], low: float, high: float, within: float) -> float:
+    """Where a cost is least, by golden sections. Their points are rounded, and so recur for a cost with a cache."""
+    while abs(high - low) > within:
+        near = round(high - _GOLDEN * (high - low), 6)
+        far = round(low + _GOLDEN * (high - low), 6)
+        low, high = (low, far) if cost(near) < cost(far) else (near, high)
+    return (low + high) / 2
 
 
 def fit_cone(scan: Scan) -> Fit:

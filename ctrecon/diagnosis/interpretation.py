@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ctrecon.diagnosis import candidates, corrections, fans, fits
+from ctrecon.diagnosis import candidates, corrections, fans, fits, short_spans
 from ctrecon.diagnosis.candidates import AS_IT_IS, POOR, Candidate
 from ctrecon.diagnosis.corrections import heights
 from ctrecon.diagnosis.fits import CLEARLY, Fit
@@ -44,7 +44,7 @@ class _Trial:
 
 def interpreted(source: Source) -> Interpreted:
     """Try the other ways to read a measured source, and keep the one that fits."""
-    base = _tried(source, AS_IT_IS, source, None)
+    base = _tried(source, AS_IT_IS, source, None) or _as_batch(source)
     if base is None:
         return Interpreted(_unless_refused(source), {})
     trials = _with_turns(source, base, base.fit.misfit)
@@ -53,6 +53,7 @@ def interpreted(source: Source) -> Interpreted:
         if trial := _tried(source, candidate, other, None):
             trials += _with_turns(source, trial, misfit)
     trials += _as_fans(source, trials)
+    trials += _over_short_span(source, trials)
     free = [one for one in trials if not one.candidate.ruled_out]
     chosen, notes = _chosen(base, free)
     best = _best(trials)
@@ -156,6 +157,31 @@ def _as_fans(user: Source, trials: list[_Trial]) -> list[_Trial]:
             candidate = trial.candidate.plus(candidates.fan(trial.source, _readings(trial.source), found))
             made.append((other := _changed(user, candidate)) and _tried(user, candidate, other, trial))
     return [trial for trial in made if trial]
+
+
+def _over_short_span(user: Source, trials: list[_Trial]) -> list[_Trial]:
+    """Where no reading fits and no angles are known, the data as they stand again with less than a half turn."""
+    base = trials[0]
+    best = _best(one for one in trials if not one.candidate.ruled_out)
+    is_open = candidates.has_no_angles(base.source, _readings(base.source)) and not user.geometry.distances
+    if not (is_open and best.fit.is_suspect):
+        return []
+    if not (span := short_spans.best_span(base.sinogram, base.source.geometry, base.fit)):
+        return []
+    candidate = base.candidate.plus(candidates.short_span(span))
+    trial = (other := _changed(user, candidate)) and _tried(user, candidate, other, base)
+    return [trial] if trial else []
+
+
+def _as_batch(user: Source) -> _Trial | None:
+    """Too few views to fit may be a batch of samples, if the axis after them makes good scans."""
+    for candidate in candidates.layouts(user, _readings(user)):
+        if candidate.ruled_out or candidate.changes["layout"] != "slice,view,ray":
+            continue
+        trial = (other := _changed(user, candidate)) and _tried(user, candidate, other, None)
+        if trial and trial.fit.skill < fits.GOOD and trial.fit.misfit < POOR:
+            return trial
+    return None
 
 
 def _turns(source: Source, misfit: float) -> list[Candidate]:

@@ -47,10 +47,10 @@ def _solved_system(problem: Problem) -> tuple[Any, Array] | None:
     assert isinstance(problem, ScanProblem)
     slices = problem.slices
     scan = slices.first
-    if scan.truth is None or scan.model != slices.model:
+    if scan.square_truth is None or scan.model != slices.model:
         return None
     beam = replace(scan.geometry.in_pixels(), angles=scan.geometry.angles[np.sort(slices.used)])
-    return projection_matrix(beam, model=slices.model), scan.truth.ravel()
+    return projection_matrix(beam, model=slices.model), scan.square_truth.ravel()
 
 
 def _made_again(results: Results) -> Problem:

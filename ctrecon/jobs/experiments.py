@@ -12,6 +12,7 @@ from ctrecon.report.painter import Painter, paint_here
 from ctrecon.results import gathering
 from ctrecon.results.folder import OutputFolder
 from ctrecon.results.record import GIF, Results, StudyProblem
+from ctrecon.results.windows import check_unit
 from ctrecon.study import baselines, design, running
 from ctrecon.study.cases import Vary
 from ctrecon.study.experiment import Experiment
@@ -51,6 +52,7 @@ def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
         job.folder.protect(experiment.paths)
         job.folder.expect(_possible_files(experiment, job.gif))
     baselines.check(experiment)
+    check_unit(job.request.window, experiment.entries[0].problem.summary.unit)
     done = running.carry_out(experiment, control)
     sweeps = max((trial.run.sweeps for trial in done.values()), default=0)
     beside = baselines.measured(experiment, sweeps, control)
@@ -58,6 +60,7 @@ def _run(job: Job, experiment: Experiment) -> tuple[Results, Experiment]:
         beside = [*baselines.pictured(experiment, control), *beside]
     results = gathering.gather(experiment, done, beside)
     results.record.study = job.study
+    results.record.window = job.request.window or UNSET
     for note in results.record.assumptions:
         if note.level == "warning" and note not in experiment.notes:  # only the runs could show these
             control.say(note)

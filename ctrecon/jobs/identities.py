@@ -42,7 +42,7 @@ def of_problem(planned: Planned, paths: Iterable[Path]) -> str:
     inputs = of_inputs(request, paths, (variant.rule for variant in lineup.variants.values()))
     changes = [(label, variant.changes) for label, variant in lineup.variants.items()]
     others = {name: value for name, value in lineup.flags().items() if name != "rule"}
-    return digests.digest([inputs, options, request.shape, request.sparsity, changes, others])
+    return digests.digest([inputs, options, request.sparsity, changes, others])
 
 
 def is_unchanged(planned: Planned, paths: list[Path], stored: str, folder: Path) -> bool:
@@ -67,6 +67,7 @@ def _before_0_4(planned: Planned) -> str:
     lineup = planned.lineup
     variants = lineup.variants
     options = signatures.changed(request.options, replace(request.method, threads=None))
+    options.pop("shape", None)
     rules = {label: [*rule_files([variant.rule]).values(), variant.changes] for label, variant in variants.items()}
     given = Path(str(request.given))
     stamp = [given.name, given.stat().st_size] if given.is_file() else given.name

@@ -111,9 +111,17 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "geometry": (str, "parallel|fan|fan-arc|cone", "The beam; fan-arc has a curved detector."),
         "source_distance": (NUMBERS, "D", "From the source to the axis."),
         "detector_distance": (NUMBERS, "D", "From the source to the detector."),
-        "pitch": (NUMBERS, "P", "The spacing of the rays on the detector: mm for a file, pixels for a phantom."),
+        "pitch": (
+            NUMBERS,
+            "P",
+            "The spacing of the rays on the detector: mm, or pixels for a phantom that has no size.",
+        ),
         "row_pitch": (NUMBERS, "P", "The spacing of the detector's rows; by default the pitch."),
-        "pixel": (NUMBERS, "P", "The width of a pixel, before binning; by default the pitch as seen at the axis."),
+        "pixel": (
+            NUMBERS,
+            "P",
+            "The width of a pixel, before binning; by default the pitch at the axis. A phantom's is in mm.",
+        ),
         "roll": (
             NUMBERS,
             "DEGREES",
@@ -136,9 +144,9 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "slice": (NUMBERS, "I", "The slice to read; the middle one by default."),
         "every": (NUMBERS, "K", "Use views 0, K, 2K ...; hold out and score the rest."),
         "truth": (str, "FILE", "The true image or vector, for the scores; or its name in the scan's own file."),
+        "shape": (tuple, "ROWS,COLUMNS", "Of raw numbers, or of one long column; for a matrix, of its x as an image."),
     },
     "System": {
-        "shape": (tuple, "ROWS,COLUMNS", "Show the x of a matrix as an image of this shape."),
         "sparsity": (NUMBERS, "K", "Draw an x with so many nonzeros for a matrix, and make b = Ax."),
     },
     "Corrections": {
@@ -152,14 +160,20 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "hardening": (str, "auto|C2,C3", "Correct beam hardening: b becomes b + C2 b^2 + C3 b^3."),
     },
     "Simulation": {
-        "phantom": (bool, "", "The input is a picture to scan, not a sinogram."),
+        "phantom": (bool, "", "The input is to be scanned: a picture, a volume, DICOM, NIfTI, or a table of ellipses."),
+        "hounsfield": (EITHER, "", "The phantom and the image are in Hounsfield units, or not; recognised by default."),
+        "water": (float, "MU", "The attenuation of water per mm, for Hounsfield units; 0.02 by default."),
         "noise": (NUMBERS, "E", "Gaussian noise, relative to the data."),
         "photons": (NUMBERS, "N", "Poisson noise, with this many photons a ray in air."),
         "integrals": (str, "exact|matrix", "How a phantom's data are made; matrix is b = Ax."),
     },
     "Figure": {
         "columns": (int, "N", "Tiles in a row."),
-        "window": (tuple, "LOW,HIGH", "The values at the ends of the colour map."),
+        "window": (
+            str,
+            "LOW,HIGH|NAME",
+            "The values at the ends of the colour map; in HU also soft, lung, bone or brain.",
+        ),
         "cmap": (str, "NAME", "A colour map of Matplotlib; gray by default."),
         "width": (float, "INCHES", "Of a figure or a LaTeX table: a page by default; a column is about 3.4."),
         "dpi": (int, "N", "By default 200 to 400, to suit the images."),

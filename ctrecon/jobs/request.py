@@ -1,12 +1,13 @@
 """What was asked for, checked; and from that the scan or the system."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 from ctrecon.diagnosis.intake import examined
 from ctrecon.reconstruction.method import Method
+from ctrecon.results.windows import Window, window_of
 from ctrecon.scan import loading, systems
 from ctrecon.scan.drawing import drawn
 from ctrecon.scan.opening import Input, open_input
@@ -24,17 +25,18 @@ class Request:
     options: ScanOptions
     method: Method
     right_side: str | None = None
-    shape: Sequence[int] | None = None  # of a system's x
     sparsity: int | None = None  # of the x that is drawn for a system
+    window: Window | None = None  # for its pictures
 
     @classmethod
     def of(cls, given: object, named: Mapping[str, object], right_side: str | None = None) -> Self:
         """A request from the flags or the keyword options, none of which may be unknown."""
-        signatures.check_known(named.keys() - {"shape", "sparsity"}, Method, ScanOptions)
+        signatures.check_known(named.keys() - {"sparsity", "window"}, Method, ScanOptions)
         method = Method(**signatures.part(named, Method))
         options = ScanOptions(**signatures.part(named, ScanOptions))
         sparsity = None if named.get("sparsity") is None else checks.whole("sparsity", named["sparsity"])
-        return cls(given, options, method, right_side, named.get("shape"), sparsity)  # type: ignore[arg-type]
+        window = None if named.get("window") is None else window_of(named["window"])
+        return cls(given, options, method, right_side, sparsity, window)
 
     def opened(self) -> Input:
         """A phantom, file, folder or array."""
@@ -49,8 +51,6 @@ class Request:
 
     def scan(self, opened: Input | None = None) -> Scan:
         """Load the chosen slice."""
-        if self.shape is not None:
-            raise ValueError("--shape is for a matrix, and this input is a scan; use --size")
         if self.sparsity is not None:
             raise ValueError("--sparsity is for a matrix, and this input is a scan; try the phantom sparse-random")
         if not isinstance(self.given, Scan):
@@ -79,7 +79,7 @@ class Request:
 
     def system(self, opened: Input | None = None) -> LinearSystem:
         """The system in a file, a spec such as "gaussian:rows=300,columns=200", or (A, b) or (A, b, x)."""
-        of_systems = ("noise",) if isinstance(self.given, tuple) else ("noise", "truth")
+        of_systems = ("noise", "shape") if isinstance(self.given, tuple) else ("noise", "shape", "truth")
         if unused := [name for name in self._for_scans_only() if name not in of_systems]:
             raise ValueError(f"{signatures.flag(unused[0])} is for scans, and this input is a matrix; leave it out")
         truth = None if self.options.truth is None else str(self.options.truth)
@@ -91,7 +91,7 @@ class Request:
         else:
             origin = systems.load_system(str(self.given), self.right_side, truth, opened.contents if opened else None)
         drawing = systems.Drawing(seed=self.method.seed, noise=self.options.noise, sparsity=self.sparsity)
-        return drawn(origin, drawing).shown_as(self.shape)
+        return drawn(origin, drawing).shown_as(self.options.sides)
 
     def _for_scans_only(self) -> list[str]:
         given = signatures.changed(self.options)

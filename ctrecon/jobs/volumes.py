@@ -29,12 +29,14 @@ from ctrecon.results.folder import JOURNAL, SLICES, OutputFolder, owned, slice_n
 from ctrecon.results.gathering import add_sinogram
 from ctrecon.results.record import Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
+from ctrecon.results.windows import check_unit
 from ctrecon.sbp.own.files import rule_files
-from ctrecon.scan import loading
+from ctrecon.scan import hounsfield, loading
 from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.options import CURRENT, SIDES
 from ctrecon.scan.scan import Source
 from ctrecon.support import files, limits, signatures
+from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Control, TaskContext, workers
 
@@ -74,7 +76,9 @@ def reconstruct_volume(
         slices=(slices.start, slices.stop),
         tilt=setup.stacking.shared.tilt,
         slice_spacing=source.slice_spacing,
+        orientation=source.orientation or UNSET,
     )
+    check_unit(request.window, summary.unit)
     chosen = {"rule": solver.rule_name(problem), "interleaved": setup.stacking.interleaved}
     record = Record(
         complete=False,
@@ -87,6 +91,7 @@ def reconstruct_volume(
         identity=identity,
         rule_files=rule_files([solver.rule]) or UNSET,
         plan=setup.stacking.shared,
+        window=request.window or UNSET,
     )
     results = Results(record)
     trust = assessment.of_data([problem.slices.first] if problem.slices.first.rows else samples)
@@ -191,9 +196,14 @@ def _groups_at_once(stacking: Stacking, problem: ScanProblem, groups: list[range
 
 def _data_range(source: Source, slices: range) -> float:
     """The range of five slices of the truth, since each slice's SSIM needs it before all have been seen."""
-    truths = (source.readings.truth(index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
+    truths = (_truth_in_unit(source, index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
     ends = [end for truth in truths if truth is not None for end in (truth.min(), truth.max())]
     return float(np.ptp(np.array(ends or [0], np.float32)))
+
+
+def _truth_in_unit(source: Source, index: int) -> Array | None:
+    truth = source.readings.truth(index)
+    return hounsfield.from_attenuation(truth, source.water) if source.water and truth is not None else truth
 
 
 def _task(shared: _Shared, task: tuple[range, set[int]], context: TaskContext) -> list[SliceRun]:

@@ -28,6 +28,8 @@ def _of_grid(slices: Slices) -> Iterator[Note]:
     if scan.unit != "1/mm" and scan.geometry.pixel != 1:
         per += f" of the detector, unbinned (an image pixel is {scan.geometry.pixel:.4g} of them)"
     output = f"{scan.shape[0]} x {scan.shape[1]} pixels, unit {scan.unit}: {per}"
+    if scan.water:
+        output = f"{scan.shape[0]} x {scan.shape[1]} pixels, unit HU: Hounsfield units"
     yield Note("output", output, "default" if scan._origin.simulated else "info")
     if grid > scan.geometry.size:
         wider = f"the object is wider than {'the detector' if slices.calibration.truncated else 'the image'}"
@@ -46,7 +48,9 @@ def _of_method(settings: ScanSettings) -> Note:
         settings.operator,
     ]
     if settings.nonnegative:
-        parts.append("x <= 0, as the data are negative" if slices.flipped else "x >= 0")
+        parts.append(
+            "x <= 0, as the data are negative" if slices.flipped else "x >= -1000 HU" if slices.zero else "x >= 0"
+        )
     elif settings.has_slack and settings.method.nonnegative is None:
         parts.append("x of either sign, as the object is negative in part")
     if settings.method.upper is not None:

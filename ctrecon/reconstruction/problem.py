@@ -26,6 +26,7 @@ from ctrecon.sbp.potentials import Euclidean, Separable
 from ctrecon.sbp.sketches import Row
 from ctrecon.sbp.stored import StoredProblem
 from ctrecon.sbp.system import System, relative_norm
+from ctrecon.scan import hounsfield
 from ctrecon.scan.noise import squared_noise
 from ctrecon.scan.systems import LinearSystem
 from ctrecon.support.checks import Array
@@ -128,7 +129,8 @@ class ScanProblem(Problem):
             rows=int(self.operator.kept.sum()),
             columns=slices.beam.size**2,
             center=scan.center,
-            unit=scan.unit,
+            unit=hounsfield.UNIT if scan.water else scan.unit,
+            length_unit="mm" if scan.water and scan.unit == "1/mm" else UNSET,
             fingerprint=digest(slices.used),
             data_fingerprint=digest(np.sort(slices.used)),
             size=scan.shape[1],

@@ -134,7 +134,7 @@ class Exact(Regime):
 
     def _adjusted(self, calibration: Calibration, scan: Scan) -> Calibration:
         """A bound that the image does not keep would leave no solution."""
-        is_positive = calibration.sign > 0 and (scan.truth is None or scan.truth.min() >= 0)
+        is_positive = calibration.sign > 0 and (scan.square_truth is None or scan.square_truth.min() >= 0)
         return replace(calibration, grid=scan.geometry.size, sign=int(is_positive))
 
 
@@ -197,7 +197,17 @@ def _calibrated(scan: Scan, views: Array) -> Calibration:
     weights = None if scan.weights is None else scan.weights[views]
     calibration = calibrate(scan.sinogram[views], geometry, weights, scan.square_truth)
     decisions = scan._origin.decisions
-    return replace(calibration, sign=0) if decisions and decisions.both_signs else calibration
+    if decisions and decisions.both_signs:
+        return replace(calibration, sign=0)
+    if scan._origin.simulated and scan.square_truth is not None:
+        return replace(calibration, sign=_sign_of(scan.square_truth))
+    return calibration
+
+
+def _sign_of(phantom: Array) -> int:
+    """That of its values, or zero if they have both. Its line integrals may have one sign even then."""
+    rounding = 1e-6 * float(abs(phantom).max())
+    return 1 if phantom.min() >= -rounding else -1 if phantom.max() <= rounding else 0
 
 
 def _refuse_slack(method: Method) -> None:

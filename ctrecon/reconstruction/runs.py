@@ -47,6 +47,7 @@ class ScanSummary(Summary):
     source_distance: float | UnsetType = UNSET
     detector_distance: float | UnsetType = UNSET
     height: int | UnsetType = UNSET  # of an oblong image, whose width is `size`
+    length_unit: str | UnsetType = UNSET  # where the image's own unit does not tell it
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -56,7 +57,7 @@ class ScanSummary(Summary):
     @property
     def has_lengths(self) -> bool:
         """Whether `pixel` and `pitch` are in mm."""
-        return self.unit == "1/mm"
+        return self.unit == "1/mm" or self.length_unit == "mm"
 
 
 @dataclass(frozen=True, kw_only=True)

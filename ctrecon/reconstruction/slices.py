@@ -16,6 +16,7 @@ from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.calibration.noise import Grain, grain_of
 from ctrecon.reconstruction.calibration.scale import Calibration, rays_within
 from ctrecon.reconstruction.dual import Depth
+from ctrecon.scan import hounsfield
 from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import Rebuilt
@@ -63,8 +64,14 @@ class Slices(Rebuilt):
 
     @property
     def unit(self) -> float:
-        """The image's value for a 1 in the solver."""
-        return self.scale / self.first.geometry.pixel
+        """What a 1 in the solver adds to the image's value."""
+        attenuation = self.scale / self.first.geometry.pixel
+        return attenuation * -hounsfield.AIR / self.first.water if self.first.water else attenuation
+
+    @property
+    def zero(self) -> float:
+        """The image's value for a 0 in the solver."""
+        return hounsfield.AIR if self.first.water else 0.0
 
     @cached_property
     def solved(self) -> range:
@@ -145,7 +152,7 @@ class Slices(Rebuilt):
     def image(self, x: Array, lane: int) -> Array:
         """One slice of a system's x, cropped from the grid and in the image's unit."""
         kept = slice(margin := (self.beam.size - self.first.geometry.size) // 2, self.beam.size - margin)
-        square = self.grids(x)[lane, kept, kept] * np.float64(self.unit) + 0.0
+        square = self.grids(x)[lane, kept, kept] * np.float64(self.unit) + self.zero
         return self.first.crop.of(square) if self.first.crop else square
 
 

@@ -22,6 +22,7 @@ from ctrecon.report.tiles import Tile, cropped, error_limit, footnotes, object_b
 from ctrecon.results.cases import INPUT
 from ctrecon.results.record import Results
 from ctrecon.results.table import RunTable
+from ctrecon.results.windows import check_unit
 
 # In inches.
 _BAR = 0.68  # a colour bar at the right, with its ticks and its label
@@ -257,6 +258,7 @@ class _Block:
 
 def _check(results: Results, layout: Layout, by_budget: bool) -> None:
     """Raise for a part of the layout that these images cannot have."""
+    check_unit(layout.window, results.record.problem.unit)
     shapes = {tile.image.shape for tile in tiles(results)}
     shape = max(shapes)
     if by_budget and (layout.errors or layout.has_marks or layout.columns or layout.transpose or layout.metric):

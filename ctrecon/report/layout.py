@@ -9,6 +9,7 @@ import matplotlib
 
 from ctrecon.report.metrics import metric_named
 from ctrecon.report.regions import Region, parsed
+from ctrecon.results.windows import window_of
 from ctrecon.support import checks
 
 COSTS = {
@@ -31,7 +32,7 @@ class Layout:
     """Each field is the flag of `ctrecon gallery` with that name. Lengths are inches."""
 
     columns: int | None = None
-    window: tuple[float, float] | None = None
+    window: tuple[float, float] | None = None  # it may be given by name, too
     cmap: str = "gray"
     width: float = 7.0
     dpi: int | None = None
@@ -58,7 +59,9 @@ class Layout:
             raise ValueError(
                 f"unknown colour map {self.cmap!r}; use one of Matplotlib's, such as gray, viridis or magma"
             )
-        for name in ("window", "xlim", "ylim"):
+        if self.window is not None:
+            object.__setattr__(self, "window", window_of(self.window))
+        for name in ("xlim", "ylim"):
             if getattr(self, name) is not None:
                 low, high = checks.vector(f"--{name}", getattr(self, name), 2, "end")
                 if low >= high:

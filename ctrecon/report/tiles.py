@@ -7,6 +7,8 @@ import numpy as np
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.report.words import short
 from ctrecon.results.record import Panel, Results
+from ctrecon.results.windows import NAMED
+from ctrecon.scan import hounsfield
 from ctrecon.support.checks import Array
 from ctrecon.support.thumbnails import thumbnail
 
@@ -86,8 +88,12 @@ def footnotes(results: Results, names_methods: bool = False) -> list[str]:
 def window(results: Results) -> tuple[float, float]:
     """The truth's range, or else nearly all of the converged image's or the runs' values.
 
-    A baseline's streaks do not widen it, nor do a few pixels of metal.
+    A baseline's streaks do not widen it, nor do a few pixels of metal. In HU it is that of soft tissue.
     """
+    if results.record.window:
+        return results.record.window
+    if results.record.problem.unit == hounsfield.UNIT:
+        return NAMED["soft"]
     known = results.truth is not None and bool(np.ptp(results.truth))
     images = _of_runs(results) if results.reference is None or not np.ptp(results.reference) else [results.reference]
     values = np.concatenate([image.ravel()[:: 1 + image.size // 10**6] for image in images])
@@ -103,6 +109,8 @@ def object_box(results: Results) -> tuple[float, float, float]:
     """The top, the left and the side of the square to show, as parts of the image: all, unless the object is small."""
     image = _of_runs(results)[0] if results.reference is None else results.reference
     if image.shape != (len(image),) * 2 or len(image) < 64 or results.record.slices or results.record.distrust:
+        return 0.0, 0.0, 1.0
+    if results.record.problem.unit == hounsfield.UNIT:
         return 0.0, 0.0, 1.0
     small = np.abs(thumbnail(image, 64))
     low, high = window(results)
@@ -132,7 +140,7 @@ def unit_label(results: Results, is_short: bool = False) -> str:
     unit = results.record.problem.unit
     if not unit:
         return "value"
-    return unit if is_short else f"attenuation ({unit})"
+    return unit if is_short or unit == hounsfield.UNIT else f"attenuation ({unit})"
 
 
 def _rule_of(panel: Panel) -> str:

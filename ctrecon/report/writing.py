@@ -33,7 +33,7 @@ from ctrecon.results.table import RunTable
 from ctrecon.support import checks, files
 
 FIGURES = (".png", ".pdf", ".svg")
-STACKS = (".tif", ".tiff")
+STACKS = (".tif", ".tiff", ".nii", ".nii.gz")
 SUFFIXES = (*FIGURES, ".html", ".gif", *TABLE_FORMS, *STACKS)
 _PLOTS = ("curves", "trend", "profile")
 _PICTURES = ("gallery", "budgets", "montage", "sinogram", *_PLOTS)
@@ -84,7 +84,7 @@ def write_file(
 
     `show` is one of _CONTENTS. `study` is the one that the problems are of, if any.
     """
-    suffix = path.suffix.lower()
+    suffix = files.extension(path)
     show = show and checks.choice(f"content for a {suffix} file:", show, _CONTENTS.get(suffix, ("gallery",)))
     if layout.fields and suffix not in TABLE_FORMS:
         raise ValueError("--fields chooses the columns of a table; write a .csv, .md or .tex file, or leave it out")
@@ -99,7 +99,7 @@ def write_file(
             write_table(table, partial, suffix, layout.width)
             held = Written(len(table.rows), "row")
         elif suffix in STACKS:
-            volumes.write_stack(_only(problems), partial)
+            volumes.write_stack(_only(problems), partial, suffix)
             held = Written(len(problems[0].record.slices), "slice")
         elif suffix == ".gif":
             partial.write_bytes(animation(_only(problems), layout))

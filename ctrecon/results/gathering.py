@@ -12,7 +12,7 @@ from msgspec import UNSET, UnsetType
 
 from ctrecon.diagnosis.assessment import of_image
 from ctrecon.diagnosis.trust import Trust
-from ctrecon.reconstruction.problem import Problem, ScanProblem
+from ctrecon.reconstruction.problem import ScanProblem
 from ctrecon.reconstruction.runs import Run, SystemSummary
 from ctrecon.reconstruction.scores import SCORES, as_saved
 from ctrecon.reconstruction.trial import Stage, Trial
@@ -82,8 +82,8 @@ def gather(experiment: Experiment, done: Trials, baselines: Baselines = ()) -> R
         text = f"{'; '.join(labels)}: {NO_SOLUTION}; try --slack auto"
         record.assumptions.append(Note("acceleration", text, "warning"))
     record.assumptions += _if_short_of_noise(finished)
-    if experiment.command == "solve":
-        record.assumptions += _if_too_slow(finished, first)
+    if not isinstance(first, ScanProblem):  # a scan's trust has this check
+        record.assumptions += _if_far_from_data(finished)
     results = Results(record)
     if truths := [entry.problem.truth for entry in entries if entry.problem.truth is not None]:
         record.truth = "extras/truth.tif" if truths[0].ndim == 2 else "extras/truth.npy"
@@ -153,13 +153,14 @@ def add_sinogram(results: Results, scan: Scan) -> None:
     results.arrays[SINOGRAM] = thumbnail(ordered, _MAP_SIDE)
 
 
-def _if_too_slow(runs: list[Run], problem: Problem) -> list[Note]:
-    """A warning, if the default budget has left most of b unexplained."""
+def _if_far_from_data(runs: list[Run]) -> list[Note]:
+    """A warning, if even the best run has left most of b unexplained without being told to stop there."""
     residual = min((run.residual or 0 for run in runs), default=0)
-    if problem.settings.method.budget or problem.settings.method.has_goal or residual < _UNSOLVED:
+    if residual < _UNSOLVED or all(run.stop in ("tol", "noise", "target") for run in runs):
         return []
     cure = "an ill-conditioned system needs more --steps, or larger ones such as --sketch block:size=64"
-    return [Note("unsolved", f"x is not a solution yet, as its residual is {residual:.2g}; {cure}", "warning")]
+    cause = f"Either b is not in the order of the rows of A, or {cure}"
+    return [Note("unsolved", f"x is not a solution yet, as its residual is {residual:.2g}. {cause}", "warning")]
 
 
 def _if_short_of_noise(runs: list[Run]) -> list[Note]:

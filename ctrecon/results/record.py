@@ -39,6 +39,7 @@ class VolumeSummary(ScanSummary):
     slices: tuple[int, int]
     tilt: float
     slice_spacing: float
+    orientation: str | UnsetType = UNSET  # where a phantom's file states it, as in "LPS"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,6 +168,7 @@ class Record:
     center: CenterReport | UnsetType = UNSET
     contents: list[str] | UnsetType = UNSET
     study: StudyProblem | UnsetType = UNSET
+    window: tuple[float, float] | UnsetType = UNSET  # that the run asked for its pictures
 
     def alone(self) -> "Record":
         """The record for a page that is not in a study's folder, and so has no way back to it."""

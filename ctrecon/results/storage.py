@@ -45,8 +45,8 @@ def write_image(path: Path, image: Array | Iterator[Array], problem: Summary, co
     form: dict[str, Any] = {"photometric": "minisblack"}
     if count and isinstance(problem, VolumeSummary):
         form |= {"shape": (count, *problem.shape), "dtype": np.float32}
-    if isinstance(problem, ScanSummary) and (problem.unit == "1/mm" or about) and 1e-7 < problem.pixel < 1e6:
-        about |= {"unit": "mm" if problem.unit == "1/mm" else "pixel", "axes": "ZYX" if count else "YX"}
+    if isinstance(problem, ScanSummary) and (problem.has_lengths or about) and 1e-7 < problem.pixel < 1e6:
+        about |= {"unit": "mm" if problem.has_lengths else "pixel", "axes": "ZYX" if count else "YX"}
         form |= {"imagej": True, "resolution": (1 / problem.pixel,) * 2, "metadata": about}
     with warnings.catch_warnings(action="ignore"):  # past 4 GB, ImageJ's form lists only the first page
         tifffile.imwrite(path, image, **form)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ctrecon.reconstruction.runs import Run, ScanSummary, SliceRun, fingerprint
 from ctrecon.reconstruction.scores import psnr
+from ctrecon.results import nifti
 from ctrecon.results.folder import JOURNAL, slice_name
 from ctrecon.results.record import SMALL_VOLUME, Identity, Panel, Record, Results, VolumeSummary
 from ctrecon.results.storage import read_record, write_image
@@ -195,12 +196,15 @@ def with_slices(results: Results, indices: Sequence[int] | None) -> Results:
     return Results(replace(results.record, panels=panels), results.arrays | arrays, folder)
 
 
-def write_stack(results: Results, path: Path) -> None:
-    """All the slices as one calibrated TIFF, with one of them in memory at a time."""
+def write_stack(results: Results, path: Path, suffix: str) -> None:
+    """All the slices as one calibrated TIFF or NIfTI file, with one of them in memory at a time."""
     folder = _saved(results)
     slices = results.record.slices
     images = (open_file(folder / slice_name(index)).arrays[ONLY].read() for index in slices)
-    write_image(path, images, results.record.problem, len(slices))
+    if suffix.startswith(".nii") and isinstance(problem := results.record.problem, VolumeSummary):
+        nifti.write(images, problem, path, is_packed=suffix.endswith(".gz"))
+    else:
+        write_image(path, images, results.record.problem, len(slices))
 
 
 def read_stack(results: Results) -> Array:
@@ -220,7 +224,9 @@ def read_stack(results: Results) -> Array:
 
 def _saved(results: Results) -> Path:
     if not (results.record.slices and results.folder):
-        raise ValueError("a .tif file, --slice and --show montage are for a volume, and these results hold none")
+        raise ValueError(
+            "a .tif or .nii file, --slice and --show montage are for a volume, and these results hold none"
+        )
     if not results.record.complete:
         raise ValueError("this volume is not finished; run its command again with --resume")
     return results.folder

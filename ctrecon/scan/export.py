@@ -22,7 +22,11 @@ def write_scan(source: Simulation, slices: range, path: Path) -> None:
     kind = "counts" if source.options.photons else "attenuation"
     beam = source.geometry
     fields = {"geometry": beam.kind, "pitch": beam.pitch, "pixel": beam.pixel, "center": beam.axis, **beam.distances}
-    fields |= {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "pixel"}
+    fields |= {"scan_format": SCAN_FORMAT, "kind": kind, "length_unit": "mm" if source.phantom.pixel else "pixel"}
+    if source.phantom.water:
+        fields["water"] = source.phantom.water
+    if source.phantom.spacing and source.slices > 1:
+        fields["row_pitch"] = source.phantom.spacing * beam.magnification
     if isinstance(beam, ConeBeam):
         fields |= {"row_pitch": beam.row_pitch or beam.pitch, "center_row": beam.plane - slices.start}
     with files.atomic(path) as partial:

@@ -49,7 +49,9 @@ class Stack:
             return np.where(np.abs(values) < _NO_DATA, values, np.nan)
 
 
-def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool) -> tuple[Stack, Note]:
+def arrange(
+    stored: Stored, options: ScanOptions, views: int | None, fixed: bool, truth: Stored | None = None
+) -> tuple[Stack, Note]:
     """The data as a stack, and the reason. `views` is the number of angles; `fixed` puts the views first."""
     lengths = _long(stored)
     layout = options.layout
@@ -58,7 +60,7 @@ def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool
     if 0 in stored.shape or not (layout or fixed or views == 1 or len(lengths) >= 2) or not 1 <= len(lengths) <= 3:
         raise ValueError(
             f"{stored.name} has shape {stored.shape}; a scan is [view, ray] or [view, slice, ray]. "
-            "If the file holds other arrays, choose one with --dataset"
+            "Give a long list its --shape; or if the file holds other arrays, choose one with --dataset"
         )
     if layout:
         given = _parse(layout)
@@ -74,6 +76,9 @@ def arrange(stored: Stored, options: ScanOptions, views: int | None, fixed: bool
     elif len(lengths) == 1:
         names = ("ray",)
         reason = "a single view"
+    elif not fixed and truth and len(_long(truth)) == len(lengths) == 3 and lengths[0] == _long(truth)[0] != lengths[1]:
+        names = ("slice", "ray", "view") if views == lengths[2] != lengths[1] else ("slice", "view", "ray")
+        reason = "as the truth has that many slices (--layout changes it)"
     else:
         names, reason = _by_count(lengths, views, fixed)
     stack = Stack(stored, names)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.projection.geometry import ConeBeam
-from ctrecon.scan import cones, sinograms
+from ctrecon.scan import cones, hounsfield, sinograms
 from ctrecon.scan.center import find_center
 from ctrecon.scan.crop import Crop
 from ctrecon.scan.measured import measured
@@ -91,12 +91,14 @@ def deciding_row(source: Source) -> int:
 
 
 def truth_of(source: Source, index: int) -> Array | None:
-    """The truth of one slice, binned, in the shape of its image."""
+    """The truth of one slice, binned, in the shape and the unit of its image."""
     if (truth := source.readings.truth(index)) is None:
         return None
     factor = source.options.bin
     own = Crop(len(truth), truth.shape[1], source.crop.origin if source.crop else "middle")
     square = sinograms.resized(own.in_square(truth, own.side), max(source.geometry.size // factor, 1), factor)
+    if source.water:
+        square = hounsfield.from_attenuation(square, source.water)
     return source.crop.binned(factor).of(square) if source.crop else square
 
 
@@ -153,6 +155,7 @@ def assemble(source: Source, slab: Slab, index: int, axis: Axis, notes: list[Not
         truth=truth_of(source, index),
         crop=source.crop and source.crop.binned(factor),
         unit=source.unit,
+        water=source.water,
         model=source.model,
         name=source.input.name,
         notes=tuple(map(str, notes)),
@@ -175,6 +178,8 @@ def coarser(scan: Scan, factor: int) -> Scan:
     geometry = scan.geometry.binned(factor)
     crop = scan.crop and scan.crop.binned(factor)
     truth = None if scan.square_truth is None else sinograms.resized(scan.square_truth, geometry.size, factor)
+    if scan.water and truth is not None:
+        truth = hounsfield.from_attenuation(truth, scan.water)
     return replace(
         scan,
         sinogram=sinograms.binned(scan.sinogram, factor),

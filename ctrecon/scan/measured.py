@@ -3,20 +3,19 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from ctrecon.projection.geometry import Geometry
-from ctrecon.scan import beam, conventions, exposure, sinograms
+from ctrecon.scan import beam, conventions, exposure, hounsfield, sinograms
 from ctrecon.scan.conventions.parts import ScanParts
 from ctrecon.scan.crop import Crop
 from ctrecon.scan.opening import Input, open_side
 from ctrecon.scan.options import SIDES, ScanOptions
 from ctrecon.scan.raw import RawStack, arranged
 from ctrecon.scan.readers.contents import Contents, Stored
+from ctrecon.scan.readers.mrc import TILT_AXIS
 from ctrecon.scan.scan import UNITS, Slab, Source
 from ctrecon.support import checks, limits
 from ctrecon.support.checks import Array
-from ctrecon.support.notes import Note
+from ctrecon.support.notes import COLOUR, Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +27,7 @@ class Measurements:
     exposure: exposure.Exposure
     options: ScanOptions
     known: Stored | None
+    water: float | None
 
     def read(self, part: slice) -> Slab:
         views, _, rays = self.raw.data.shape
@@ -40,16 +40,17 @@ class Measurements:
     def truth(self, index: int) -> Array | None:
         if self.known is None:
             return None
-        axes = [axis for axis, length in enumerate(self.known.shape) if length > 1]
-        key = [slice(None)] * len(self.known.shape)
-        if len(axes) == 3:
-            key[axes[0]] = slice(index, index + 1)
-        return checks.finite_array(f"the truth ({self.known.name})", np.squeeze(self.known.read(tuple(key))))
+        truth = checks.finite_array(f"the truth ({self.known.name})", self.known.image(index))
+        is_hounsfield = self.water and truth.min() < hounsfield.AIR / 2  # no attenuation is so far below zero
+        return hounsfield.to_attenuation(truth, self.water) if self.water and is_hounsfield else truth
 
 
 def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     """Reads headers, the angles, and at most one slice."""
     options.refuse(("photons", "integrals"), "is for phantoms")
+    if contents.voxels and not (options.span or options.angles is not None):
+        cure = "add --phantom to scan them; or if they are projections, give their --span or --angles"
+        raise ValueError(f"{opened.name} is {contents.form}, which holds finished slices as a rule; {cure}")
     found, side_paths = _with_sides(conventions.locate(contents, options), contents, options)
     settled = beam.settle(options, found.beam)
     raw = arranged(found, contents, opened.name, options, 180 if settled.parallel else 360)
@@ -58,7 +59,10 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     exposed = exposure.recognised(raw, found, opened.name, options)
     millimetres = settled.pitch is not None if found.millimetres is None or options.pitch else found.millimetres
     form = f"{found.convention} {contents.form}".strip()
-    notes = [Note("input", f"{opened.name}, {form}"), *contents.notes, *found.notes, *raw.notes]
+    notes = [Note("input", f"{opened.name}, {form}"), *map(_in_a_scan, contents.notes), *found.notes, *raw.notes]
+    notes += _of_tilt_axis(contents, options)
+    if water := _water(found, millimetres, options):
+        notes.append(Note("unit", f"Hounsfield units, for water of {water:g} {UNITS[millimetres][1:]}"))
     if settled.pitch is None and not settled.parallel and "source_distance" not in options.tried:
         notes.append(Note("pitch", "not given, so the distances are taken to be in detector pixels; set --pitch"))
     notes += [beam.describe(geometry, millimetres, ", before binning" if options.bin > 1 else ""), *exposed.notes]
@@ -69,7 +73,7 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
     source = Source(
         input=opened,
         options=options,
-        readings=Measurements(opened.name, raw, exposed, options, found.truth),
+        readings=Measurements(opened.name, raw, exposed, options, found.truth, water),
         geometry=geometry,
         slices=raw.data.shape[1],
         notes=tuple(notes),
@@ -78,6 +82,7 @@ def measured(opened: Input, contents: Contents, options: ScanOptions) -> Source:
         row_pitch=settled.row_pitch,
         stated=raw.stated | {name for name, known in facts.items() if known},
         roll=settled.roll,
+        water=water,
     )
     return cropped(source, crop) if geometry.size == crop.side else source
 
@@ -86,6 +91,32 @@ def cropped(source: Source, crop: Crop) -> Source:
     """The source whose image is `crop`."""
     geometry = replace(source.geometry, size=crop.side)
     return replace(source, geometry=geometry, crop=None if crop.shape == (crop.side, crop.side) else crop)
+
+
+def _water(found: ScanParts, millimetres: bool, options: ScanOptions) -> float | None:
+    """Its attenuation, if the image is to be in Hounsfield units."""
+    if options.hounsfield is False or not (options.hounsfield or options.water or found.water):
+        return None
+    if not (millimetres or options.water or found.water):
+        raise ValueError("Hounsfield units need lengths in mm; give --pitch, or --water as the attenuation per pixel")
+    return options.water or found.water or hounsfield.WATER
+
+
+def _in_a_scan(note: Note) -> Note:
+    """Colours are no measurements."""
+    if note.topic != COLOUR:
+        return note
+    return Note(COLOUR, f"{note.text}, which is right only if brighter means more throughout", "warning")
+
+
+def _of_tilt_axis(contents: Contents, options: ScanOptions) -> list[Note]:
+    """Programs differ in the sense in which they count it, so it is not applied."""
+    angle = contents.number(TILT_AXIS)
+    if angle is None or options.roll is not None or (lean := abs((angle + 45) % 90 - 45)) < 0.1:
+        return []
+    cure = f"try --roll {lean:.3g} and --roll -{lean:.3g}" if lean <= 20 else "turn the frames first, as IMOD does"
+    text = f"the header states a tilt-axis angle of {angle:.4g} degrees, which is not applied"
+    return [Note("tilt axis", f"{text}. Unless a line below finds that lean of {lean:.3g} degrees, {cure}", "warning")]
 
 
 def _with_sides(found: ScanParts, scan_file: Contents, options: ScanOptions) -> tuple[ScanParts, list[Path]]:

@@ -9,8 +9,8 @@ import phantoms
 from ctrecon.scan.conventions import nxtomo
 from ctrecon.scan.conventions.parts import ANGLES, DARKS, FLATS, TRUTHS, summary
 from ctrecon.scan.options import SIDES, Given, ScanOptions
-from ctrecon.scan.readers import open_file
-from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, in_memory
+from ctrecon.scan.readers import open_file, shaped
+from ctrecon.scan.readers.contents import ONLY, Contents, Form, Stored, Unreadable, in_memory
 from ctrecon.support import checks
 from ctrecon.support.notes import Note
 
@@ -37,14 +37,24 @@ def open_input(given: Given | None, options: ScanOptions) -> Input:
     if given is None or (isinstance(given, str) and given in phantoms.NAMES):
         return Input(given, given or REFERENCE_PHANTOM, None)
     if not isinstance(given, str | Path):
-        return Input(given, "array", Contents(Form.ARRAY, {ONLY: in_memory("the array", np.asarray(given))}))
+        contents = Contents(Form.ARRAY, {ONLY: in_memory("the array", np.asarray(given))})
+        return Input(given, "array", shaped.reshaped(contents, options.sides) if options.sides else contents)
     if isinstance(given, str) and not Path(given).exists() and not set(given) & set("./\\"):
         try:
             checks.choice("phantom", given, phantoms.NAMES)
         except ValueError as error:
             raise FileNotFoundError(f"there is no file or folder {given}, and it is an {error}") from None
     skip = [Path(side).resolve() for role in SIDES if isinstance(side := getattr(options, role), str | Path)]
-    return Input(given, Path(given).absolute().name, open_file(Path(given), skip=skip, revision=options.revision))
+    path = Path(given)
+    try:
+        contents = open_file(path, skip=skip, revision=options.revision)
+    except Unreadable:
+        if not (options.sides and path.is_file()):
+            raise
+        contents = shaped.read_raw(path, options.sides)
+    if options.sides and not (contents.matrices or contents.find("A")):  # a system's --shape is that of its x
+        contents = shaped.reshaped(contents, options.sides)
+    return Input(given, path.absolute().name, contents)
 
 
 def open_side(given: Given, role: str, scan_file: Contents | None = None) -> tuple[Stored, Contents]:

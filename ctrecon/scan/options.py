@@ -1,6 +1,7 @@
 """What a user can say about a scan. None leaves the choice to the file, and then to a stated assumption."""
 
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
@@ -57,7 +58,10 @@ class ScanOptions:
     bin: int = 1
     slice: int | None = None
     truth: Given | None = None
+    shape: str | Sequence[int] | None = None
     phantom: bool = False
+    hounsfield: bool | None = None
+    water: float | None = None
     noise: float | None = None
     photons: float | None = None
     integrals: str | None = None
@@ -73,7 +77,7 @@ class ScanOptions:
         for name, bounds in counts.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.whole(name.replace("_", "-"), getattr(self, name), *bounds))
-        for name in ("span", "source_distance", "detector_distance", "pitch", "row_pitch", "pixel"):
+        for name in ("span", "source_distance", "detector_distance", "pitch", "row_pitch", "pixel", "water"):
             if getattr(self, name) is not None:
                 checks.positive(name, getattr(self, name))
         for name, bounds in {"noise": (0, 100), "photons": (1, 10**15), "roll": (-20, 20)}.items():
@@ -91,6 +95,15 @@ class ScanOptions:
             raise ValueError("--angles-by takes the angles from the names; leave out --angles, --span and --order-by")
         if self.hardening is not None:
             object.__setattr__(self, "hardening", _hardening(self.hardening))
+        if self.shape is not None:
+            object.__setattr__(self, "shape", _shape(self.shape))
+        if self.hounsfield is False:
+            self.refuse(("water",), "is for Hounsfield units")
+
+    @property
+    def sides(self) -> tuple[int, ...] | None:
+        """`shape` as numbers."""
+        return None if self.shape is None else tuple(map(int, str(self.shape).split(",")))
 
     def reason(self, name: str) -> str:
         """Why an option that is set has its value."""
@@ -116,6 +129,15 @@ def tried(options: ScanOptions, changes: Mapping[str, signatures.Setting], revis
     """The user's options with some more set."""
     fields: dict[str, Any] = vars(options) | dict(changes)
     return TriedOptions(**fields, tried=tuple(changes), revision=revision)
+
+
+def _shape(value: Any) -> str:
+    """Whole numbers, joined by commas."""
+    is_written = isinstance(value, str) and re.fullmatch(r"\d+(,\d+)*", value)
+    sides = checks.vector("--shape", list(map(int, value.split(","))) if is_written else value).tolist()
+    if len(sides) not in (2, 3):
+        raise ValueError(f"--shape takes ROWS,COLUMNS, or three numbers for a stack, not {value!r}")
+    return ",".join(str(checks.whole("--shape", side)) for side in sides)
 
 
 def _hardening(value: object) -> str:

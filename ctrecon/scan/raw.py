@@ -38,7 +38,7 @@ def arranged(found: ScanParts, contents: Contents, name: str, options: ScanOptio
     listed = angles.read(stored, options) if stored else None
     degrees, said = (listed.degrees, listed.notes) if listed else (None, [])
     count = options.views if degrees is None else len(degrees)
-    data, note = layout.arrange(found.data, options, count, is_folder or found.one_frame_a_view)
+    data, note = layout.arrange(found.data, options, count, is_folder or found.one_frame_a_view, found.truth)
     notes = [note]
     views, _, rays = data.shape
     if is_folder and data.names[0] == "view" and folder.NUMBERING in contents.arrays and not options.angles_by:

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ctrecon.projection.geometry import ConeBeam, Geometry
+from ctrecon.scan import hounsfield
 from ctrecon.scan.center import Center
 from ctrecon.scan.crop import Crop
 from ctrecon.scan.decisions import Decisions
@@ -75,6 +76,8 @@ class Source:
     crop: Crop | None = None  # None if the image is the geometry's whole square
     mended: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # of the slices read so far: by what
     roll: float | None = None  # as a flag or the file states it
+    water: float | None = None  # as in `Scan`; the readings' own truth stays an attenuation
+    orientation: str | None = None  # as in `Voxels`
 
     @property
     def middle(self) -> int:
@@ -140,7 +143,9 @@ class Scan:
     crop
         From `load_scan`: the part of the geometry's square that is the image, if it is oblong or off its middle.
     unit
-        Of the image: "1/pixel", or "1/mm" if the geometry is in mm.
+        Of the attenuation: "1/pixel", or "1/mm" if the geometry is in mm.
+    water
+        The attenuation of water, in that unit. If it is given, the truth and the image are in Hounsfield units.
     model
         "line" or "linear" if the sinogram is exactly that model's matrix times the truth.
     name, notes
@@ -152,6 +157,7 @@ class Scan:
     weights: Array | None = field(default=None, repr=False)
     truth: Array | None = field(default=None, repr=False)
     unit: str = UNITS[0]
+    water: float | None = None
     model: str | None = None
     name: str = "scan"
     notes: tuple[str, ...] = field(default=(), repr=False)
@@ -163,6 +169,8 @@ class Scan:
         if not isinstance(self.geometry, Geometry):
             raise TypeError(f"geometry must be a ParallelBeam or a FanBeam, not {self.geometry!r}")
         checks.choice("unit", self.unit, UNITS)
+        if self.water is not None:
+            checks.positive("water", self.water)
         rays = (self.geometry.views, self.geometry.rays)
         for name, shape in (("sinogram", rays), ("weights", rays), ("truth", self.shape)):
             if name != "sinogram" and getattr(self, name) is None:
@@ -187,10 +195,11 @@ class Scan:
 
     @property
     def square_truth(self) -> Array | None:
-        """The truth on the geometry's whole square."""
-        if self.truth is None or self.crop is None:
-            return self.truth
-        return self.crop.in_square(self.truth, self.geometry.size)
+        """The truth as an attenuation, on the geometry's whole square."""
+        if self.truth is None:
+            return None
+        truth = hounsfield.to_attenuation(self.truth, self.water) if self.water else self.truth
+        return self.crop.in_square(truth, self.geometry.size) if self.crop else truth
 
     @property
     def center(self) -> float:

@@ -15,6 +15,7 @@ import scipy
 from ctrecon.projection.matrix import projection_matrix
 from ctrecon.sbp import consistency
 from ctrecon.sbp.system import relative_norm
+from ctrecon.scan import unrolling
 from ctrecon.scan.opening import pick_side
 from ctrecon.scan.readers import open_file
 from ctrecon.scan.readers.contents import MATLAB, ONLY, Contents, Form, Stored
@@ -135,7 +136,9 @@ def is_spec(given: object) -> bool:
 def is_system(contents: Contents) -> bool:
     """Whether a file holds a system rather than a scan. A bare table of numbers counts as a scan."""
     sparse_form = contents.matrices or contents.form is Form.MATRIX_MARKET
-    return bool(sparse_form or (contents.find("A") and contents.find(*RIGHT_SIDES, "x"))) and (
+    X, y = contents.arrays.get("X"), contents.arrays.get("y")
+    is_regression = X and y and len(X.shape) == 2 and X.is_wide and not y.is_wide and X.shape[0] == y.size
+    return bool(sparse_form or is_regression or (contents.find("A") and contents.find(*RIGHT_SIDES, "x"))) and (
         not (sinogram := contents.find("sinogram")) or _has_rows(contents, sinogram.size)
     )
 
@@ -157,13 +160,13 @@ def load_system(
         return specs.parse("system", given, {"gaussian": GaussianSystem})
     path = Path(given)
     contents = contents or open_file(path)
-    A = _matrix(contents, path)
+    A, contents = _matrix(contents, path)
     notes = list(contents.notes)
     paths = list(contents.paths)
     parts: dict[str, Array] = {}
     order = "F" if contents.form in MATLAB else "C"
-    shape = None
-    is_sinogram = False
+    tables: dict[str, Array] = {}
+    orders = {"x": order}
     for name, named, length in (("b", right_side, A.shape[0]), ("x", truth, A.shape[1])):
         beside = _companion(path, name)
         if not named and path.suffix.lower() == ".mtx" and beside.is_file() and not (name == "x" and right_side):
@@ -177,7 +180,7 @@ def load_system(
         elif named:
             other = open_file(Path(named))
             if other.matrices and not other.arrays:
-                parts[name] = _matrix(other, Path(named)).toarray()
+                parts[name] = _matrix(other, Path(named))[0].toarray()
             else:
                 own = _right_side(other, length, Path(named)) if name == "b" and len(other.arrays) > 1 else None
                 own, other = (own, other) if own else pick_side(other, Path(named), name)
@@ -188,21 +191,24 @@ def load_system(
         elif own:
             parts[name] = own.read()
         if name in parts and (table := np.squeeze(parts[name])).ndim == 2 and table.size == length:
-            if name == "x":
-                parts[name] = table.ravel("F" if order == "F" else "C")
-                shape = table.shape
-            else:
-                parts[name] = table.ravel("F" if form in MATLAB else "C")
-                is_sinogram = True
-                notes.append(
-                    Note("b", f"a sinogram of {len(table)} x {table.shape[1]}, read {_ORDERS[form in MATLAB]}")
-                )
+            tables[name] = checks.finite_array(name, table)
+            orders.setdefault(name, "F" if form in MATLAB else "C")
+            parts[name] = table.ravel()
         if name in parts:
             parts[name] = checks.vector(name, parts[name], length, "row of A" if name == "b" else "column of A")
+    if tables:
+        usual = orders.get("b")
+        orders = unrolling.best_orders(A, parts, tables, orders)
+        order = orders["x"]
+        parts |= {name: unrolling.unrolled(table, orders[name]) for name, table in tables.items()}
+    if "b" in tables:
+        text = f"a sinogram of {len(tables['b'])} x {tables['b'].shape[1]}, read {_ORDERS[orders['b'] == 'F']}"
+        notes.append(Note("b", text if orders["b"] == usual else f"{text}, as only that order fits A"))
+    shape = tables["x"].shape if "x" in tables else None
     if "x" in parts and "b" not in parts:
         parts["b"] = A @ parts["x"]
         notes.append(Note("b", "none is given, so b = Ax"))
-    if math.isqrt(A.shape[1]) ** 2 == A.shape[1] and (is_sinogram or contents.find("theta", "angles")):
+    if math.isqrt(A.shape[1]) ** 2 == A.shape[1] and ("b" in tables or contents.find("theta", "angles")):
         shape = shape or (math.isqrt(A.shape[1]),) * 2
     notes += [_image_note(shape[0], shape[1], order)] if shape else []
     summary = f"{path.name}, {contents.form}; A is {A.shape[0]:,} x {A.shape[1]:,} with {A.nnz:,} nonzeros"
@@ -280,15 +286,17 @@ def _companion(path: Path, name: str) -> Path:
     return path.with_stem(f"{path.stem}_{name}")
 
 
-def _matrix(contents: Contents, path: Path) -> scipy.sparse.csr_array:
+def _matrix(contents: Contents, path: Path) -> tuple[scipy.sparse.csr_array, Contents]:
+    """A, and the contents without it: a matrix that is called X is not x."""
     named = [name for name in contents.matrices if name.rpartition("/")[2] == "A"]
     named = named or ([] if contents.find("A") else list(contents.matrices))
     if len(named) == 1:
-        return matrices.as_matrix(contents.matrices[named[0]]())
+        return matrices.as_matrix(contents.matrices[named[0]]()), contents
     wide = [array for array in contents.arrays.values() if len(array.shape) == 2 and min(array.shape) > 1]
     stored = contents.find("A") or (wide[0] if len(wide) == 1 else contents.arrays.get(ONLY))
     if stored is None:
         raise ValueError(f"{path} has no matrix named A; save it under that name")
     if len(stored.shape) == 2 and stored.size:
         matrices.check_shape(stored.shape[0], stored.shape[1], stored.size)
-    return matrices.as_matrix(stored.read())
+    rest = {name: one for name, one in contents.arrays.items() if one is not stored or name.lower() != "x"}
+    return matrices.as_matrix(stored.read()), replace(contents, arrays=rest)

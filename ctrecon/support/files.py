@@ -59,9 +59,14 @@ def check_writable(folder: Path) -> None:
         raise PermissionError(f"cannot write to {folder} ({error.strerror}); choose another place with -o") from None
 
 
+def extension(path: Path) -> str:
+    """In small letters. That of a compressed file has two parts, as in .nii.gz."""
+    return "".join(path.suffixes[-2:] if path.suffix.lower() == ".gz" else path.suffixes[-1:]).lower()
+
+
 def check_output(path: Path, suffixes: Collection[str], overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Raise unless a single file may and can be written at `path`."""
-    checks.choice("output extension", path.suffix.lower(), suffixes)
+    checks.choice("output extension", extension(path), suffixes)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give a file's name with -o")
     if path.exists() and any(path.samefile(other) for other in inputs):

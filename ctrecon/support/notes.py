@@ -5,6 +5,7 @@ from typing import Literal
 
 # A "default" is neither a guess nor a finding, so it is recorded and not printed.
 Level = Literal["default", "info", "warning"]
+COLOUR = "colour"  # the topic of a note that a picture is not grey
 PICTURE_HINT = "If this is a picture to scan, and no sinogram, add --phantom"
 CONTRADICTED = "contradicted"  # the topic of a warning that the data disagree with what was stated
 

@@ -5,6 +5,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from pathlib import Path
 import learned
 import symptoms
 from PIL import Image, ImageOps
+from pydicom.data import get_testdata_file
 
 from ctrecon.sbp.rules import PAPER_RULES
 
@@ -36,6 +38,7 @@ def keep(source, name, widest=WIDEST):
 def tutorial(folder):
     """The pictures come from the page's own commands."""
     page = (HERE.parent / "tutorial.md").read_text("utf-8")
+    shutil.copy(get_testdata_file("CT_small.dcm"), folder)
     (folder / "plan.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
     for line in re.findall(r"(?m)^ctrecon \w+ .*-o .*", page):
         run(line, folder)

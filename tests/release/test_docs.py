@@ -12,6 +12,7 @@ import pytest
 import tifffile
 import typer
 from helpers import ROOT
+from pydicom.data import get_testdata_file
 
 import ctrecon
 from ctrecon.cli.main import app
@@ -30,6 +31,7 @@ def own_files(cli):
     """The files that the manual takes the reader to have."""
     cli("simulate shepp-logan-3d --size 32 --photons 20000 -o my_scan.h5")
     shutil.copy(ROOT / "examples" / "mine.py", ".")
+    shutil.copy(get_testdata_file("CT_small.dcm"), ".")
     sinogram = ctrecon.load_scan(size=32, views=30, noise=0.01).sinogram
     np.save("sinogram.npy", sinogram)
     np.savetxt("angles.txt", np.arange(30) * 6.0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ctrecon.diagnosis.corrections import alignment, blanks, hardening, level, strays, stripes
+from ctrecon.diagnosis.corrections import alignment, blanks, gains, hardening, level, strays, stripes
 from ctrecon.diagnosis.corrections.defect import Correction, Samples
 from ctrecon.projection.geometry import Geometry
 from ctrecon.scan import loading
@@ -18,6 +18,8 @@ _REMOVED_SIDE = 640
 
 CORRECTIONS = (
     blanks.BLANKS,
+    blanks.BLOCKED,
+    gains.GAINS,
     strays.STRAYS,
     level.LEVEL,
     stripes.STRIPES,

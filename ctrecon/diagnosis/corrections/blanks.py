@@ -1,14 +1,15 @@
-"""Frames that show no object: the shutter was closed, the beam was lost, or the stage was out."""
+"""Frames that show no object: the shutter was closed, the beam was lost, the stage was out, or a rig blocked it."""
 
 import numpy as np
 
 from ctrecon.diagnosis.corrections.defect import Correction, Defect, Samples
 from ctrecon.projection.geometry import Geometry
-from ctrecon.scan import sinograms
+from ctrecon.scan import air, sinograms
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 _MOST_NAMED = 12
+_NOISIER = 3.0  # so a view has a tenth of the others' photons
 
 
 def find(samples: Samples) -> Defect | None:
@@ -17,9 +18,38 @@ def find(samples: Samples) -> Defect | None:
     blank = np.flatnonzero(votes > 0.5)
     if not 0 < len(blank) <= len(votes) // 3:
         return None
-    named = ", ".join(map(str, blank[:_MOST_NAMED])) + (" ..." if len(blank) > _MOST_NAMED else "")
-    text = f"{len(blank)} view(s) are blank and left out: {named} (from 0); --no-corrections keeps them"
+    text = f"{len(blank)} view(s) are blank and left out: {_named(blank)} (from 0); --no-corrections keeps them"
     return Defect(Note("blank frames", text, "warning"), blank.astype(float).tolist())
+
+
+def find_blocked(samples: Samples) -> Defect | None:
+    """Views whose air is darker than the object is in the others, and which are far noisier."""
+    votes = np.mean([_blocked(sinogram) for sinogram in samples.sinograms], axis=0)
+    if not (blocked := np.flatnonzero(votes > 0.5)).size:
+        return None
+    text = f"{len(blocked)} views are nearly blocked, as by a rig, and left out: {_named(blocked)} (from 0)"
+    return Defect(
+        Note("blocked views", f"{text}; --no-corrections keeps them", "warning"), blocked.astype(float).tolist()
+    )
+
+
+def _blocked(sinogram: Array) -> Array:
+    views = sinograms.filled(sinogram).astype(float)
+    if min(views.shape) < 8:
+        return np.zeros(len(views), bool)
+    floors = np.percentile(views, 10, axis=1)
+    clear = floors <= np.median(floors)
+    noise = np.median(np.abs(np.diff(views, 2, axis=1)), axis=1)
+    is_dim = floors - np.median(floors[clear]) > 0.5 * air.contrast(views[clear])
+    has_air = bool(air.air_bands(views[clear]))
+    return is_dim & has_air & (noise > _NOISIER * np.median(noise[clear])) & ~np.isnan(sinogram).all(axis=1)
+
+
+def _named(views: Array) -> str:
+    """A long run of neighbours by its ends."""
+    runs = np.split(views, np.flatnonzero(np.diff(views) > 1) + 1)
+    parts = [part for run in runs for part in ([f"{run[0]} to {run[-1]}"] if len(run) > 4 else map(str, run))]
+    return ", ".join(parts[:_MOST_NAMED]) + (" ..." if len(parts) > _MOST_NAMED else "")
 
 
 def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
@@ -53,3 +83,4 @@ def _blank(sinogram: Array, samples: Samples) -> Array:
 
 
 BLANKS = Correction("blank frames", find, mend)
+BLOCKED = Correction("blocked views", find_blocked, mend)

@@ -39,7 +39,7 @@ class Operator(ABC):
         if isinstance(potential, Sparse):
             potential = replace(potential, lam=potential.lam / abs(self.slices.unit))
         if potential.upper is not None:
-            potential = replace(potential, upper=potential.upper / self.slices.unit)  # type: ignore[type-var]
+            potential = replace(potential, upper=(potential.upper - self.slices.zero) / self.slices.unit)  # type: ignore[type-var]
         self.potential = potential
 
     @abstractmethod

@@ -31,6 +31,7 @@ class ScanParts:
     beam: Beam = field(default_factory=Beam)
     kind: str | None = None
     millimetres: bool | None = None
+    water: float | None = None  # its attenuation, if the image is to be in Hounsfield units
     one_frame_a_view: bool = False
     angles_guessed: bool = False  # nothing says that the list holds angles
     direction_stated: bool = False  # the format says which way the angles turn

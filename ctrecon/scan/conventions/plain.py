@@ -92,6 +92,6 @@ def with_own_fields(found: ScanParts, contents: Contents) -> ScanParts:
     if unit := contents.texts.get(prefix + "length_unit"):
         found = replace(found, millimetres=checks.choice("length_unit", unit, ("mm", "pixel")) == "mm")
     if version:
-        found = replace(found, direction_stated=True)
+        found = replace(found, direction_stated=True, water=contents.number(prefix + "water"))
     truth = found.truth or contents.arrays.get(f"{OWN_GROUP}/truth")
     return replace(found, beam=beam, kind=contents.texts.get(prefix + "kind", found.kind), truth=truth)

@@ -2,10 +2,24 @@
 
 import functools
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from pathlib import Path
 
 from ctrecon.scan.options import CURRENT, UNDECIDED
-from ctrecon.scan.readers import folder, hdf5, matlab, mrc, numpy_files, pictures, sheets, text, txrm, unread
+from ctrecon.scan.readers import (
+    dicom,
+    folder,
+    hdf5,
+    matlab,
+    mrc,
+    nifti,
+    numpy_files,
+    pictures,
+    sheets,
+    text,
+    txrm,
+    unread,
+)
 from ctrecon.scan.readers.contents import MATLAB, Contents, Form, Unreadable
 from ctrecon.scan.readers.roles import Rules
 from ctrecon.support.notes import Note
@@ -26,6 +40,7 @@ _FORMS = {
     **{".mat": MATLAB, ".npy": (Form.NPY, Form.NPZ), ".npz": (Form.NPZ,), ".png": (Form.PICTURE,)},
     **dict.fromkeys((".csv", ".txt"), (Form.TEXT,)),
 }
+_OF_SCANS = (".h5", ".hdf5", ".hdf", ".nx", ".nxs", ".mat", ".npy", ".npz", ".txrm", ".nii", ".gz", *mrc.SUFFIXES)
 
 
 def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True, revision: int = CURRENT) -> Contents:
@@ -34,7 +49,19 @@ def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True, r
     read_file = functools.partial(_open, alone=True)
     if sheet := sheets.within(path) if rules.nearby and path.is_dir() else path if sheets.scanner_of(path) else None:
         return sheets.read(sheet, read_file, rules, revision)
-    return folder.read(path, read_file, rules) if path.is_dir() else _open(path, False, revision)
+    if not path.is_dir():
+        return _open(path, False, revision)
+    try:
+        return folder.read(path, read_file, rules)
+    except folder.NoFrames:
+        files = folder.files_in(path, skip)
+        if series := dicom.within(files):
+            return dicom.read(series)
+        if len(scans := [file for file in files if file.suffix.lower() in _OF_SCANS]) != 1:
+            raise
+    contents = _open(scans[0], False, revision)
+    contents.notes.insert(0, Note("folder", f"{scans[0].name} is its one scan file"))
+    return contents
 
 
 def _open(path: Path, alone: bool, revision: int = CURRENT) -> Contents:
@@ -44,6 +71,10 @@ def _open(path: Path, alone: bool, revision: int = CURRENT) -> Contents:
         start = file.read(4104)
     if not start:
         raise Unreadable(f"{path} is empty; copy or save it again")
+    if dicom.is_dicom(start, path):  # its first 128 bytes are free, and often those of a TIFF
+        return dicom.read([path])
+    if nifti.is_nifti(start):
+        return replace(nifti.read(path), paths=[path])
     unread.refuse(path, start)
     reader = next((reader for marks, reader in READERS.items() if start.startswith(marks)), None)
     if any(start.startswith(_HDF5, offset) for offset in (512, 1024, 2048, 4096)):
@@ -52,6 +83,8 @@ def _open(path: Path, alone: bool, revision: int = CURRENT) -> Contents:
         reader = pictures.read_picture
     elif reader is pictures.read_tiff:
         reader = functools.partial(pictures.read_tiff, alone=alone)
+    elif reader is None and matlab.is_version_4(start):
+        reader = functools.partial(matlab.read, form=Form.MATLAB_4)
     elif reader is None and mrc.is_mrc(start, path):
         reader = functools.partial(mrc.read, read_file=open_file, revision=revision)
     contents = (reader or text.read)(path)

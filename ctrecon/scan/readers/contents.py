@@ -25,6 +25,7 @@ class Form(StrEnum):
     """A file format, by the name that messages use."""
 
     HDF5 = "HDF5"
+    MATLAB_4 = "MATLAB v4"
     MATLAB_5 = "MATLAB v5"
     MATLAB_7 = "MATLAB v7.3"
     NPY = "NumPy"
@@ -38,9 +39,12 @@ class Form(StrEnum):
     OCTAVE = "Octave text"
     MRC = "MRC"
     TXRM = "Zeiss Xradia"
+    DICOM = "DICOM"
+    NIFTI = "NIfTI"
+    RAW = "raw numbers"
 
 
-MATLAB = (Form.MATLAB_5, Form.MATLAB_7, Form.OCTAVE)
+MATLAB = (Form.MATLAB_4, Form.MATLAB_5, Form.MATLAB_7, Form.OCTAVE)
 
 
 class Unreadable(ValueError):
@@ -87,6 +91,14 @@ class Stored:
         count = math.prod(part.stop - part.start for part in key)
         limits.require_memory(count * (self.dtype.itemsize + 8.0), f"reading {self.name}", "read fewer --slices")
         return self.fetch(key)
+
+    def image(self, index: int) -> Array:
+        """One [row, column] of an array that is a stack of them, or else that one image."""
+        axes = [axis for axis, length in enumerate(self.shape) if length > 1]
+        key = [slice(None)] * len(self.shape)
+        if len(axes) == 3:
+            key[axes[0]] = slice(index, index + 1)
+        return np.squeeze(self.read(tuple(key)))
 
     def frames(self, indices: Array) -> Self:
         """The listed entries of the first axis, which must rise."""
@@ -159,6 +171,20 @@ def on_disk(name: str, path: Path, offset: int, shape: tuple[int, ...], dtype: A
     return Stored(name, shape, dtype, fetch)
 
 
+@dataclass(frozen=True)
+class Voxels:
+    """What a file of finished slices states of them. Lengths are in mm.
+
+    `orientation` has the side of the body towards which the columns, the rows and the slices go, as in "LPS".
+    """
+
+    width: float | None = None
+    height: float | None = None
+    spacing: float | None = None
+    is_hounsfield: bool | None = None
+    orientation: str | None = None
+
+
 @dataclass
 class Contents:
     """All that a file holds. Names within groups or structs are joined by "/".
@@ -176,7 +202,7 @@ class Contents:
     paths: list[Path] = field(default_factory=list)
     ranks: dict[str, int] = field(default_factory=dict)  # of two arrays with one name, the lower is found
     name_numbers: Array | None = None  # of a folder: [frame, number in its name]
-    luminance: Stored | None = None  # of a picture in colour, whose array refuses to be read
+    voxels: Voxels | None = None  # of a file that holds finished slices
 
     def find(self, *names: str) -> Stored | None:
         """The least nested array whose path ends in the first of `names` that any does, in any case."""

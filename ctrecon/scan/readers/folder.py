@@ -14,7 +14,7 @@ from ctrecon.scan.readers import roles, unread
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Key, Stored, Unreadable, as_list, in_memory
 from ctrecon.scan.readers.roles import Rules
 from ctrecon.support.checks import Array
-from ctrecon.support.notes import Note
+from ctrecon.support.notes import COLOUR, Note
 
 NUMBERING = "frame numbers"
 _SUFFIXES = (".tif", ".tiff", ".png")
@@ -26,10 +26,14 @@ _LISTS = ("angles", "theta")  # only these names are taken from the folder above
 Reader = Callable[[Path], Contents]
 
 
+class NoFrames(Unreadable):
+    """The folder has no pictures."""
+
+
 def read(path: Path, read_file: Reader, rules: Rules, prefix: str | None = None) -> Contents:
     """The frames that are numbered after `prefix`, or else the longest series; with flats, darks and angles."""
     home = _home(path, rules) if rules.nearby else path
-    files = _files(home, rules.skip)
+    files = files_in(home, rules.skip)
     frames = numbered(files, prefix) or _longest_series(home, files, rules)
     contents = _stack(frames, read_file)
     order = f"{len(frames)} frames in numeric order, {frames[0].name} to {frames[-1].name}"
@@ -48,7 +52,7 @@ def read(path: Path, read_file: Reader, rules: Rules, prefix: str | None = None)
     if not lists and rules.nearby:
         lists = [
             file
-            for file in _files(above, rules.skip)
+            for file in files_in(above, rules.skip)
             if _ANGLES.fullmatch(file.name.lower()) and file.stem.lower() in _LISTS
         ]
         contents.notes += [Note("folder", f"the angles are from {file}") for file in lists[-1:]]
@@ -67,7 +71,8 @@ def _entries(path: Path) -> list[Path]:
         return []
 
 
-def _files(path: Path, skip: Collection[Path]) -> list[Path]:
+def files_in(path: Path, skip: Collection[Path]) -> list[Path]:
+    """The files of a folder that are not hidden, in order."""
     return [file for file in _entries(path) if file.is_file() and file.resolve() not in skip]
 
 
@@ -91,7 +96,7 @@ def _home(path: Path, rules: Rules) -> Path:
     """`path`, unless it has no frames of its own and just one of its folders has."""
 
     def has_frames(folder: Path) -> bool:
-        return any(rules.role(file.stem) is None for file in _pictures(_files(folder, rules.skip)))
+        return any(rules.role(file.stem) is None for file in _pictures(files_in(folder, rules.skip)))
 
     if has_frames(path):
         return path
@@ -108,7 +113,7 @@ def _longest_series(path: Path, files: list[Path], rules: Rules) -> list[Path]:
     if not series:
         if known := next((file for file in files if file.suffix.lower() in unread.SUFFIXES), None):
             raise Unreadable(f"{known} is {unread.SUFFIXES[known.suffix.lower()]}")
-        raise Unreadable(f"the folder {path} has no TIFF or PNG files; name the scan's file, or its own folder")
+        raise NoFrames(f"the folder {path} has no TIFF or PNG files; name the scan's file, or its own folder")
     plain = [name for name in series if rules.role(name) is None]
     if all(len(series[name]) == 1 for name in plain):  # the sample's own name may have a role's word
         plain += [name for name in series if len(series[name]) > 1 and not rules.is_role_alone(name)]
@@ -134,7 +139,7 @@ def _add_nearby(
     """From the first place with pictures that are named for the role, or that are in a folder so named."""
     for place in places:
         named = [one for one in _entries(place) if rules.role(one.stem, own) == role]
-        groups = [_files(one, rules.skip) for one in named if one.is_dir()]
+        groups = [files_in(one, rules.skip) for one in named if one.is_dir()]
         groups.append([one for one in named if one.is_file() and one.resolve() not in rules.skip])
         with contextlib.suppress(Unreadable):
             parts = [_stack(files, read_file) for files in map(_pictures, groups) if files]
@@ -183,5 +188,5 @@ def _stack(files: list[Path], read_file: Reader) -> Contents:
 
     dtype = np.result_type(*{part.dtype for part in parts})
     stored = Stored(str(files[0].parent), (len(places), *parts[0].shape[-2:]), dtype, fetch)
-    notes = [note for note in opened[0].notes if note.topic == "orientation"]
+    notes = [note for note in opened[0].notes if note.topic in ("orientation", COLOUR)]
     return Contents(Form.FOLDER, {ONLY: stored}, notes=notes, paths=list(files))

@@ -1,5 +1,6 @@
 """MATLAB files before v7.3. They cannot be read in part."""
 
+import struct
 import warnings
 from pathlib import Path
 from typing import Any
@@ -14,13 +15,23 @@ from ctrecon.support import limits
 _BEST_COMPRESSION = 2_100  # deflate's limit, twice over
 
 
-def read(path: Path) -> Contents:
+def is_version_4(start: bytes) -> bool:
+    """It has no mark, but opens with a type code, two lengths, a flag, and a name with its length."""
+    for order in "<>":
+        code, _, _, is_complex, length = struct.unpack(order + "5I", start[:20].ljust(20, b"x"))
+        name = start[20 : 20 + length] if length < 65 else b""
+        if code < 1053 and is_complex < 2 and name.endswith(b"\0") and name[:-1].decode("latin-1").isidentifier():
+            return True
+    return False
+
+
+def read(path: Path, form: Form = Form.MATLAB_5) -> Contents:
     """Load the whole file, with its structs unfolded."""
     size = path.stat().st_size
     limits.require_memory(2.0 * size, f"reading {path}", "save it with -v7.3, which can be read in part")
     if cause := probe.failure(path, "scipy.io", min(limits.free_memory(), 3e8 + _BEST_COMPRESSION * size)):
         raise damaged(path, "MATLAB", cause)
-    contents = Contents(Form.MATLAB_5)
+    contents = Contents(form)
     with reading(path, "MATLAB"), warnings.catch_warnings(action="ignore"):
         for name, value in scipy.io.loadmat(path).items():
             _add(name, value, path, contents)

@@ -15,6 +15,8 @@ from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
 SUFFIXES = (".mrc", ".mrcs", ".st", ".ali", ".preali")
+TILT_AXIS = "tilt-axis angle"
+_TITLES = 224  # their place in the header
 _HEADER = 1024
 _IMOD = int.from_bytes(b"IMOD", "little")
 _SERIALEM = (2, 6, 4, 2, 2, 4, 2, 4, 2, 4, 2)  # the bytes that each of its flags adds to a record; the tilt is first
@@ -52,6 +54,8 @@ def read(path: Path, read_file: Callable[[Path], Contents], revision: int) -> Co
         pitch = width * 1e-7  # from Ångströms; 1 stands for unknown
     if pitch:
         contents.arrays["pitch"] = in_memory("pitch", np.array(pitch))
+    if (axis := _tilt_axis(headers, order, path)) is not None:
+        contents.arrays[TILT_AXIS] = in_memory(TILT_AXIS, np.array(axis))
     stems = [path.stem, *([re.sub(r"_(pre)?ali$", "", path.stem)] if revision >= CURRENT else [])]
     lists = [path.with_name(stem + suffix) for stem in stems for suffix in (".tlt", ".rawtlt")]
     if listed := next(filter(Path.is_file, lists), None):
@@ -62,6 +66,22 @@ def read(path: Path, read_file: Callable[[Path], Contents], revision: int) -> Co
         contents.arrays["angles"] = replace(in_memory(f"the tilts in {path}", tilts), attrs={"units": "degrees"})
         contents.notes.append(Note("tilts", "from the extended header"))
     return contents
+
+
+def _tilt_axis(headers: bytes, order: str, path: Path) -> float | None:
+    """The angle of the axis in the frames, from SerialEM's title or FEI's first record. Aligning has removed it."""
+    titles = headers[_TITLES:_HEADER].decode("latin-1")
+    if re.search(r"[._]ali(\.|$)", path.name) or re.search("NEWSTACK.{0,40}transformed", titles):
+        return None
+    if titled := re.search(r"(?i)tilt ?axis ?angle *= *(-?\d+\.?\d*)", titles):
+        return float(titled[1])
+    integers, reals = np.frombuffer(headers, f"{order}i2", 2, 128).tolist()
+    is_fei = headers[104:108] in (b"FEI1", b"FEI2")
+    dtype, place = ("f8", 140) if is_fei else ("f4", 40)
+    if not (is_fei or (integers, reals) == (0, 32)) or len(headers) < _HEADER + place + 8:
+        return None
+    angle = float(np.frombuffer(headers, order + dtype, 1, _HEADER + place)[0])
+    return angle if abs(angle) <= 360 else None
 
 
 def _extended(headers: bytes, order: str, sections: int) -> tuple[Array | None, float]:

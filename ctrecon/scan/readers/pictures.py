@@ -18,8 +18,9 @@ import tifffile
 from ctrecon.scan.readers.contents import ONLY, Contents, Form, Key, Stored, Unreadable, damaged, on_disk, reading
 from ctrecon.support import limits
 from ctrecon.support.checks import Array
-from ctrecon.support.notes import PICTURE_HINT, Note
+from ctrecon.support.notes import COLOUR, Note
 
+_BY_LUMINANCE = "the picture is in colour, and is read by its luminance"
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 
 
@@ -54,7 +55,6 @@ def read_tiff(path: Path, alone: bool = False) -> Contents:
     contents.paths += others
     if 1 < orientation <= 8 and len(stored.shape) > 1:
         contents.arrays[ONLY] = _upright(contents.arrays[ONLY], orientation)
-        contents.luminance = contents.luminance and _upright(contents.luminance, orientation)
         contents.notes.append(
             Note("orientation", f"the TIFF's tag is {orientation}, so its pictures are turned upright")
         )
@@ -170,16 +170,13 @@ def _contents(form: Form, stored: Stored, axis: int | None) -> Contents:
         return Contents(form, {ONLY: stored})
     used = slice(0, 3 if stored.shape[axis] >= 3 else 1)  # without alpha
 
-    def fetch(key: Key, colour: bool = False) -> Array:
+    def fetch(key: Key) -> Array:
         channels = np.moveaxis(stored.fetch((*key[:axis], used, *key[axis:])), axis, -1)
         if np.array_equal(channels, np.broadcast_to(channels[..., :1], channels.shape), equal_nan=True):
             return channels[..., 0]
-        if colour:
-            return channels @ _LUMINANCE
-        raise Unreadable(
-            f"{stored.name} is in colour, so its values are not measurements; save it as grey. {PICTURE_HINT}"
-        )
+        return channels @ _LUMINANCE
 
     grey = replace(stored, shape=stored.shape[:axis] + stored.shape[axis + 1 :], fetch=fetch)
-    note = Note("", f"{stored.name} has colour channels; read as grey")
-    return Contents(form, {ONLY: grey}, notes=[note], luminance=replace(grey, fetch=lambda key: fetch(key, True)))
+    if used.stop == 1 or _looks_grey(stored, axis):
+        return Contents(form, {ONLY: grey}, notes=[Note("", f"{stored.name} has colour channels; read as grey")])
+    return Contents(form, {ONLY: replace(grey, dtype=np.dtype(float))}, notes=[Note(COLOUR, _BY_LUMINANCE)])

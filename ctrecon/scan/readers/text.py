@@ -7,6 +7,7 @@ import itertools
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -43,16 +44,41 @@ def read(path: Path) -> Contents:
         return _matrix_market(text[banner.start() :], path)
     if octave.MARK.search(text):
         return octave.read(text, path)
+    split = _split(text, path)
+    rows, angles = _without_angles(split.rows, split.has_commas, path)
+    if angles and not rows:
+        return Contents(Form.TEXT, {ONLY: angles}, notes=split.notes)
+    contents = _as_table(split._replace(rows=rows), path)
+    contents.arrays |= {"angles": angles} if angles else {}
+    return contents
+
+
+def read_whole(path: Path) -> Contents:
+    """A table with all its columns of numbers, though one is headed as an angle."""
+    return _as_table(_split(decoded(path), path), path)
+
+
+class _Split(NamedTuple):
+    """The cells of each line that has any, and whether their decimal marks are commas."""
+
+    rows: list[Row]
+    delimiter: str | None
+    has_commas: bool
+    notes: list[Note]
+
+
+def _split(text: str, path: Path) -> _Split:
     numbered = enumerate((_COMMENT.sub("", line) for line in text.splitlines()), 1)
     lines = [(number, line) for number, line in numbered if line.strip(' \t,;|"')]
     if not lines:
         raise Unreadable(f"{path} holds no numbers; save the table again")
     delimiter, comma = _dialect([line for _, line in lines], path)
-    rows = [(number, _cells(line, delimiter)) for number, line in lines]
-    rows, notes = _without_words(rows, comma, path)
-    rows, angles = _without_angles(rows, comma, path)
-    if angles and not rows:
-        return Contents(Form.TEXT, {ONLY: angles}, notes=notes)
+    rows, notes = _without_words([(number, _cells(line, delimiter)) for number, line in lines], comma, path)
+    return _Split(rows, delimiter, comma, notes)
+
+
+def _as_table(split: _Split, path: Path) -> Contents:
+    rows, delimiter, comma, notes = split
     width = _width(rows[-1][1])
     first = next((k for k, (_, cells) in enumerate(rows) if not _is_heading(cells, width, comma)), None)
     if first is None:
@@ -79,7 +105,7 @@ def read(path: Path) -> Contents:
     stored = replace(in_memory(str(path), table), attrs=attrs)
     if delimiter == "," and table.shape[1] == 2 and len(heading) != 2:
         stored = replace(stored, column=_as_one_column([cells for _, cells in rows[first:]]))
-    return Contents(Form.TEXT, {ONLY: stored} | ({"angles": angles} if angles else {}), notes=notes)
+    return Contents(Form.TEXT, {ONLY: stored}, notes=notes)
 
 
 def _without_words(rows: list[Row], comma: bool, path: Path) -> tuple[list[Row], list[Note]]:
@@ -150,7 +176,8 @@ def decoded(path: Path) -> str:
     except UnicodeDecodeError:  # digits are the same in every code page
         text = data.decode("cp1252", errors="replace")
     if re.search(r"[\x00-\x08]", text):
-        raise Unreadable(f"{path} is damaged, or in no format that ctrecon reads; see docs/formats.md")
+        raw = f"If it is raw numbers, such as {len(data) // 4:,} of float32, give their --shape, as in VIEWS,RAYS"
+        raise Unreadable(f"{path} is in no format that ctrecon knows. {raw}; docs/formats.md lists the others")
     return text.translate(_SAME).replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -1,0 +1,34 @@
+"""The span of views that have no angles and cover less than a half turn, from trial fits."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from ctrecon.diagnosis import fits
+from ctrecon.diagnosis.fits import Coarse, Fit
+from ctrecon.projection.geometry import Geometry
+from ctrecon.support.checks import Array
+
+_PROBES = (60, 90, 120, 150)  # degrees
+_LONGEST = 176
+_ROUND = (10, 5, 1)  # spans are planned in such steps
+_ALIKE = 1.03
+
+
+def best_span(sinogram: Array, geometry: Geometry, as_read: Fit) -> float | None:
+    """The span that explains the data down to their noise, if a half turn does not. None if there is none."""
+    steps = replace(geometry, angles=np.arange(geometry.views) / geometry.views)
+    copy = fits.coarse(sinogram, steps)
+
+    @functools.cache
+    def fit(span: float) -> Fit:
+        return fits.fit(fits.centred(Coarse(copy.sinogram, replace(copy.geometry, angles=span * copy.geometry.angles))))
+
+    probe = min(_PROBES, key=lambda span: fit(span).left)
+    if fit(probe).left > as_read.left:
+        return None
+    found = fits.least(lambda span: fit(span).left, probe - 30, min(probe + 30, _LONGEST), 1.5)
+    rounded = (float(step * round(found / step)) for step in _ROUND)
+    span = next((one for one in rounded if fit(one).left <= _ALIKE * fit(found).left), float(round(found)))
+    return span if fit(span).misfit < fits.CURED * as_read.misfit and not fit(span).is_suspect else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctrecon.diagnosis import corrections, fits, origins
 from ctrecon.diagnosis.corrections import heights, roll
+from ctrecon.diagnosis.corrections.corners import CORNERS
 from ctrecon.diagnosis.interpretation import Interpreted, interpreted
 from ctrecon.projection.geometry import ConeBeam, coverage, far_off_center
 from ctrecon.scan import cones, loading, room, sinograms
@@ -85,6 +86,8 @@ def _with_seeing_row(source: Source) -> Source:
 def _with_signs(source: Source, sinogram: Array, center: float) -> Source:
     """Line integrals of one sign may come from an object that has both, as one in Hounsfield units does."""
     if not fits.can_fit(source.geometry) or source.decisions.row is not None:
+        return source
+    if CORNERS.name in source.decisions.corrections:  # what is left of them would call for both
         return source
     copy = fits.coarse(sinogram, source.geometry.about(center))
     if not (free := fits.needs_both_signs(copy, bounded := fits.fit(copy))):

@@ -11,18 +11,18 @@ _ROUGH = 0.02  # a misfit, as a part of the data's spread
 class Trust:
     """`misfit` is that of a trial fit, and `noise` what noise alone would leave of it.
 
-    `warning` is None if nothing speaks against the image.
+    `trusted` is None if there was too little to check. `warning` is None if nothing speaks against the image.
     """
 
-    trusted: bool = True
+    trusted: bool | None = None
     misfit: float | None = None
     noise: float | None = None
     warning: str | None = None
 
     @property
     def is_unchecked(self) -> bool:
-        """Whether it is trusted only because there was too little to check."""
-        return self.trusted and self.misfit is None
+        """Whether there was too little to check. Versions before 0.4 wrote that as trusted."""
+        return self.trusted is not False and self.misfit is None
 
     @property
     def note(self) -> Note:

@@ -19,6 +19,7 @@ _MERGED = 4
 _OTHER_SCALE = 1.25
 _OTHER_SCALE_OF_CROP = 5.0  # a truth that is a crop of the object has less mass, but not by so much
 _UNEXPLAINED = 0.05  # of the data's spread. Beam hardening leaves a true segmentation about half of that
+_OF_PIXELS = 3.0  # over the truth's side: what its pixels may leave of a sharp object
 _CLEARLY = 0.5
 _TURNS: dict[str, Callable[[Array], Array]] = {
     "transposed (truth.T)": np.transpose,
@@ -64,11 +65,12 @@ def doubt(truth: Array, origin: str, beam: Geometry, sinogram: Array) -> Note | 
     turned = {name: match(turn(truth), origin, beam, sinogram) for name, turn in _TURNS.items()}
     how = min(turned, key=lambda name: turned[name].left)
     is_crop = _is_crop(truth, beam, sinogram)
+    is_comparable = 1 / _OTHER_SCALE_OF_CROP < given.scale < _OTHER_SCALE_OF_CROP
     most = _OTHER_SCALE_OF_CROP if is_crop else _OTHER_SCALE
     if turned[how].left < 0.9 * given.left and turned[how].misfit < min(_CLEARLY * given.misfit, 2 * _UNEXPLAINED):
         text = f"the truth fits the data only when it is {how}"
         cure = "save it so, or give the angles in the convention of docs/geometry.md"
-    elif given.misfit > _UNEXPLAINED and not is_crop:
+    elif given.misfit > max(_UNEXPLAINED, _OF_PIXELS / max(truth.shape)) and is_comparable and not is_crop:
         text = f"the truth does not explain the data, as its projections miss them by {given.misfit:.0%}"
         cure = "check that it is this slice, on this grid, and not clipped to a window or shifted in value"
     elif not 1 / most < given.scale < most:

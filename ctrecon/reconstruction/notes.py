@@ -2,11 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from ctrecon.projection.geometry import coverage
 from ctrecon.reconstruction.settings import ScanSettings
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.sbp.potentials import Sparse
+from ctrecon.scan import sinograms
 from ctrecon.scan.scan import notes_of
-from ctrecon.support.notes import Note
+from ctrecon.support.notes import LIMITS, Note
+
+_LIMITED_SPAN = 150.0  # degrees
+_HEAVY_NOISE = 0.5  # of the data's spread
 
 
 def assumptions(settings: ScanSettings, reasons: Sequence[Note], is_warm: bool) -> tuple[Note, ...]:
@@ -16,6 +23,7 @@ def assumptions(settings: ScanSettings, reasons: Sequence[Note], is_warm: bool) 
     notes += reasons
     if settings.strength:
         notes += settings.prior.notes()
+    notes += _of_limits(settings.slices)
     if is_warm:
         notes.append(Note("start", "from the image of the pilot run"))
     return tuple(notes)
@@ -36,6 +44,17 @@ def _of_grid(slices: Slices) -> Iterator[Note]:
         yield Note("grid", f"{wider}, so {grid} x {grid} pixels are solved for and cropped")
     if len(slices.held):
         yield Note("holdout", f"{len(slices.used)} views are used and {len(slices.held)} held out and scored")
+
+
+def _of_limits(slices: Slices) -> Iterator[Note]:
+    """What these data cannot show, however sure the image looks."""
+    if (span := coverage(slices.beam.angles)[1]) < _LIMITED_SPAN:
+        unseen = f"edges that run in the other {180 - span:.0f} degrees of direction are not measured"
+        yield Note(LIMITS, f"the views span {span:.0f} degrees, so {unseen}; the image guesses them, or loses them")
+    views = sinograms.filled(sinograms.sample(slices.first.sinogram)).astype(float)
+    if not slices.first.model and sinograms.noise_level(views) > _HEAVY_NOISE * np.std(views) > 0:
+        text = "the noise is about as large as the signal, so small or faint things may be missing, or be made of noise"
+        yield Note(LIMITS, text)
 
 
 def _of_method(settings: ScanSettings) -> Note:

@@ -17,14 +17,22 @@ from ctrecon.study.verdict import Verdict, last_errors, tied_pairs, tiers
 
 _IN = {"steps": "In steps", "sweeps": "In sweeps", "flops": "In the paper's flops", "seconds": "In seconds"}
 _GOALS = ("target", "noise", "tol", "solved")  # runs that stop for these end where they were told to
+_HOLD_OUT = "The residual is none, as fitting the noise lowers it; --every 2 holds out views to score on."
 _WORSE = 1.12  # times the least error: half a dB of a relative MSE
 
 
 def answer(results: Results) -> list[str]:
     """What a run found, for the top of its page and the end of its terminal."""
+    return [*_found(results), *results.record.limits] if results.record.runs else []
+
+
+def _found(results: Results) -> list[str]:
     record = results.record
     if len((table := RunTable([results])).cases) > 1:
         return list(_of_trends(table, is_scan=bool(record.problem.unit)))
+    if record.problem.unit and results.metric == "residual" and record.command != "compare":
+        labels = list(dict.fromkeys(run.label for run in record.runs))
+        return [f"With no truth, {listed(labels)} {'has' if len(labels) == 1 else 'have'} no score. {_HOLD_OUT}"]
     if record.slices:
         return [f"{run.label} gives {_quality(run)}." for run in record.runs]
     labelled = {panel.label: results.runs(panel.label) for panel in results.panels if not panel.baseline}

@@ -80,6 +80,7 @@ def footnotes(results: Results, names_methods: bool = False) -> list[str]:
     unnamed = dict.fromkeys(panel.name for panel in results.panels if panel.name not in panel.label and panel.values)
     if unnamed and results.record.command != "compare" and not names_methods:
         lines.append(f"Method: {', '.join(unnamed)}.")
+    lines += results.record.limits
     if results.record.trust and results.record.trust.is_unchecked:
         lines.append("Unchecked: the scan has too few views or rays to tell whether this image is right.")
     return lines

@@ -18,7 +18,7 @@ from ctrecon.study.bounds import Bound
 from ctrecon.study.cases import WEIGHT_FLAGS
 from ctrecon.study.verdict import MARK, Verdict, ranking_metric, verdict
 from ctrecon.support.checks import Array
-from ctrecon.support.notes import Note
+from ctrecon.support.notes import LIMITS, Note
 from ctrecon.support.signatures import Setting
 from ctrecon.support.version import __version__
 
@@ -195,6 +195,12 @@ class Record:
         return tuple(name for name in (self.parameter, self.second_parameter) if name)
 
     @property
+    def limits(self) -> list[str]:
+        """A sentence for each thing that the data cannot show. Of a series, only the first case's are known."""
+        texts = [note.text for note in self.assumptions if note.topic == LIMITS and not self.parameters]
+        return [f"{text[0].upper()}{text[1:]}." for text in texts]
+
+    @property
     def shown_verdict(self) -> Verdict | None:
         """The verdict of a comparison. For other commands the image matters, and not the race."""
         return (self.verdict or None) if self.command == "compare" else None
@@ -207,7 +213,7 @@ class Record:
     @property
     def distrust(self) -> str | None:
         """The warning, if the image is not to be trusted."""
-        return self.trust.warning if self.trust and not self.trust.trusted else None
+        return self.trust.warning if self.trust else None
 
 
 @dataclass

@@ -30,10 +30,14 @@ def find(contents: Contents, stored: Stored) -> tuple[tuple[Ellipse, ...], list[
     if is_text := contents.form is Form.TEXT:
         whole = text.read_whole(contents.paths[0])
         stored, notes = whole.arrays[ONLY], whole.notes
-    if len(stored.shape) != 2 or stored.shape[0] > _MOST or stored.shape[1] not in (6, 7):
+    if len(stored.shape) != 2 or stored.shape[0] > _MOST or stored.shape[1] not in (5, 6, 7):
         return None
     table = stored.read().astype(float)
     headings = stored.attrs.get("header", "").split("\t")
+    if table.shape[1] == 5:
+        if is_text and len(table) != 5 and not _fault(table):
+            raise ValueError(f"{Path(stored.name).name} has five columns, and a table of ellipses has six: {_COLUMNS}")
+        return None
     if table.shape[1] == 7:
         if not (is_text and np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1)):
             return None

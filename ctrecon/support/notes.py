@@ -6,6 +6,7 @@ from typing import Literal
 # A "default" is neither a guess nor a finding, so it is recorded and not printed.
 Level = Literal["default", "info", "warning"]
 COLOUR = "colour"  # the topic of a note that a picture is not grey
+LIMITS = "limits"  # that of a note on what the data cannot show
 PICTURE_HINT = "If this is a picture to scan, and no sinogram, add --phantom"
 CONTRADICTED = "contradicted"  # the topic of a warning that the data disagree with what was stated
 

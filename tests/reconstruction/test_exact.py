@@ -11,7 +11,14 @@ import ctrecon
 import phantoms
 
 # The PSNR of each phantom under the paper's method, at 50 pixels. sparse-random is exact there too.
-PAPERS = {"shepp-logan-original": 35.8, "disc": 42.8, "smooth": 44.8, "grains": 28.7, "three-phases": 44.1}
+PAPERS = {
+    "line-pairs": 29,
+    "shepp-logan-original": 35.8,
+    "disc": 42.8,
+    "smooth": 44.8,
+    "grains": 28.7,
+    "three-phases": 44.1,
+}
 
 
 @pytest.mark.parametrize(

@@ -146,7 +146,7 @@ def test_a_spec_may_name_a_prior_on_noisy_data():
         ("compare --slack 3", "need none"),
         ("solve gaussian --slack some", "takes a number, or auto"),
         ("solve gaussian --shape 3,4", "12 pixels, but A has 200"),
-        ("compare disc --shape 5,5", "for a matrix"),
+        ("compare disc --shape 5,5", "from a file"),
     ],
 )
 def test_bad_values_name_their_cause(cli, flags, words):

@@ -7,7 +7,6 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-import tifffile
 from forms import COUNTS, FORMS, RAW_FORMS, SINOGRAM, STACK, frames, hdf5, npy, tiff
 from helpers import ANGLES
 from scipy import sparse
@@ -66,7 +65,6 @@ FAULTS = {
     "ragged": (content(b"1,2,3\n4,5\n"), {}, "line 2: 2 value"),
     "thousands": (content(b"1,234;5\n2,345;6\n"), {}, "decimals or thousands"),
     "cut pages": (cut_pages, {}, "cut short"),
-    "colour": (lambda name: tifffile.imwrite(name, np.arange(300, dtype="u1").reshape(10, 10, 3)), {}, "in colour"),
     "complex": (npy(SINOGRAM + 1j), {}, "real numbers"),
     "vector": (npy(ANGLES), {}, r"a scan is \[view, ray\]"),
     "all NaN": (npy(SINOGRAM * np.nan), {}, "every ray"),

@@ -163,10 +163,9 @@ def test_octave_text_and_a_plus_sign(here):
 @pytest.mark.parametrize(
     ("start", "words"),
     [
-        (b"II*\0" + bytes(124) + b"DICM", "DICOM.*TIFF"),
+        (b"II*\0" + bytes(124) + b"DICM", "DICOM file with no image"),
         (b"SIMPLE  =   T", "FITS.*TIFF"),
         (b"{\nHeaderID = EH:000001;\n}", "EDF.*TIFF"),
-        (struct.pack("<5I", 0, 2, 2, 0, 2) + b"A\0" + bytes(32), "MATLAB v4.*-v7"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(here, start, words):

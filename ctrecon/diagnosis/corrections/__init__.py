@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ctrecon.diagnosis.corrections import alignment, blanks, gains, hardening, level, strays, stripes
+from ctrecon.diagnosis.corrections import alignment, blanks, corners, gains, hardening, level, strays, stripes
 from ctrecon.diagnosis.corrections.defect import Correction, Samples
 from ctrecon.projection.geometry import Geometry
 from ctrecon.scan import loading
@@ -20,6 +20,7 @@ CORRECTIONS = (
     blanks.BLANKS,
     blanks.BLOCKED,
     gains.GAINS,
+    corners.CORNERS,
     strays.STRAYS,
     level.LEVEL,
     stripes.STRIPES,
@@ -89,7 +90,8 @@ def corrected(
         if correction.automatic and (options.corrections is False or source.simulated):
             continue
         defect = correction.find(samples := Samples(sinograms, geometry, options, center))
-        if every_slice and correction.own and (defect is None or defect.values is None):
+        is_open = defect is None or (defect.values is None and not defect.would_harm)
+        if every_slice and correction.own and is_open:
             searched |= {} if (values := correction.own(samples)) is None else {correction.name: values}
         if defect is None:
             continue

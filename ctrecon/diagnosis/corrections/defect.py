@@ -24,10 +24,14 @@ class Samples:
 
 
 class Defect(NamedTuple):
-    """What was found, with its size. `values` are all that mending needs; with None, nothing is mended."""
+    """What was found, with its size. `values` are all that mending needs; with None, nothing is mended.
+
+    If mending `would_harm` the samples, no other slice is mended either.
+    """
 
     note: Note
     values: list[float] | None
+    would_harm: bool = False
 
 
 class Correction(NamedTuple):

@@ -25,7 +25,8 @@ def find(samples: Samples) -> Defect | None:
     half = in_air.shape[1] // 2
     noise = np.std(departures[:, :half].mean(axis=1) - departures[:, half:].mean(axis=1)) / 2
     varies = changes.std() > max(2 * noise, _LEAST_CHANGE * height)
-    raised = abs(level) > max(5 * in_air.std() / np.sqrt(in_air.size), _LEAST_LEVEL * height)
+    by_stripes = in_air.mean(axis=0).std() / np.sqrt(in_air.shape[1])
+    raised = abs(level) > max(5 * in_air.std() / np.sqrt(in_air.size), 3 * by_stripes, _LEAST_LEVEL * height)
     if not (raised or varies):
         return None
     if varies and (_is_slab(level + changes, samples.geometry.angles) or not _is_beam(changes, seen)):

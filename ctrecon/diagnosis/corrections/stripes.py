@@ -1,16 +1,19 @@
 """Detector columns that are off by the same amount in every view. Such stripes become rings in the image.
 
-Narrow stripes are read from the sinogram itself, and wide ones from binned copies of it.
+A round object on the axis can give the same sinogram, so what is subtracted is bounded by what can be measured of the
+detector. Narrow stripes are read from the sinogram itself, and wide ones from binned copies of it.
 """
 
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ctrecon.diagnosis import fits
-from ctrecon.diagnosis.corrections.columns import GROUPS, Offsets, bends_of, offsets_of
+from ctrecon.diagnosis.corrections import faint_stripes, strong_stripes
+from ctrecon.diagnosis.corrections.columns import GROUPS, bends_of
 from ctrecon.diagnosis.corrections.defect import Correction, Defect, Samples
 from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
@@ -20,9 +23,19 @@ from ctrecon.support.notes import Note
 _LEAST_SPAN = 100.0  # degrees; over fewer, the shadow itself hardly moves
 _FEWEST_BINNED = 100  # rays
 _VIEWS = 512
+_TRIED_RAYS = 160
+_WORSE = 1.02  # times a holdout error; less is chance
 _REFINING_VIEWS = 180
 _ROUNDS = 6
 _SLOWEST = 20.0  # rays
+
+
+class _Offsets(NamedTuple):
+    """One value for each column: zero where there is no evidence, and NaN for an erratic one."""
+
+    values: Array
+    on_axis: bool
+    is_round: bool
 
 
 def find(samples: Samples) -> Defect | None:
@@ -38,6 +51,10 @@ def find(samples: Samples) -> Defect | None:
     if not (offsets := np.array([one.values for one in found])).any():
         text = "a line on the axis is a wire, a bore or a bad column, and is kept; --rings removes it"
         return Defect(Note("stripes", text), None) if any(one.on_axis for one in found) else None
+    before, after = _holdout_errors(samples.sinograms, offsets, geometry.about(center))
+    if after > _WORSE * before:
+        evidence = f"held-out views are predicted worse without them ({after:.2%} against {before:.2%})"
+        return Defect(Note("stripes", f"what looks like them is kept, as {evidence}; --rings removes it"), None, True)
     sizes = [f"{erratic} erratic column(s)"] if (erratic := int(np.isnan(offsets).sum())) else []
     if largest := np.nanmax(np.abs(offsets)):
         sizes.insert(0, f"{np.sqrt(np.nanmean(offsets**2)):.2g} on average and up to {largest:.2g}")
@@ -50,11 +67,22 @@ def find(samples: Samples) -> Defect | None:
 def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
     """Subtract one offset a column, and leave out the columns that no offset mends."""
     geometry = geometry.about(float(values[0]))
-    offsets = _offsets(_ordered(sinogram, geometry), geometry).values
+    offsets, _, is_round = _offsets(_ordered(sinogram, geometry), geometry)
     if values[1]:
         most = 2 * np.sqrt(np.nanmean(offsets**2))  # more would be the trial image's own error
-        offsets = offsets + _leftover(sinogram - offsets, offsets != 0, geometry, int(values[1])).clip(-most, most)
+        wide = _leftover(sinogram - offsets, offsets != 0, geometry, int(values[1]))
+        if is_round:
+            wide = faint_stripes.bounded_by_odd_part(wide, geometry.axis)
+        offsets = offsets + wide.clip(-most, most)
     return sinogram - offsets.astype(sinogram.dtype) if offsets.any() else sinogram
+
+
+def _holdout_errors(slices: list[Array], offsets: Array, geometry: Geometry) -> tuple[float, float]:
+    """Those of trial fits without the offsets and with them, on the slice that they change most."""
+    place = int(np.nan_to_num(offsets**2, nan=np.inf, posinf=np.inf).sum(axis=1).argmax())
+    copies = (fits.coarse(slices[place] - part, geometry, _TRIED_RAYS) for part in (0, offsets[place]))
+    before, after = (fits.fit(copy) for copy in copies)
+    return before.error, after.error
 
 
 def _may_act(samples: Samples) -> bool:
@@ -72,16 +100,26 @@ def _factors(geometry: Geometry) -> list[int]:
     return [2**power for power in range(max(geometry.rays // _FEWEST_BINNED, 1).bit_length())]
 
 
-def _offsets(views: Array, geometry: Geometry) -> Offsets:
-    """Only a detector that is faulty column by column may be so in wider bands too."""
-    total = Offsets(np.zeros(geometry.rays), False, False)
+def _offsets(views: Array, geometry: Geometry) -> _Offsets:
+    """Only a detector that is faulty column by column may have faint stripes in wider bands too."""
+    total = np.zeros(geometry.rays)
+    erratic = np.zeros(geometry.rays, bool)
+    on_axis = is_round = False
+    most = np.inf
     for factor in _factors(geometry):
-        rest = sinograms.filled(views - total.values.astype(views.dtype))
-        if (bends := bends_of(sinograms.binned(rest, factor))).telling:
-            found = offsets_of(bends, geometry.binned(factor).axis, factor == 1 or total.faulty)
-            wider = total.values + _unbinned(found.values, factor, geometry.rays)
-            total = found if factor == 1 else total._replace(values=wider)
-    return total
+        bends = bends_of(sinograms.binned(sinograms.filled(views - total.astype(views.dtype)), factor))
+        center = geometry.binned(factor).axis
+        size = min(bends.stripe_size(center), most)
+        strong = strong_stripes.find(bends, size, center)
+        rest = bends.typical - np.diff(strong.offsets, 2)
+        if factor == 1:
+            most = size
+            is_round = faint_stripes.shows_circle(rest, bends.doubt, size, center)
+            on_axis = strong.on_axis
+            erratic = np.pad(bends.erratic, 1) & (np.abs(np.arange(geometry.rays) - center) >= strong_stripes.AXIS)
+        faint = faint_stripes.offsets_of(rest, bends.doubt, size, center, is_round)
+        total += _unbinned(strong.offsets + faint, factor, geometry.rays)
+    return _Offsets(np.where(erratic, np.nan, total), on_axis, is_round)
 
 
 def _unbinned(offsets: Array, factor: int, rays: int) -> Array:

@@ -1,0 +1,66 @@
+"""Stripe removal may not take what is real from a round object. ROUND_DRAWS=200 runs the whole property test."""
+
+import os
+
+import numpy as np
+import pytest
+import rings
+from helpers import psnr
+
+import ctrecon
+
+DRAWS = int(os.environ.get("ROUND_DRAWS", "16"))
+
+
+def gain(sinogram, angles, truth):
+    """In dB, of the corrections."""
+    scans = (ctrecon.load_scan(sinogram, angles=angles, size=len(truth), corrections=on) for on in (True, False))
+    corrected, as_read = scans
+    if np.array_equal(corrected.sinogram, as_read.sinogram):
+        return 0.0
+    return psnr(ctrecon.reconstruct(corrected).image, truth) - psnr(ctrecon.reconstruct(as_read).image, truth)
+
+
+def drawn(seed):
+    """A scan of tubes, arcs, cogs and spirals, on the axis or near it, under stripes of some kind and size."""
+    rng = np.random.default_rng(seed)
+    size = int(rng.choice([64, 96, 128, 160]))
+    grid = (np.arange(2 * size) + 0.5) / size - 1
+    x, y = np.meshgrid(grid, -grid)
+    across, up = rng.choice([0, 0, 0.01, 0.05]) * rng.normal(size=2)
+    radius = np.hypot(x - across, y - up)
+    angle = np.arctan2(y - up, x - across)
+    image = rng.choice([0, 0.3, 1]) * (radius < rng.uniform(0.5, 0.8))
+    for _ in range(rng.integers(1, 6)):
+        outer = rng.uniform(0.1, 0.8)
+        wall = rng.choice([0.015, 0.03, 0.1, 0.3])
+        rims = (radius, radius + 0.04 * (np.sin(12 * angle) > 0), radius + 0.01 * angle)
+        rim = rims[rng.choice([0, 0, 0, 1, 2])]
+        part = angle > (-np.pi if rng.random() < 0.8 else rng.uniform(-2, 0))
+        image = image + rng.uniform(0.1, 1) * ((outer - wall < rim) & (rim < outer) & part)
+    angles = np.linspace(0, rng.choice([180, 180, 360]), rng.choice([90, 180]), endpoint=False)
+    sinogram, truth = rings.projected(image, angles, rays := size + 2 * int(rng.integers(1, 12)))
+    kinds = (np.zeros(rays), rng.normal(size=rays), rng.standard_t(2, rays), 10.0 * (rng.random(rays) < 0.03))
+    errors = rng.normal(size=sinogram.shape) + rng.choice([0.5, 1, 3]) * kinds[rng.integers(4)]
+    return sinogram + rng.choice([0.003, 0.01, 0.02]) * np.sqrt(np.mean(sinogram**2)) * errors, angles, truth
+
+
+@pytest.mark.parametrize("stripes", ["none", "faint"])
+@pytest.mark.parametrize("name", rings.ROUND)
+def test_round_objects_lose_nothing(name, stripes):
+    assert gain(*rings.scan(rings.ROUND[name], rings.STRIPES[stripes])) > -0.5
+
+
+@pytest.mark.parametrize(("name", "part"), rings.CUT)
+def test_clean_slices_that_end_near_the_detectors_ends_lose_nothing(data, name, part):
+    assert gain(*rings.cut_slice(data / "slices" / f"{name}.tif", part)) > -0.5
+
+
+@pytest.mark.parametrize(("stripes", "least"), [("faint", 2), ("heavy_tailed", 7), ("lone", 11)])
+def test_stripes_are_removed_from_an_ordinary_object(stripes, least):
+    assert gain(*rings.scan(rings.ORDINARY, rings.STRIPES[stripes])) > least
+
+
+@pytest.mark.parametrize("seed", range(DRAWS))
+def test_no_random_round_object_loses_a_decibel(seed):
+    assert gain(*drawn(seed)) > -1

@@ -36,7 +36,6 @@ from ctrecon.scan.decisions import Decisions
 from ctrecon.scan.options import CURRENT, SIDES
 from ctrecon.scan.scan import Source
 from ctrecon.support import files, limits, signatures
-from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 from ctrecon.support.workers import Control, TaskContext, workers
 
@@ -196,14 +195,10 @@ def _groups_at_once(stacking: Stacking, problem: ScanProblem, groups: list[range
 
 def _data_range(source: Source, slices: range) -> float:
     """The range of five slices of the truth, since each slice's SSIM needs it before all have been seen."""
-    truths = (_truth_in_unit(source, index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
-    ends = [end for truth in truths if truth is not None for end in (truth.min(), truth.max())]
+    truths = (source.readings.truth(index) for index in slices[len(slices) // 10 :: -(-len(slices) // 5)])
+    shown = (hounsfield.as_shown(truth, source.water) for truth in truths if truth is not None)
+    ends = [end for truth in shown for end in (truth.min(), truth.max())]
     return float(np.ptp(np.array(ends or [0], np.float32)))
-
-
-def _truth_in_unit(source: Source, index: int) -> Array | None:
-    truth = source.readings.truth(index)
-    return hounsfield.from_attenuation(truth, source.water) if source.water and truth is not None else truth
 
 
 def _task(shared: _Shared, task: tuple[range, set[int]], context: TaskContext) -> list[SliceRun]:

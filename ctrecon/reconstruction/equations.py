@@ -59,7 +59,7 @@ class Equations(ABC):
 
 
 class MatrixEquations(Equations):
-    """Those of a stored matrix."""
+    """The equations Ax = b of a matrix that is stored."""
 
     def __init__(self, A: scipy.sparse.csr_array, b: Array, box: Box) -> None:
         super().__init__(b, box)

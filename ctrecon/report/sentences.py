@@ -36,7 +36,7 @@ def _found(results: Results) -> list[str]:
     if record.slices:
         return [f"{run.label} gives {_quality(run)}." for run in record.runs]
     labelled = {panel.label: results.runs(panel.label) for panel in results.panels if not panel.baseline}
-    if not (record.runs and labelled):
+    if not labelled:
         return []
     verdict = record.shown_verdict
     lines = [_of_the_race(verdict)] if verdict and verdict.trials > 1 else []

@@ -17,9 +17,9 @@ def to_attenuation(values: Array, water: float) -> Array:
     return water * (1 - np.maximum(values, AIR) / AIR)
 
 
-def from_attenuation(values: Array, water: float) -> Array:
-    """The HU of attenuations in the unit of `water`."""
-    return AIR * (1 - values / water)
+def as_shown(attenuation: Array, water: float | None) -> Array:
+    """Attenuations in the image's unit: in HU if that of `water` is given, and otherwise as they are."""
+    return AIR * (1 - attenuation / water) if water else attenuation
 
 
 def looks_like(slices: Array) -> bool:

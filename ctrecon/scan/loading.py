@@ -97,8 +97,7 @@ def truth_of(source: Source, index: int) -> Array | None:
     factor = source.options.bin
     own = Crop(len(truth), truth.shape[1], source.crop.origin if source.crop else "middle")
     square = sinograms.resized(own.in_square(truth, own.side), max(source.geometry.size // factor, 1), factor)
-    if source.water:
-        square = hounsfield.from_attenuation(square, source.water)
+    square = hounsfield.as_shown(square, source.water)
     return source.crop.binned(factor).of(square) if source.crop else square
 
 
@@ -178,8 +177,8 @@ def coarser(scan: Scan, factor: int) -> Scan:
     geometry = scan.geometry.binned(factor)
     crop = scan.crop and scan.crop.binned(factor)
     truth = None if scan.square_truth is None else sinograms.resized(scan.square_truth, geometry.size, factor)
-    if scan.water and truth is not None:
-        truth = hounsfield.from_attenuation(truth, scan.water)
+    if truth is not None:
+        truth = hounsfield.as_shown(truth, scan.water)
     return replace(
         scan,
         sinogram=sinograms.binned(scan.sinogram, factor),

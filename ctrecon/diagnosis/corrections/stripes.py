@@ -54,7 +54,8 @@ def find(samples: Samples) -> Defect | None:
     before, after = _holdout_errors(samples.sinograms, offsets, geometry.about(center))
     if after > _WORSE * before:
         evidence = f"held-out views are predicted worse without them ({after:.2%} against {before:.2%})"
-        return Defect(Note("stripes", f"what looks like them is kept, as {evidence}; --rings removes it"), None, True)
+        note = Note("stripes", f"what looks like them is kept, as {evidence}; --rings removes it")
+        return Defect(note, None, would_harm=True)
     sizes = [f"{erratic} erratic column(s)"] if (erratic := int(np.isnan(offsets).sum())) else []
     if largest := np.nanmax(np.abs(offsets)):
         sizes.insert(0, f"{np.sqrt(np.nanmean(offsets**2)):.2g} on average and up to {largest:.2g}")
@@ -67,18 +68,19 @@ def find(samples: Samples) -> Defect | None:
 def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
     """Subtract one offset a column, and leave out the columns that no offset mends."""
     geometry = geometry.about(float(values[0]))
-    offsets, _, is_round = _offsets(_ordered(sinogram, geometry), geometry)
+    found = _offsets(_ordered(sinogram, geometry), geometry)
+    offsets = found.values
     if values[1]:
         most = 2 * np.sqrt(np.nanmean(offsets**2))  # more would be the trial image's own error
         wide = _leftover(sinogram - offsets, offsets != 0, geometry, int(values[1]))
-        if is_round:
+        if found.is_round:
             wide = faint_stripes.bounded_by_odd_part(wide, geometry.axis)
         offsets = offsets + wide.clip(-most, most)
     return sinogram - offsets.astype(sinogram.dtype) if offsets.any() else sinogram
 
 
 def _holdout_errors(slices: list[Array], offsets: Array, geometry: Geometry) -> tuple[float, float]:
-    """Those of trial fits without the offsets and with them, on the slice that they change most."""
+    """The holdout errors before and after subtracting the offsets, on the slice that they change most."""
     place = int(np.nan_to_num(offsets**2, nan=np.inf, posinf=np.inf).sum(axis=1).argmax())
     copies = (fits.coarse(slices[place] - part, geometry, _TRIED_RAYS) for part in (0, offsets[place]))
     before, after = (fits.fit(copy) for copy in copies)

@@ -44,7 +44,7 @@ class _Frame(NamedTuple):
 
     @property
     def height(self) -> float | None:
-        """Its place along the slices' axis."""
+        """The slice's position in mm along the normal of its plane, if the file states one."""
         position = self.value("ImagePositionPatient", "PlanePositionSequence")
         normal = np.array([0.0, 0.0, 1.0]) if self.axes is None else self.axes[2]
         return None if position is None else float(np.array(position, float) @ normal)

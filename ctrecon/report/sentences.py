@@ -17,7 +17,7 @@ from ctrecon.study.verdict import Verdict, last_errors, tied_pairs, tiers
 
 _IN = {"steps": "In steps", "sweeps": "In sweeps", "flops": "In the paper's flops", "seconds": "In seconds"}
 _GOALS = ("target", "noise", "tol", "solved")  # runs that stop for these end where they were told to
-_HOLD_OUT = "The residual is none, as fitting the noise lowers it; --every 2 holds out views to score on."
+_HOLD_OUT = "Nor is the residual one, as fitting noise lowers it; --every 2 holds out views to score on."
 _WORSE = 1.12  # times the least error: half a dB of a relative MSE
 
 

@@ -1,7 +1,5 @@
 """Steps onto single rows of the reference problem, and onto single rays with no matrix."""
 
-import time
-
 import kaczmarz
 import numpy as np
 import scipy
@@ -56,31 +54,36 @@ def rows(setting):
 
 
 def _accelerated(A, b, truth):
-    def ours(rule, decibels, steps):
-        def timed():
-            options = {"potential": ctrecon.Sparse(1.0), "steps": steps, "record_every": steps // 200, "truth": truth}
-            history = ctrecon.solve(A, b, rule=rule, **options).history
-            return history["seconds"][history["relative_mse"] * np.mean(truth**2) < 10 ** (-decibels / 10)][0]
+    """Whole calls. An earlier call of each rival has found the steps that it needs."""
 
-        return timed
+    def ours(rule, decibels, most):
+        options = {"rule": rule, "potential": ctrecon.Sparse(1.0)}
+        history = ctrecon.solve(A, b, steps=most, record_every=most // 400, truth=truth, **options).history
+        steps = int(history["steps"][history["relative_mse"] * np.mean(truth**2) < 10 ** (-decibels / 10)][0])
+        return stopwatch(lambda: ctrecon.solve(A, b, steps=steps, **options))
 
-    faster_skm, plain_skm = race(ours("skm:accelerate=true", 39.3, 20_000), ours("skm", 39.3, 120_000))
-    yield faster("accelerated skm to 39.3 dB; plain skm", faster_skm, plain_skm)
+    def has_arrived(x):
+        if np.mean((x - truth) ** 2) < 1e-6:
+            raise StopIteration
+
     rules = {"shuffle:step=inexact,accelerate=true": 500_000, "skm:accelerate=true": 80_000}
     rules |= {"max-distance:accelerate=true": 80_000, "skm": 4_000_000, "max-distance": 4_000_000}
     with threadpool_limits(1):
-        theirs, *times = race(
-            lambda: _lbfgs(A, b, truth), *(ours(rule, 60, steps) for rule, steps in rules.items()), repeats=3
-        )
+        pair = race(ours("skm:accelerate=true", 39.3, 20_000), ours("skm", 39.3, 120_000), repeats=15)
+        yield faster("accelerated skm to 39.3 dB; plain skm", *pair)
+        iterations = _lbfgs(A, b, 15_000, has_arrived).nit
+        rivals = [ours(rule, 60, most) for rule, most in rules.items()]
+        theirs, *times = race(stopwatch(lambda: _lbfgs(A, b, iterations)), *rivals)
     for rule, own in zip(rules, times, strict=True):
         yield faster(f"{rule} to 60 dB; SciPy's L-BFGS-B on the dual", own, theirs)
 
 
-def _lbfgs(A, b, truth):
-    """The seconds to 60 dB on unit rows, without those of the scores."""
-    norms, scoring = scipy.sparse.linalg.norm(A, axis=1), []
-    rows, sides = (scipy.sparse.diags_array(1 / norms) @ A).tocsr(), b / norms
+def _lbfgs(A, b, iterations, watch=None):
+    """On unit rows. `watch` gets each x."""
+    norms = scipy.sparse.linalg.norm(A, axis=1)
+    rows = (scipy.sparse.diags_array(1 / norms) @ A).tocsr()
     columns = rows.T.tocsr()
+    sides = b / norms
 
     def primal(y):
         return (z := columns @ y) - z.clip(-1, 1)
@@ -89,11 +92,8 @@ def _lbfgs(A, b, truth):
         x = primal(y)
         return x @ x / 2 - sides @ y, rows @ x - sides
 
-    def check(y):
-        began, is_there = time.perf_counter(), np.mean((primal(y) - truth) ** 2) < 1e-6
-        scoring.append(time.perf_counter() - began)
-        if is_there:
-            raise StopIteration
-
-    options = {"jac": True, "method": "L-BFGS-B", "callback": check, "options": {"ftol": 0, "gtol": 0}}
-    return stopwatch(lambda: scipy.optimize.minimize(dual, np.zeros(len(b)), **options))() - sum(scoring)
+    callback = watch and (lambda y: watch(primal(y)))
+    options = {"ftol": 0, "gtol": 0, "maxiter": iterations}
+    return scipy.optimize.minimize(
+        dual, np.zeros(len(b)), jac=True, method="L-BFGS-B", callback=callback, options=options
+    )

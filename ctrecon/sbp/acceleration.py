@@ -47,9 +47,10 @@ class Acceleration:
         needed = dtype.itemsize * (MOVES + 8.0) * (unknowns + slack.size)
         limits.require_memory(needed, "keeping the last moves", "leave out --accelerate")
         self._precision = float(np.finfo(dtype).eps)
-        self._interval = system.count if inner else _interval(system.count, rule)
+        self.interval = system.count if inner else _interval(system.count, rule)
         self._guard = None if inner else Guard(system)
         self._is_active = True
+        self._sweeps = 0.0
         self.flops = 0.0
 
         # The table of moves: each one's change in z and in y, and its rounding error, all over its length.
@@ -77,7 +78,7 @@ class Acceleration:
         return self._inner is not None
 
     def next_due(self, step: int) -> int:
-        due = (step // self._interval + 1) * self._interval
+        due = (step // self.interval + 1) * self.interval
         self._inner_due = self._inner.next_due(step) if self._inner else 0
         return min(due, self._inner_due or due)
 
@@ -93,7 +94,8 @@ class Acceleration:
         for pending, now in zip(self._pending, (self._z, self._y), strict=True):
             pending += now
         self._is_marked = False
-        if step % self._interval == 0:
+        self._sweeps = step / self._system.count
+        if step % self.interval == 0:
             self._accelerate()
         return self._inner.after_steps(step) if self._inner and step == self._inner_due else math.inf
 
@@ -101,14 +103,14 @@ class Acceleration:
         if not self._guard:
             return
         if self._is_active:
-            self._guard.turns_back(self._system.misfit())
+            self._guard.turns_back(self._system.misfit(), self._sweeps)
         self._guard.end()
 
     def _accelerate(self) -> None:
         move, step = (pending.ravel() for pending in self._pending)
         misfit = self._system.misfit().ravel()
         if self._guard and self._is_active:
-            self._is_active = not self._guard.turns_back(misfit)
+            self._is_active = not self._guard.turns_back(misfit, self._sweeps)
         elif self._guard:
             self._guard.note(misfit)
         if self._is_active and np.abs(move).max() > _ROUNDING * self._precision * np.abs(self._z).max():

@@ -114,8 +114,8 @@ class BlockSystem(System):
     def stored(self) -> tuple[scipy.sparse.csr_array, Array]:
         return self.matrix.A, self.b
 
-    def contradiction(self) -> consistency.Contradiction | None:
-        return consistency.contradiction(self.matrix.A, self.b)
+    def contradiction(self, sweeps: float) -> consistency.Contradiction | None:
+        return consistency.contradiction(self.matrix.A, self.b, sweeps)
 
     def moved(self) -> None:
         self._w = self.matrix.slack * self._y

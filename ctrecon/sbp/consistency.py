@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ import scipy
 from ctrecon.support.checks import Array
 
 _WORK, _ITERATIONS = 1.5e9, (60, 400)  # nonzeros times iterations; the fewest and the most
+_BRIEF_WORK = 6e6  # that any run can spare: a few hundredths of a second
+_SHARE = 1 / 16  # iterations for each sweep of a run. All that is asked here costs about two sweeps an iteration
 ROUNDED = 1e-5  # a residual that data in single precision may leave
 _CONVERGED = (0, 2, 5)  # LSQR's reasons to stop which mean that A'(Ax - b) is zero
 _SHORT_ROWS, _DENSE_ENTRIES = 300, 300_000  # the most that are solved directly, in a few hundredths of a second
@@ -33,11 +36,12 @@ class Contradiction:
         return f"the system seems to have no solution: {evidence} as it goes on"
 
 
-def contradiction(A: scipy.sparse.csr_array, b: Array) -> Contradiction | None:
+def contradiction(A: scipy.sparse.csr_array, b: Array, sweeps: float = math.inf) -> Contradiction | None:
     """What shows that the equations contradict each other, if anything does.
 
     That least squares is slow shows nothing, as it is just as slow on an ill-conditioned system with a solution.
     It must converge, on all the equations or on some; or else it must be seen to fit noise.
+    A run that asks after so many `sweeps` spends a small share of their work on it.
     """
     from scipy.sparse.linalg import lsqr
 
@@ -49,13 +53,15 @@ def contradiction(A: scipy.sparse.csr_array, b: Array) -> Contradiction | None:
         _, reason, _, misfit, *_ = lsqr(A, b, atol=1e-12, btol=ROUNDED / 2, conlim=0, iter_lim=iterations)
         return reason, misfit
 
-    reason, misfit = least_squares(_iterations(A))
+    affordable = max(_BRIEF_WORK / max(A.nnz, 1), _SHARE * sweeps, 2)
+    iterations = int(min(affordable, _iterations(A)))
+    reason, misfit = least_squares(iterations)
     if misfit <= ROUNDED * size:
         return None
     if reason in _CONVERGED:
         return Contradiction(misfit / size, is_proven=True)
-    _, halfway = least_squares(_iterations(A) // 2)
-    if misfit > _STALLED * halfway and _fits_noise(A, b):
+    _, halfway = least_squares(iterations // 2)
+    if misfit > _STALLED * halfway and _fits_noise(A, b, iterations):
         return Contradiction(misfit / size, is_proven=False)
     return None
 
@@ -67,7 +73,7 @@ def best_slack(A: scipy.sparse.csr_array, b: Array) -> float:
     """
     slacks = _slacks(A)
     folds = range(_FOLDS if _iterations(A) == _ITERATIONS[1] else 1)
-    errors = np.hstack([_held_errors(A, b, _fold(len(b), fold), slacks) for fold in folds])
+    errors = np.hstack([_held_errors(A, b, _fold(len(b), fold), slacks, _iterations(A)) for fold in folds])
     means = errors.mean(axis=1)
     allowed = means.min() + errors[means.argmin()].std() / np.sqrt(errors.shape[1])
     return float(f"{slacks[means <= allowed].max() * _FOLDS / (_FOLDS - 1):.2g}")
@@ -99,10 +105,10 @@ def _largest(matrix: Array, axis: int) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _fits_noise(A: scipy.sparse.csr_array, b: Array) -> bool:
+def _fits_noise(A: scipy.sparse.csr_array, b: Array, iterations: int) -> bool:
     """Whether the equations predict each other, and do so clearly better with slack than without."""
     held = _fold(len(b), 0)
-    errors = _held_errors(A, b, held, _slacks(A))
+    errors = _held_errors(A, b, held, _slacks(A), iterations)
     best = errors[errors.mean(axis=1).argmin()]
     gains = errors[0] - best
     is_clear = gains.mean() > 2 * gains.std() / np.sqrt(len(gains))
@@ -123,7 +129,7 @@ def _iterations(A: scipy.sparse.csr_array) -> int:
     return int(np.clip(_WORK / max(A.nnz, 1), *_ITERATIONS))
 
 
-def _held_errors(A: scipy.sparse.csr_array, b: Array, held: Array, slacks: Array) -> Array:
+def _held_errors(A: scipy.sparse.csr_array, b: Array, held: Array, slacks: Array, iterations: int) -> Array:
     """The squares [slack, equation], for every slack at once by Golub and Kahan's bidiagonalisation."""
     used = A[~held]
     others = A[held]
@@ -133,7 +139,7 @@ def _held_errors(A: scipy.sparse.csr_array, b: Array, held: Array, slacks: Array
     below = 0.0
     diagonals = list[tuple[float, float]]()
     seen = []
-    for _ in range(min(_iterations(A) // 2, 2 * min(used.shape))):
+    for _ in range(min(iterations // 2, 2 * min(used.shape))):
         right = used.T @ left - below * right
         if (diagonal := float(np.linalg.norm(right))) <= 1e-12 * (diagonals[0][0] if diagonals else 0):
             break

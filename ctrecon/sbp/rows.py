@@ -59,7 +59,10 @@ class RowSystem(System):
             matrix.by_row, b.copy(), matrix.slack, matrix.inverse, matrix.scale, self.z, np.zeros(len(b)), scratch
         )
         self._step = kernels.Step(float(potential.lam), *potential.box, potential.quadratic, exact, relaxation)
-        self._tracked_steps_left, self._x, self._own_tracked = 0, np.empty_like(self.z), np.zeros(1, np.int64)
+        self._x = np.empty_like(self.z)
+        self._tracked_steps_left = 0
+        self._own_tracked = np.zeros(1, np.int64)
+        self._follows_tracker = False
 
     @property
     def relaxation(self) -> float:
@@ -80,14 +83,13 @@ class RowSystem(System):
     def misfit(self) -> Array:
         if self._tracked_steps_left > 0 and not len(self._tracker.coarse):
             return self._tracker.residual * self.matrix.length
-        kernels.all_misfits(self._rows, self._step, self._x, misfit := np.empty(self.count))
-        return misfit
+        return self._exact_misfit()
 
     def stored(self) -> tuple[scipy.sparse.csr_array, Array]:
         return self.matrix.A, self._rows.b
 
-    def contradiction(self) -> consistency.Contradiction | None:
-        return consistency.contradiction(self.matrix.A, self._rows.b)
+    def contradiction(self, sweeps: float) -> consistency.Contradiction | None:
+        return consistency.contradiction(self.matrix.A, self._rows.b, sweeps)
 
     def compilable(self) -> Compilable:
         lasting = max(_REFRESH_STEPS, self.count)
@@ -116,7 +118,8 @@ class RowSystem(System):
         done = 0
         # Each step's own beta settles its method, so that the picks do not depend on how steps are batched.
         cheap = self._subset_is_cheaper(criteria, betas)
-        for end in (*(np.flatnonzero(np.diff(cheap)) + 1), len(betas)):
+        self._follows_tracker = not cheap[-1]
+        for end in (*(np.flatnonzero(cheap[1:] != cheap[:-1]) + 1), len(betas)):
             if cheap[done]:
                 kernels.follow_subsets(rows, step, board, criteria, betas[done:end], rng, picks[done:])
                 self.moved()
@@ -145,7 +148,19 @@ class RowSystem(System):
         return self.potential.conjugate_gradient(self.z)
 
     def residual(self) -> float:
-        return relative_norm(self.matrix.A @ self.primal() - self._rows.b, self._rows.b)
+        return self._residual_of(self._exact_misfit())
+
+    def quick_residual(self) -> float:
+        if self._follows_tracker:  # the next steps would bring it up to date anyway
+            self._current_tracker()
+        return self._residual_of(self.misfit())
+
+    def _residual_of(self, misfit: Array) -> float:
+        return relative_norm(misfit - self._rows.slack * self._rows.y, self._rows.b)
+
+    def _exact_misfit(self) -> Array:
+        kernels.all_misfits(self._rows, self._step, self._x, misfit := np.empty(self.count))
+        return misfit
 
     def _subset_is_cheaper(self, criteria: Criteria, betas: Array) -> Array:
         changing = 0.2 if self._step.lam else 1.0  # of a row's entries of x; thresholding holds the others at zero

@@ -1,6 +1,5 @@
 """Noticing that accelerated iterates run away, as they do on a system with no solution."""
 
-import functools
 import math
 
 import numpy as np
@@ -12,9 +11,9 @@ from ctrecon.support.checks import Array
 
 # Times the least misfit so far. The steps lessen the error and not the misfit, which on an ill-conditioned system
 # may rise far on the way to the solution. So a rise is only a reason to ask whether there is a solution.
-_SUSPECT, _WILD = 1.5, 100.0
+_SUSPECT, _WILD = 3.0, 100.0
 _WAVERING = 10.0  # as far as it goes up and down on a well-conditioned system
-_IDLE = 6  # projections with no new least misfit, which are as suspect
+_IDLE = 6  # projections with no new least misfit are as suspect, once they are half of the run
 _ROUNDING = 1e3  # times the precision, of the first misfit
 
 
@@ -33,13 +32,15 @@ class Guard:
         self._least_misfit = _Best(system)
         self._least_loss = _Best(system)  # of those, the one that is nearest to the equations
         self._idle = 0
+        self._noted = 0
+        self._is_inconsistent: bool | None = None
         self.has_no_solution = False
 
-    def turns_back(self, misfit: Array) -> bool:
-        """Take note of the current misfit. If it shows that the iterates run away, go back to a good one."""
+    def turns_back(self, misfit: Array, sweeps: float) -> bool:
+        """Take note of the misfit after so many sweeps. If the iterates are running away, go back to a good one."""
         size = self.note(misfit)
         least = self._least_misfit.value
-        if not (size > _SUSPECT * least or (self._idle >= _IDLE and size > self._floor)):
+        if not self._is_suspect(size):
             return False
         is_wild = size > _WILD * least
         if is_wild and least <= ROUNDED * self._first:  # it had solved the system, as far as the data have digits
@@ -47,7 +48,7 @@ class Guard:
             return True
         is_overflowing = size * self._precision > self._first
         if not self._has_slack:
-            self.has_no_solution = is_overflowing or (is_wild and self._is_bounded) or self._is_inconsistent
+            self.has_no_solution = is_overflowing or (is_wild and self._is_bounded) or self._contradicts(sweeps)
         if self.has_no_solution or is_overflowing:
             self._least_loss.restore()
             return True
@@ -57,6 +58,7 @@ class Guard:
         """Keep the current iterate if it is the best so far. Returns the size of its misfit."""
         size = float(np.linalg.norm(misfit))
         size = max(size, self._floor) if math.isfinite(size) else math.inf
+        self._noted += 1
         if self._least_misfit.offer(size):
             self._idle = 0
             self._least_loss.offer(float(np.square(misfit.ravel()) @ self._weights))
@@ -71,7 +73,7 @@ class Guard:
         """
         size = self.note(self._system.misfit())
         least = self._least_misfit.value
-        if size > _WAVERING * least or (size > least and not self._has_slack and self._is_inconsistent):
+        if size > _WAVERING * least or (size > least and (self._is_inconsistent or self.has_no_solution)):
             self._least_misfit.restore()
 
     @property
@@ -80,9 +82,15 @@ class Guard:
         potential = self._system.potential
         return isinstance(potential, Separable) and potential.box != (-math.inf, math.inf)
 
-    @functools.cached_property
-    def _is_inconsistent(self) -> bool:
-        return self._system.contradiction() is not None
+    def _is_suspect(self, size: float) -> bool:
+        has_stalled = self._idle >= max(_IDLE, self._noted / 2) and size > self._floor
+        return has_stalled or size > _SUSPECT * self._least_misfit.value
+
+    def _contradicts(self, sweeps: float) -> bool:
+        """Whether the system is shown to have no solution. It is asked once."""
+        if self._is_inconsistent is None:
+            self._is_inconsistent = self._system.contradiction(sweeps) is not None
+        return self._is_inconsistent
 
 
 class _Best:

@@ -162,27 +162,30 @@ def solve(
     records: list[dict[str, float]] = []
 
     def record(steps: int, seconds: float) -> bool | None:
-        now = {"steps": steps, "seconds": seconds, "residual": system.residual()}
-        x = system.primal()
+        now = {"steps": steps, "seconds": seconds, "residual": system.quick_residual()}
+        x = system.primal() if callback or truth is not None else None
         records.append(now if truth is None else now | {"relative_mse": relative_norm(x - truth, truth) ** 2})
         return callback(Iterate(x=x, dual=system.z.copy(), **now)) if callback else None  # type: ignore[arg-type]
 
     budget = DEFAULT_BUDGET if budget == driver.Budget() else budget
     picker = Picker(system, chosen, seed)
     outer = Acceleration(picker) if checks.switch("accelerate", changes.get("accelerate", accelerate)) else None
-    outcome = driver.run(picker, budget, driver.Watch(record, every=every), outer)
+    # A record breaks the compiled steps, which costs more than it does. So it waits for a projection, if there are any.
+    watch = driver.Watch(record, every=every, cycle=outer.interval if outer else 1)
+    outcome = driver.run(picker, budget, watch, outer)
+    records[-1]["residual"] = residual = system.residual()
     history = {name: np.array([entry[name] for entry in records]) for name in records[0]}
-    needs_solution = outcome.sweeps >= 1 and not (np.any(slack) or isinstance(chosen, Quantile))
+    needs_solution = outcome.sweeps >= 1 and not (outer or np.any(slack) or isinstance(chosen, Quantile))
     if outer and outer.has_no_solution:
         warnings.warn(f"{NO_SOLUTION}; pass slack='auto'", stacklevel=2)
-    elif needs_solution and _has_stalled(history) and (found := consistency.contradiction(A, b)):
+    elif needs_solution and _has_stalled(history) and (found := consistency.contradiction(A, b, outcome.sweeps)):
         warnings.warn(f"the run has stalled, as {found}; pass slack='auto'", stacklevel=2)
     return Solution(
         x=system.primal(),
         dual=system.z,
         steps=outcome.steps,
         seconds=outcome.seconds,
-        residual=system.residual(),
+        residual=residual,
         stop=outcome.stop,
         history=history,
         picks=outcome.picks,
@@ -190,6 +193,6 @@ def solve(
 
 
 def _has_stalled(history: dict[str, Array]) -> bool:
-    """Whether the second half of a run did not halve its residual."""
+    """Whether the second half of a run brought its residual down by less than a fifth."""
     halfway = np.searchsorted(history["steps"], history["steps"][-1] / 2, "right") - 1
-    return bool(history["residual"][-1] > max(0.5 * history["residual"][: halfway + 1].min(), consistency.ROUNDED))
+    return bool(history["residual"][-1] > max(0.8 * history["residual"][: halfway + 1].min(), consistency.ROUNDED))

@@ -67,6 +67,10 @@ class System(ABC):
     def residual(self) -> float:
         """|Ax - b| / |b|, or |Ax| where b is zero."""
 
+    def quick_residual(self) -> float:
+        """The `residual`, for a history: from what the steps keep track of, which may be off by their rounding."""
+        return self.residual()
+
     @property
     def variables(self) -> Variables:
         """What the steps change. A system may track y only from the first time that this is asked for."""
@@ -85,8 +89,8 @@ class System(ABC):
             "a cone beam or a stack of slices has no matrix for state.A and state.b; solve one fan or slice"
         )
 
-    def contradiction(self) -> Contradiction | None:
-        """What shows that the system has no solution, if anything does."""
+    def contradiction(self, sweeps: float) -> Contradiction | None:
+        """What shows that the system has no solution, within a small share of the work of so many sweeps."""
         return None
 
     def compilable(self) -> Compilable | None:

@@ -6,7 +6,8 @@ import cvxpy as cp
 import numpy as np
 import oracle
 import pytest
-from helpers import psnr, record
+import scipy.sparse
+from helpers import counted, psnr, record
 
 import ctrecon
 from ctrecon import theory
@@ -180,3 +181,19 @@ def test_it_does_not_diverge_on_a_tiny_noisy_scan(prior, geometry, views, noise)
         with warnings.catch_warnings(action="ignore"):
             plain, faster = (ctrecon.reconstruct(scan, accelerate=flag, **prior).runs[0] for flag in (False, True))
         assert faster["psnr"] > plain["psnr"] - 1
+
+
+@pytest.mark.parametrize("rule", ["skm", "skm:accelerate=true", "shuffle:step=inexact,accelerate=true"])
+@pytest.mark.parametrize("steps", [3_000, 9_200, 92_000])
+def test_a_run_that_makes_progress_does_not_ask_for_a_solution(monkeypatch, reference, rule, steps):
+    asked = counted(monkeypatch, "ctrecon.sbp.consistency.contradiction")
+    ctrecon.solve(reference.A, reference.b, rule=rule, potential=ctrecon.Sparse(1.0), steps=steps)
+    assert asked.call_count == 0
+
+
+@pytest.mark.parametrize("accelerate", [False, True])
+def test_a_slow_run_asks_once_and_briefly(monkeypatch, accelerate):
+    asked = counted(monkeypatch, "scipy.sparse.linalg.lsqr")
+    A = scipy.sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(40_000, 40_000), format="csr")
+    ctrecon.solve(A, np.ones(40_000), rule="shuffle", sweeps=40, accelerate=accelerate)
+    assert [call.kwargs["iter_lim"] for call in asked.call_args_list] == [50, 25]

@@ -2,12 +2,14 @@
 
 import json
 import pkgutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pytest
 
 import phantoms
 
@@ -58,6 +60,14 @@ def start(line, **options):
     """A command in a process of its own."""
     words = [sys.executable, "-u", "-m", "ctrecon", *line.split()]
     return subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, **options)
+
+
+def interrupt(child):
+    """As by Ctrl-C."""
+    if sys.platform == "win32":
+        child.kill()
+        pytest.skip("Windows sends Ctrl-C only to a whole console")
+    child.send_signal(signal.SIGINT)
 
 
 def finish(child):

@@ -6,6 +6,7 @@ waves. FINUFFT adds them up in O(size^2 log size + views size), where smearing e
 
 import functools
 import math
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -110,6 +111,9 @@ _spectra, _waves = remembered(_Spectra), remembered(_Waves)
 
 @functools.cache
 def _finufft() -> Any:
+    """None on macOS, where its OpenMP runtime and that of PyTorch abort a process that loads both, in either order."""
+    if sys.platform == "darwin":
+        return None
     try:
         import finufft
     except (ImportError, OSError):  # it has no wheel for this platform

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import re
-import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
@@ -48,13 +47,20 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
+def try_writing(folder: Path) -> None:
+    """Make a file in `folder` and remove it, or raise. On Windows `tempfile` would retry a refusal almost for ever."""
+    probe = folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
+    probe.touch(exist_ok=False)
+    probe.unlink(missing_ok=True)
+
+
 def check_writable(folder: Path) -> None:
     """Raise unless files can be made in `folder`, which need not exist yet."""
     nearest = next((parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists()), None)
     if nearest is None:
         raise FileNotFoundError(f"there is no drive {folder.absolute().anchor}; choose another place with -o")
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        try_writing(nearest)
     except OSError as error:
         raise PermissionError(f"cannot write to {folder} ({error.strerror}); choose another place with -o") from None
 

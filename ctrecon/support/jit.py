@@ -1,58 +1,50 @@
 """The decorator of every compiled kernel, with a disk cache that is never stale and never fatal."""
 
-import contextlib
 import functools
 import hashlib
+import importlib
 import inspect
-import pickle
 import sys
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
-from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
+from ctrecon.support import files
+
 # Sums may be reordered, so that they vectorise. NaN and infinity keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 
 
-class _Cache(FunctionCache):
-    """Numba's, but a file that is empty or torn counts as missing, and is written again."""
+class _PlainNumba:
+    """In the place of `numba_internals`: the same results by Numba's public parts alone, more slowly."""
 
-    def load_overload(self, signature: object, context: object) -> object:
+    @staticmethod
+    def for_python(function: Callable[..., Any], counted: bool, options: dict[str, Any]) -> Any:
         try:
-            # Numba's own would first load all that its compiler needs, which takes half a second.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+            files.try_writing(Path(inspect.getfile(function)).parent)
+            return numba.njit(nogil=True, cache=True, **options)(function)
+        except (OSError, RuntimeError):  # nowhere is writable
+            return numba.njit(nogil=True, **options)(function)
 
-    def save_overload(self, signature: object, result: object) -> None:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            super().save_overload(signature, result)
+    @staticmethod
+    def for_kernels(function: Callable[..., Any], counted: bool, options: dict[str, Any]) -> Any:
+        return numba.njit(**options)(function)
 
 
-class _Part(JITCodeLibrary):
-    """Code that only other kernels call. Each of them optimises and translates a copy, so here neither is done."""
-
-    def _optimize_final_module(self) -> None:
-        self._finalized = True
-        self._get_module_for_linking()
-        for function in self._final_module.functions:
-            if not function.is_declaration:
-                function.linkage = "available_externally"
-
-
-class _PartCompiler(Compiler):
-    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, library or _Part(target.codegen(), "part"), *rest)
+@functools.cache
+def _compiler() -> Any:
+    try:
+        internals = importlib.import_module("ctrecon.support.numba_internals")
+        internals.check()
+    except Exception as error:
+        cause = f"Numba {numba.__version__} has changed inside ({type(error).__name__})"
+        warnings.warn(f"{cause}, so ctrecon is slower; update ctrecon, or install an earlier Numba", stacklevel=2)
+        return _PlainNumba
+    return internals
 
 
 class Kernel:
@@ -68,7 +60,8 @@ class Kernel:
         function.__qualname__ += "_" + _digest(function.__module__)
         functools.update_wrapper(self, function)
         self._function = function
-        self._options = _OPTIONS | {"forceinline": inline, "_nrt": counted}
+        self._options = _OPTIONS | {"forceinline": inline}
+        self._counted = counted
 
     def __call__(self, *arguments: Any) -> Any:
         return self._for_python(*arguments)
@@ -80,15 +73,11 @@ class Kernel:
 
     @functools.cached_property
     def _for_python(self) -> Any:
-        compiled = numba.njit(nogil=True, **self._options)(self._function)
-        with contextlib.suppress(RuntimeError):  # nowhere is writable
-            compiled._cache = _Cache(self._function)
-        return compiled
+        return _compiler().for_python(self._function, self._counted, self._options)
 
     @functools.cached_property
     def _for_kernels(self) -> Any:
-        """Without the code that unpacks Python's objects, which takes longer to compile than most kernels do."""
-        return numba.njit(no_cpython_wrapper=True, pipeline_class=_PartCompiler, **self._options)(self._function)
+        return _compiler().for_kernels(self._function, self._counted, self._options)
 
 
 kernel = Kernel

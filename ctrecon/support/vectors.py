@@ -2,7 +2,7 @@
 
 The auto-vectoriser cannot interpolate along a line of pixels, as that looks like a gather. Neighbouring
 rays read neighbouring pixels, though, so `pick` loads a short window and permutes it in a register.
-On processors without AVX2 it falls back to one load a lane, with the same results.
+That takes AVX2, or NEON's table look-up on ARM. Elsewhere it is one load a lane, with the same results.
 Nothing here checks bounds: the callers pad their arrays.
 """
 
@@ -11,19 +11,29 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
-from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+
+def _x86_features() -> list[str]:
+    """Those that Numba compiles for."""
+    if IS_ARM or not config.ENABLE_AVX:
+        return []
+    features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return features.split(",")
+
+
+IS_ARM = binding.get_process_triple().startswith(("aarch64", "arm64"))
+_FEATURES = _x86_features()
 WIDTH = 16 if "+avx512f" in _FEATURES else 8
 TILE = 8
 
 _I32 = ir.IntType(32)
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _INTS = ir.VectorType(_I32, WIDTH)
+_BYTES = ir.VectorType(ir.IntType(8), 16)  # one register of NEON
 
 
 class _Vector(types.Type):
@@ -109,9 +119,29 @@ def _gather(builder: Any, data: Any, offset: Any, index: Any) -> Any:
     return result
 
 
+def _each(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * WIDTH)
+
+
+def _numbers(first: int, count: int) -> Any:
+    return ir.Constant(ir.VectorType(_I32, count), list(range(first, first + count)))
+
+
+def _looked_up(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any:
+    """NEON's tbl picks bytes from a table of registers. Each index becomes the places of its float's four bytes."""
+    table = [_load(builder, data, builder.add(offset, offset.type(4 * k)), _BYTES) for k in range(2 * vectors)]
+    places = builder.add(builder.mul(index, _each(0x04040404)), _each(0x03020100))
+    signature = ir.FunctionType(_BYTES, [_BYTES] * (len(table) + 1))
+    look_up = cgutils.get_or_insert_function(builder.module, signature, f"llvm.aarch64.neon.tbl{len(table)}.v16i8")
+    halves = [builder.bitcast(builder.shuffle_vector(places, places, _numbers(first, 4)), _BYTES) for first in (0, 4)]
+    low, high = (builder.call(look_up, [*table, half]) for half in halves)
+    return builder.bitcast(builder.shuffle_vector(low, high, _numbers(0, 32)), _FLOATS)
+
+
 def _pick(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any:
     if "+avx2" not in _FEATURES:
-        return _gather(builder, data, offset, builder.and_(index, ir.Constant(_INTS, [vectors * WIDTH - 1] * WIDTH)))
+        within = builder.and_(index, _each(vectors * WIDTH - 1))
+        return _looked_up(builder, data, offset, within, vectors) if IS_ARM else _gather(builder, data, offset, within)
     permute = "llvm.x86.avx512.permvar.sf.512" if WIDTH == 16 else "llvm.x86.avx2.permps"
     low = _load(builder, data, offset)
     if vectors == 1:
@@ -119,7 +149,7 @@ def _pick(builder: Any, data: Any, offset: Any, index: Any, vectors: int) -> Any
     high = _load(builder, data, builder.add(offset, offset.type(WIDTH)))
     if WIDTH == 16:
         return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", low, index, high)
-    upper = builder.icmp_signed(">=", index, ir.Constant(_INTS, [WIDTH] * WIDTH))
+    upper = builder.icmp_signed(">=", index, _each(WIDTH))
     return builder.select(upper, _call(builder, permute, high, index), _call(builder, permute, low, index))
 
 
@@ -183,7 +213,10 @@ def minimum(builder: Any, left: Any, right: Any) -> Any:
 
 @_operation(floats, floats, floats, floats)
 def clip(builder: Any, value: Any, low: Any, high: Any) -> Any:
-    """Each lane, kept between those of `low` and `high`."""
+    """Each lane, kept between those of `low` and `high`, which are not NaN."""
+    if IS_ARM:  # where a comparison and a choice would be two instructions
+        raised = _call(builder, f"llvm.maxnum.v{WIDTH}f32", value, low)
+        return _call(builder, f"llvm.minnum.v{WIDTH}f32", raised, high)
     raised = builder.select(builder.fcmp_ordered(">", value, low), value, low)
     return builder.select(builder.fcmp_ordered("<", raised, high), raised, high)
 

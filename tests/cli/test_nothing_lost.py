@@ -3,6 +3,7 @@ import json
 import os
 import shutil
 import signal
+import sys
 import time
 from pathlib import Path
 
@@ -89,6 +90,7 @@ def test_a_result_that_is_not_finite_is_not_saved(cli):
 
 
 @pytest.mark.parametrize(("line", "number"), [("reconstruct", signal.SIGINT), ("compare --threads 1", signal.SIGTERM)])
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sends Ctrl-C only to a whole console")
 def test_an_interrupt_saves_the_current_image(cli, line, number):
     cli(f"{line} --steps 5 -o warm")
     child = start(f"{line} --seconds 200 -o out")

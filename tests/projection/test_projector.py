@@ -1,5 +1,6 @@
 import gc
 import importlib.util
+import sys
 import weakref
 
 import numpy as np
@@ -118,7 +119,7 @@ def test_fbp_by_the_fourier_transform_equals_smearing(monkeypatch, size, rays, c
     geometry = ctrecon.ParallelBeam(size=size, rays=rays, center=center, pitch=pitch, angles=angles)
     shapes = [phantoms.Ellipse(1, 0.7, 0.6, 0.05, 0), phantoms.Ellipse(1, 0.1, 0.2, 0.3, 0.2)]
     sinogram = ndimage.gaussian_filter1d(exact(geometry, shapes), 2.5)
-    assert fourier.serves(geometry) == bool(importlib.util.find_spec("finufft"))
+    assert fourier.serves(geometry) == (bool(importlib.util.find_spec("finufft")) and sys.platform != "darwin")
     image = fbp(sinogram, geometry)
     np.testing.assert_array_equal(fbp(sinogram, geometry, 3), image)
     monkeypatch.setattr(fourier, "_finufft", lambda: None)

@@ -3,7 +3,6 @@
 import csv
 import json
 import shutil
-import signal
 import time
 from pathlib import Path
 
@@ -30,7 +29,7 @@ def test_the_example_runs_and_resumes_to_the_same_summary_after_a_kill(cli, here
     child = start("study own/plan.toml -o killed")
     while not list(Path("killed").glob("*/results.json")) and child.poll() is None:
         time.sleep(0.02)
-    child.send_signal(signal.SIGKILL)
+    child.kill()
     finish(child)
     assert "1 of 3 problems are done" in cli("study own/plan.toml --resume --no-report -o killed").out
     assert summary("killed") == summary("whole")

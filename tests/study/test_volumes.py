@@ -1,6 +1,5 @@
-import os
-import signal
 import socket
+import subprocess
 import threading
 import time
 from pathlib import Path
@@ -8,9 +7,10 @@ from pathlib import Path
 import dask
 import distributed
 import numpy as np
+import psutil
 import pytest
 import tifffile
-from helpers import exact, finish, record, snapshot, start
+from helpers import exact, finish, interrupt, record, snapshot, start
 
 import ctrecon
 
@@ -104,11 +104,11 @@ def test_threads_make_no_difference(cli, expected):
     np.testing.assert_array_equal(stack("out"), expected)
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGINT])
-def test_resume_finishes_a_killed_run_and_skips_what_is_done(cli, expected, number):
+@pytest.mark.parametrize("end", [subprocess.Popen.kill, interrupt])
+def test_resume_finishes_a_killed_run_and_skips_what_is_done(cli, expected, end):
     child = start(f"{LINE} --threads 1 -o out")
     wait_for("out/slices/00016.tif")
-    child.send_signal(number)
+    end(child)
     assert finish(child)[0] != 0
     assert not record("out")["complete"]
     assert len(stack("out")) < 100
@@ -132,7 +132,7 @@ def test_resume_refuses_other_settings_and_other_input(cli, volume):
 
 def test_dask_gives_the_same_although_a_worker_is_killed(cli, expected, cluster):
     victim = cluster.workers[0].pid
-    killer = threading.Thread(target=lambda: (wait_for("out/slices/*.tif"), os.kill(victim, signal.SIGKILL)))
+    killer = threading.Thread(target=lambda: (wait_for("out/slices/*.tif"), psutil.Process(victim).kill()))
     killer.start()
     cli(f"{LINE} --scheduler {cluster.scheduler_address} -o out")
     killer.join()
@@ -161,7 +161,7 @@ def test_an_interrupt_stops_the_workers_too(here, cluster):
         next(text for text in child.stdout if text.startswith("solving"))
         time.sleep(1)
         assert busy()
-        child.send_signal(signal.SIGINT)
+        interrupt(child)
         assert finish(child)[0] == 130
         assert any(time.sleep(0.2) or not busy() for _ in range(300))
 

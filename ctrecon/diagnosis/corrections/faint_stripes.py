@@ -13,19 +13,21 @@ _NEAR = 2.5  # columns
 # Over a few columns, stripes seldom exceed these multiples of their size: in their even part, and in all.
 _ROUND = 1.2
 _LARGE = 1.7
-_SURELY_ROUND = 3.0  # an even part that shows a circle even where there is no edge
+_ALIKE = 3.0  # standard errors, of the correlation of stripes with their mirror image
 _ROUNDS = 4
 _WIDE = 6  # columns, over which the bends of stripes cancel
 _TURNING = 0.12  # times their size, which is more than the widest leave of those
 
 
 def shows_circle(bends: Array, doubt: Array, size: float, center: float) -> bool:
-    """Whether the object has a circle about the axis: a shadow that is on both sides, and too large for stripes."""
+    """Whether the object has a circle about the axis: the two sides are alike, as a whole or at an edge."""
     if not size:
         return False
+    offsets = _integrated(bends, doubt, size)
+    likeness = offsets @ _mirrored(offsets, center) / (offsets @ offsets + 1e-300)
     even = (bends + _mirrored(bends, center - 1)) / 2
-    largeness = _local_size(_integrated(even, doubt, size)) / size
-    return bool(np.any(largeness > np.where(_may_be_edge(even, size), _ROUND, _SURELY_ROUND)))
+    is_large = _local_size(_integrated(even, doubt, size)) > _ROUND * size
+    return bool(likeness > _ALIKE * np.sqrt(2 / len(offsets)) or np.any(is_large & _may_be_edge(even, size)))
 
 
 def offsets_of(bends: Array, doubt: Array, size: float, center: float, is_round: bool) -> Array:

@@ -1,5 +1,7 @@
 """Single readings that cannot be right: saturated by a stray photon, or clamped to a limit."""
 
+import math
+
 import numpy as np
 
 from ctrecon.diagnosis.corrections.defect import Correction, Defect, Samples
@@ -11,6 +13,7 @@ from ctrecon.support.notes import Note
 _SIGMAS = 8.0
 _OF_CONTRAST = 0.05
 _OF_SPREAD = 4.0
+_MOST = 0.02  # of the readings. Of more spikes than that, only the highest are taken for strays
 _BESIDE = np.array([-3, -2, -1, 1, 2, 3])
 _NEAR = np.arange(-2, 3)
 
@@ -72,7 +75,9 @@ def _spikes(views: Array, motion: float) -> Array:
     if motion >= 2:
         highest = np.percentile(few, 99)
         far &= (one < 0) | ((value > 2 * highest) & (np.median(beside, axis=1) > 0.1 * highest))
-    found[view[far], ray[far]] = True
+    highest_first = np.flatnonzero(far)[np.argsort(-np.abs(one[far]), kind="stable")]
+    taken = highest_first[: math.ceil(_MOST * views.size)]
+    found[view[taken], ray[taken]] = True
     return found
 
 

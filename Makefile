@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test test-quick lint bench
+.PHONY: demo test test-quick test-arm lint bench
 
 demo: .venv/.product
 	.venv/bin/ctrecon compare $(foreach rule,uniform proportional max-distance capped skm skm:accelerate=true,--rule $(rule))
@@ -10,6 +10,9 @@ test: .venv/.tools
 
 test-quick: .venv/.tools
 	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --maxprocesses 4 -m "not slow"
+
+test-arm: .venv/.product
+	.ci/arm
 
 lint: .venv/.tools
 	.venv/bin/ruff check .

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ctrecon.reconstruction.problem import Problem
+from ctrecon.reconstruction.problem import Problem, ScanProblem
 from ctrecon.reconstruction.runs import Run
 from ctrecon.reconstruction.scores import Scores, against_truth, as_saved, relative_mse
 from ctrecon.reconstruction.solvers.base import Observer, Solver
@@ -19,7 +19,9 @@ STAGES = (1 / 8, 1 / 4, 1 / 2)  # of the budget
 _FRAMES = 12
 _FRAME_SIDE = 192
 _FRAME_GROWTH = 1.6  # times the steps of the frame before
-_LARGE = 20_000  # unknowns. With more, a record costs a good part of a sweep, so there are fewer
+# A record costs a good part of a sweep. So a run has few if they are dear, or if it has few sweeps to spread them over.
+_LARGE = 20_000  # unknowns
+_FEW_SWEEPS = 20
 _BRIEF = 1.0  # seconds
 _FINE = 1.008  # the ratio of the steps at two records near a target, which so is met to within 1%
 
@@ -70,7 +72,7 @@ class _Recorder(Observer):
         first_frame = min(system.count, limit) / 50
 
         def record(step: int, seconds: float) -> bool:
-            now = self._observed(system, step, quick=step not in marks)
+            now = self._observed(system, step)
             self._add_to_history(step, seconds, now.scores)
             if now.image.ndim == 2 and step >= max(_FRAME_GROWTH * max(self.frames, default=0), first_frame):
                 self.frames[step] = thumbnail(now.image, _FRAME_SIDE)
@@ -85,7 +87,9 @@ class _Recorder(Observer):
         watch = replace(super().watch(system, budget), record=record, marks=(*marks, *self.further))
         if self.is_cyclic:
             watch = replace(watch, cycle=system.count)
-        if self.problem.summary.columns > _LARGE:
+        is_short = limit <= _FEW_SWEEPS * system.count or self.problem.settings.regime == "regularised"
+        is_noisy_scan = isinstance(self.problem, ScanProblem) and self.problem.is_noisy
+        if self.problem.summary.columns > _LARGE or (is_short and is_noisy_scan):
             return replace(watch, points=12, growth=1.5, first=math.ceil(min(system.count / 4, limit / 64)) or 1)
         return watch
 
@@ -99,10 +103,10 @@ class _Recorder(Observer):
             steps.append(min(max(int(steps[-1] * _FINE), steps[-1] + 1), after))
         return tuple(steps[1:]) if len(steps) > 2 else ()
 
-    def _observed(self, system: System, step: int, quick: bool) -> Stage:
+    def _observed(self, system: System, step: int) -> Stage:
         x = system.primal()
         image = self.problem.image(x)
-        errors = self.problem.errors(x, quick)[0]
+        errors = self.problem.errors(x, quick=True)[0]
         if self.problem.truth is not None:
             errors = replace(errors, relative_mse=relative_mse(image, self.problem.truth))
         return Stage(step, step / system.count, image, errors)

@@ -23,8 +23,8 @@ from ctrecon.scan import sinograms
 from ctrecon.support.checks import Array
 
 # Pixels times views, for an error along the way. Rules are ranked by the holdout error, so that gets more.
-_QUICK_RESIDUAL, _QUICK_HOLDOUT = 2e6, 1.5e7
-_FEWEST_VIEWS = 12
+_QUICK_RESIDUAL, _QUICK_HOLDOUT = 5e5, 6e6
+_FEWEST_VIEWS = 6
 SCORED_VIEWS = 16
 
 

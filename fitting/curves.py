@@ -4,12 +4,12 @@ import cases
 import numpy as np
 
 import ctrecon
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors.base import PriorWeights
 from ctrecon.reconstruction.priors.variation.prior import Texture
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
-from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.support.workers import TaskContext

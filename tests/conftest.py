@@ -5,7 +5,6 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import awkward
-import matplotlib  # noqa: F401 - commands that run in this process then draw in it
 import numpy as np
 import pytest
 import situations

@@ -30,10 +30,11 @@ from ctrecon.results.gathering import add_sinogram
 from ctrecon.results.record import Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
 from ctrecon.results.windows import check_unit
+from ctrecon.sbp.driver import Budget
 from ctrecon.sbp.own.files import rule_files
 from ctrecon.scan import hounsfield, loading
 from ctrecon.scan.decisions import Decisions
-from ctrecon.scan.options import CURRENT, SIDES
+from ctrecon.scan.options import INSTRUMENTS, SIDES
 from ctrecon.scan.scan import Source
 from ctrecon.support import files, limits, signatures
 from ctrecon.support.notes import Note
@@ -67,7 +68,9 @@ def reconstruct_volume(
     earlier = stored.resumable(resumed, identity) if resumed else None
     kept = _choices_of(earlier, request.method, source) if earlier and solver.uses_prior else {}
     method = replace(request.method, **kept)
-    setup, problem, samples = set_up_volume(source, slices, method, solver, (earlier.plan or None) if earlier else None)
+    budget = _budget_of(earlier) if earlier and kept and method.budget is None else None
+    plan = (earlier.plan or None) if earlier else None
+    setup, problem, samples = set_up_volume(source, slices, method, solver, plan, budget)
     if earlier and not stored.is_same_problem(earlier, problem.summary, bool(source.paths)):
         raise stored.other_input(folder.path)
     summary = VolumeSummary(
@@ -147,9 +150,14 @@ def _source(request: Request, wanted: str | range, resumed: Path | None) -> Sour
 def _choices_of(earlier: Record, asked: Method, source: Source) -> dict[str, Any]:
     """The options that give a resumed run the method that it began with, as the defaults may have changed since."""
     names = ["prior", "strength"]
-    if asked.budget is None and source.decisions.revision < CURRENT:
+    if asked.budget is None and source.decisions.revision < INSTRUMENTS:
         names += ["steps", "sweeps", "tol"]
     return {name: earlier.settings.get(name) for name in names if name != "tol" or asked.tol is None}
+
+
+def _budget_of(earlier: Record) -> Budget:
+    limits: dict[str, Any] = {name: earlier.settings.get(name) for name in ("steps", "sweeps", "tol")}
+    return Budget(**limits)
 
 
 def _save(results: Results, folder: OutputFolder, place: Path, control: Control) -> None:

@@ -86,6 +86,7 @@ class Stop:
 
     least_norm: float
     looks_ahead: bool = False
+    fewest_sweeps: int = 0
     change: float = math.inf
     sweeps: int = 0
 
@@ -93,7 +94,8 @@ class Stop:
         """Take note of |x - c| and |x| at the end of a sweep."""
         self.sweeps += 1
         ahead = min(max(self.sweeps / _QUICK, 1), _MOST_AHEAD) if self.looks_ahead else 1
-        self.change = ahead * moved / max(norm, self.least_norm, 1e-30)
+        if self.sweeps >= self.fewest_sweeps:
+            self.change = ahead * moved / max(norm, self.least_norm, 1e-30)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ctrecon.projection.geometry import Geometry
 from ctrecon.reconstruction.calibration.scale import Calibration, column_norm
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.dual import DualImage
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors.base import PriorWeights, WeightedPrior
@@ -14,7 +15,6 @@ from ctrecon.reconstruction.priors.variation.texture import TextureSteps
 from ctrecon.reconstruction.priors.variation.tv import TVSteps
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
-from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.sbp.rules import Rule

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 from msgspec import UNSET
 
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.equations import Equations, MatrixEquations
 from ctrecon.reconstruction.notes import assumptions
 from ctrecon.reconstruction.operators.base import Operator
@@ -15,7 +16,6 @@ from ctrecon.reconstruction.operators.matrix_free import ConeViews, FreeRays, Fr
 from ctrecon.reconstruction.operators.stored import StoredRows
 from ctrecon.reconstruction.outer import Outer, Recentring, Schedule, Stop
 from ctrecon.reconstruction.priors.base import Ask
-from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.runs import ScanSummary, Summary, SystemSummary, fingerprint
 from ctrecon.reconstruction.scores import Scores
 from ctrecon.reconstruction.settings import ScanSettings, Settings, for_system
@@ -174,7 +174,8 @@ class ScanProblem(Problem):
         schedule = Schedule(system.count, settings.prior_calls if steps else 1)
         judged = self.slices.wanted if self.slices.first.rows and self.slices.lanes > 1 else None
         least = _LEAST_NORM * self.slices.calibration.norm * math.sqrt(len(judged or self.slices.solved))
-        stop = Stop(least, looks_ahead=settings.method.budget is None and settings.regime != "exact")
+        looks_ahead = settings.method.budget is None and settings.regime != "exact"
+        stop = Stop(least, looks_ahead, settings.prior.fewest_sweeps)
         return system, Outer(dual, steps, schedule, Recentring(dual, settings.gain, judged), stop)
 
     def equations(self, threads: int) -> Equations:
@@ -223,6 +224,7 @@ def build(choice: Choice, slices: Slices | None = None) -> ScanProblem:
         raise ValueError("a scan takes prior, lam and nonnegative; for another potential pass (A, b)")
     slices = slices or choice.samples[0]
     settings = choice.regime.settings(slices, choice.method, choice.prior)
+    settings = replace(settings, budget=choice.budget or settings.budget)
     start = None
     if warm := warm_settings(settings):
         settings = warm

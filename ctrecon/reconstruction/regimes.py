@@ -163,7 +163,7 @@ class Regularised(Regime):
             sketch=sketch,
             operator=operator,
             refresh=_refresh(method, sketch, operator),
-            budget=method.budget or Budget(sweeps=prior.most_sweeps, tol=self._tolerance(slices.calibration, prior)),
+            budget=method.budget or Budget(sweeps=prior.most_sweeps, tol=self._tolerance(slices, prior)),
             rule="shuffle",
             strength=strength if prior.has_strength else None,
             alpha=alpha,
@@ -178,10 +178,10 @@ class Regularised(Regime):
             raise ValueError(f"the prior {prior.name} with a weight needs slack; leave out --slack 0, or the prior")
         return float(method.slack) / slices.first.geometry.pixel**2
 
-    def _tolerance(self, calibration: Calibration, prior: Prior) -> float:
+    def _tolerance(self, slices: Slices, prior: Prior) -> float:
         """The relative change in a sweep at which to stop, whatever the image's size and kind."""
-        pixel_noise = min(calibration.noise / calibration.column, 1)
-        tolerance = prior.looseness * math.hypot(self._OF_NOISE * pixel_noise, self._OF_MODEL)
+        pixel_noise = min(slices.calibration.noise / slices.calibration.column, 1)
+        tolerance = prior.looseness(slices) * math.hypot(self._OF_NOISE * pixel_noise, self._OF_MODEL)
         return float(f"{tolerance:.2g}")
 
 

@@ -1,16 +1,19 @@
 """The one place that decides which method runs, and why. Nothing after `resolve` asks again, or overrides it."""
 
 import enum
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ctrecon.reconstruction import selection
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, prior_named
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.regimes import Exact, Plain, Regime, Regularised
+from ctrecon.reconstruction.selection import Selection
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.sbp.rules import Quantile, Rule
 from ctrecon.scan.scan import Scan
@@ -20,6 +23,7 @@ from ctrecon.support.notes import Note
 
 # These options speak of the paper's steps, so on data that are b = Ax they ask for the paper's method.
 _OF_THE_PAPER = ("step", "sketch", "steps")
+Select = Callable[[Slices, str, bool | None], Selection]
 
 
 class Purpose(enum.Enum):
@@ -31,24 +35,6 @@ class Purpose(enum.Enum):
     BASELINE = "a method that takes no prior, such as FBP"
 
 
-@dataclass(frozen=True)
-class Choice:
-    """What runs. `method` is what was asked for, and `reasons` say why the rest was chosen.
-
-    `samples` are the scans as the regime takes them, a typical one first. A system has none.
-    """
-
-    method: Method
-    regime: Regime
-    prior: Prior
-    reasons: tuple[Note, ...] = ()
-    samples: tuple[Slices, ...] = ()
-
-    def weighed(self) -> Self:
-        """The same, with the prior's weights found on the samples."""
-        return replace(self, prior=self.prior.weighed(self.samples, self.samples[0].threads))
-
-
 class _Named(NamedTuple):
     """A prior's name, and the clause that says why; None where the user named it, or it is the usual one."""
 
@@ -56,12 +42,25 @@ class _Named(NamedTuple):
     reason: str | None = None
 
 
+_FADING = f"Fine or faint detail may fade; try --prior {DEFAULT_PRIOR}, or --strength 0.3"
+_FOR_RULES = _Named(
+    CLASSICAL_PRIOR,
+    "as a comparison with a budget or a weight takes a prior, and the learned one would act after the rules; "
+    f"--prior {DEFAULT_PRIOR} tries that one all the same",
+)
+
+
 def resolve(
-    subject: Scan | Sequence[Scan] | LinearSystem, asked: Method, purpose: Purpose, rule: Rule | None = None
+    subject: Scan | Sequence[Scan] | LinearSystem,
+    asked: Method,
+    purpose: Purpose,
+    rule: Rule | None = None,
+    select: Select = selection.select,
 ) -> Choice:
     """The regime and the prior for a system, a scan, or a few slices of a volume. `rule` is one that the user named.
 
-    An option that only sets the speed, such as `accelerate` or `operator`, has no say here.
+    An option that only sets the speed, such as `accelerate` or `operator`, has no say here. `select` tries the priors
+    on held-out views; a caller may remember its answers.
     """
     if isinstance(subject, LinearSystem):
         return _for_system(subject, asked, purpose, rule)
@@ -69,11 +68,11 @@ def resolve(
     name, reason = _prior_for(scans[0], asked, purpose, rule)
     regime, prior = _regime_for(scans[0], asked, prior_named(name))
     samples = _typical_first([regime.slices([scan], asked) for scan in scans])
-    is_default = asked.prior is None and purpose is not Purpose.BASELINE
-    if is_default and (objection := _objection(prior, samples[0], purpose)):
-        prior = prior_named(CLASSICAL_PRIOR)
-        in_its_place = f"as {objection}; --prior {DEFAULT_PRIOR} tries that one all the same"
-        reason = f"{reason}, and {in_its_place}" if reason else in_its_place
+    if asked.prior is None and name == DEFAULT_PRIOR and purpose is not Purpose.BASELINE:
+        is_image = purpose is Purpose.IMAGE
+        name, because = _default(prior, samples[0], asked, select) if is_image else _FOR_RULES
+        prior = prior_named(name)
+        reason = f"{reason}, and {because}" if reason else because
     reasons = (Note("prior", f"{prior.name}, {reason}"),) if reason else ()
     return Choice(asked, regime, prior, reasons, samples)
 
@@ -116,11 +115,13 @@ def _regime_for(scan: Scan, asked: Method, prior: Prior) -> tuple[Regime, Prior]
     return Regularised(), prior
 
 
-def _objection(prior: Prior, typical: Slices, purpose: Purpose) -> str | None:
-    """Why the default prior cannot serve, if it cannot."""
-    if prior.finishes and purpose is not Purpose.IMAGE:
-        return "a comparison with a budget or a weight takes a prior, and the learned one would act after the rules"
-    return prior.unsuited(typical)
+def _default(learned: Prior, typical: Slices, asked: Method, select: Select) -> _Named:
+    """The learned prior, or the classical one where that does not suit; unless the trial prefers a third."""
+    objection = learned.unsuited(typical)
+    found = select(typical, CLASSICAL_PRIOR if objection else DEFAULT_PRIOR, asked.nonnegative)
+    if objection and found.prior() == CLASSICAL_PRIOR:
+        return _Named(CLASSICAL_PRIOR, f"as {objection}, and {found.reason()}. {_FADING}")
+    return _Named(found.prior(), found.reason())
 
 
 def _typical_first(samples: list[Slices]) -> tuple[Slices, ...]:

@@ -10,7 +10,7 @@ from ctrecon.scan.air import air_bands
 from ctrecon.scan.conventions.parts import ScanParts
 from ctrecon.scan.flats import Drift, find_drift, flat_of, mean_frame
 from ctrecon.scan.layout import Stack
-from ctrecon.scan.options import CURRENT, KINDS, ScanOptions
+from ctrecon.scan.options import CURRENT, INSTRUMENTS, KINDS, ScanOptions
 from ctrecon.scan.raw import RawStack
 from ctrecon.scan.scan import Slab
 from ctrecon.scan.sinograms import edge_width, filled, sample
@@ -20,6 +20,7 @@ from ctrecon.support.notes import Note
 
 # A line integral this large lets no photon through, unless it is in pixels.
 _OPAQUE = 50
+_METAL = 2.0  # above the upper quartile of the line integrals: a seventh of the photons
 _BY_AIR = "judged by the air at the edges"
 
 
@@ -39,6 +40,7 @@ class Exposure:
     bright_edges: bool  # as air is in counts
     lit: range  # the rays that see the beam
     keeps_zeros: bool  # a count of zero may be data
+    doubts_metal: bool
 
 
 def recognised(raw: RawStack, found: ScanParts, name: str, options: ScanOptions) -> Exposure:
@@ -51,9 +53,9 @@ def recognised(raw: RawStack, found: ScanParts, name: str, options: ScanOptions)
     refusal = ""
     stated = bool(kind or raw.flat or options.dark is not None)
     bright = False
-    is_current = options.revision >= CURRENT
+    knows_instruments = options.revision >= INSTRUMENTS
     rays = raw.data.shape[2]
-    seeks_ends = is_current and options.corrections is not False and kind != "attenuation"
+    seeks_ends = knows_instruments and options.corrections is not False and kind != "attenuation"
     lit = range(rays)
     if raw.flat and seeks_ends:
         lit = counts.lit_rays(_sampled(raw, raw.flat, options.slice))
@@ -85,7 +87,9 @@ def recognised(raw: RawStack, found: ScanParts, name: str, options: ScanOptions)
     if len(lit) < rays:
         ends = f"the first {lit.start} and the last {rays - lit.stop} columns"
         notes.append(Note("corrected", f"{ends} see no beam, and are left out; --no-corrections keeps them"))
-    return Exposure(kind, air, notes, drift, stated, refusal, bright, lit, is_current)
+    return Exposure(
+        kind, air, notes, drift, stated, refusal, bright, lit, knows_instruments, options.revision >= CURRENT
+    )
 
 
 def line_integrals(raw: RawStack, exposure: Exposure, part: slice) -> Slab:
@@ -104,7 +108,7 @@ def line_integrals(raw: RawStack, exposure: Exposure, part: slice) -> Slab:
     signal = values - np.asarray(dark, values.dtype)
     for index in range(values.shape[1] if exposure.keeps_zeros else 0):
         signal[:, index] = counts.unstarved(signal[:, index], values[:, index])
-    return logarithm(signal, flat - dark)
+    return logarithm(signal, flat - dark, exposure.doubts_metal)
 
 
 def _sampled(raw: RawStack, stack: Stack, index: int | None) -> Array:
@@ -173,11 +177,12 @@ def _higher_edge(values: Array) -> float:
     return max(np.median(values[:, :width]), np.median(values[:, -width:]))
 
 
-def logarithm(signal: Array, beam: Array | float) -> Slab:
+def logarithm(signal: Array, beam: Array | float, doubts_metal: bool = True) -> Slab:
     """-log(signal / beam), both less the dark, with weights from the photon statistics.
 
     The variance of the result is 1 / transmission. Measured scans also err in ways that do not shrink with
     more photons, so the weight is the root of the transmission, smoothed so as not to follow the noise.
+    Rays that are far darker than most, as behind metal, are biased too. With `doubts_metal` their weight falls faster.
     """
     with np.errstate(all="ignore"):
         transmission = signal / np.where(np.asarray(beam) > 0, beam, np.nan).astype(signal.dtype)
@@ -186,7 +191,7 @@ def logarithm(signal: Array, beam: Array | float) -> Slab:
     weights = np.empty(sinogram.shape, np.float32)
     for index in range(sinogram.shape[1]):
         smooth = ndimage.uniform_filter1d(filled(sinogram[:, index]), 5, axis=1)
-        weights[:, index] = np.exp(-smooth.clip(-1, 12) / 2)
+        weights[:, index] = np.exp(-smooth.clip(-1, 12) / 2 - (_behind_metal(smooth) if doubts_metal else 0))
     return Slab(sinogram, weights)
 
 
@@ -202,3 +207,9 @@ def dead_columns(sinogram: Array) -> Array:
         apart = np.nanmedian(sides - sinogram[0, ray], axis=0)
         dead[ray] = apart[0] * apart[1] > 0 and np.abs(apart).min() > 0.2 * np.nanmedian(np.abs(sides))
     return dead
+
+
+def _behind_metal(sinogram: Array) -> Array | float:
+    """How far each line integral, or one beside it, lies above all that an object without metal has."""
+    beyond = sinogram - np.percentile(sample(sinogram), 75) - _METAL
+    return ndimage.maximum_filter1d(beyond.clip(0, 12), 3) if beyond.max() > 0 else 0.0

@@ -16,7 +16,7 @@ KINDS = ("counts", "transmission", "attenuation")
 ANGLE_UNITS = ("deg", "rad")
 INTEGRALS = ("exact", "matrix")
 # The revisions of the rules by which files are read. A volume resumes under the one that it began with.
-UNDECIDED, DECIDED, CURRENT = range(3)
+UNDECIDED, DECIDED, INSTRUMENTS, CURRENT = range(4)
 SIDES = ("angles", "flat", "dark", "mask", "truth")
 Given = str | Path | ArrayLike
 

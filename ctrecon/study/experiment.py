@@ -5,9 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ctrecon.diagnosis.trust import Trust
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.problem import Problem, SystemProblem, build
-from ctrecon.reconstruction.resolve import Choice, Purpose, resolve
+from ctrecon.reconstruction.resolve import Purpose, resolve
+from ctrecon.reconstruction.selection import Selection, select
+from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.sbp.rules import Rule
 from ctrecon.scan.scan import Scan
@@ -49,11 +52,12 @@ class Entry(NamedTuple):
 
 
 class Problems:
-    """Builds an experiment's problems. Those that are alike are one, and a prior is weighed once on the same data."""
+    """Builds an experiment's problems. Those that are alike are one, and a scan's priors are tried and weighed once."""
 
     def __init__(self) -> None:
         self._built: dict[tuple[object, ...], Problem] = {}
         self._weighed: dict[tuple[object, ...], Prior] = {}
+        self._selections: dict[tuple[object, ...], Selection] = {}
 
     def of(self, recipe: Recipe) -> Problem:
         """The problem that a recipe makes."""
@@ -64,9 +68,15 @@ class Problems:
             choice = resolve(case.subject, asked, purpose, rule)
             return self._built.setdefault((*key, choice.reasons), SystemProblem.of(case.subject, choice))
         if key not in self._built:
-            choice = resolve(case.subject, asked, purpose, rule)
+            choice = resolve(case.subject, asked, purpose, rule, self._selected)
             self._built[key] = build(self._with_weights(choice, case.subject) if solver.uses_prior else choice)
         return self._built[key]
+
+    def _selected(self, slices: Slices, usual: str, nonnegative: bool | None) -> Selection:
+        key = (slices.first, len(slices.used), slices.model, nonnegative)
+        if key not in self._selections:
+            self._selections[key] = select(slices, usual, nonnegative)
+        return self._selections[key]
 
     def _with_weights(self, choice: Choice, scan: Scan) -> Choice:
         key = (scan, type(choice.prior), choice.method.every)

@@ -11,6 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import faint
 import learned
 import symptoms
 from PIL import Image, ImageOps
@@ -64,6 +65,8 @@ def main():
         keep(folder / "tooth" / "gallery.png", "budgets.png", 840)
         learned.draw(Path(sys.argv[1]), folder / "learned.png")
         keep(folder / "learned.png", "learned.png")
+        faint.draw(folder / "faint.png")
+        keep(folder / "faint.png", "faint.png")
     symptoms.main()
 
 

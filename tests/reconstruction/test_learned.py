@@ -151,11 +151,3 @@ def test_compared_rules_and_limited_angles_keep_the_classical_prior(cli):
     cli("compare shepp-logan --size 48 --noise 0.02 --prior learned --rule skm --trials 1 --no-report -o named")
     priors = [record(name)["settings"]["prior"] for name in ("rules", "limited", "named")]
     assert priors == ["texture", "texture", "learned"]
-
-
-def test_a_scan_with_gaps_keeps_the_classical_prior(data):
-    scan = scanned(real_slice(data, "neck_arm", 128), 40, 0.2)
-    gappy = ctrecon.Scan(
-        sinogram=np.where(np.eye(40, 64, 12) + np.eye(40, 64, 13), np.nan, scan.sinogram), geometry=scan.geometry
-    )
-    assert [ctrecon.reconstruct(one).record["settings"]["prior"] for one in (scan, gappy)] == ["learned", "texture"]

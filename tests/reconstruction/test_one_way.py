@@ -29,7 +29,8 @@ def test_inspect_shows_the_settings_that_reconstruct_uses(cli, data):
     assert record("seen")["settings"].items() <= used.items()
 
 
-def test_the_default_method_beside_a_comparison_is_that_of_reconstruct(here):
+def test_the_default_method_beside_a_comparison_is_that_of_reconstruct(here, monkeypatch):
+    monkeypatch.setattr("ctrecon.reconstruction.selection.Selection.prior", lambda _: "texture")  # it starts warm
     scan = ctrecon.load_scan("disc", size=512, rays=512, views=16, noise=0.02)
     ctrecon.compare(scan, rules=["uniform"], trials=1, steps=1, sketch="view", prior="none").save("out")
     alone = ctrecon.reconstruct(scan, threads=1)

@@ -8,6 +8,7 @@ from helpers import record
 import ctrecon
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.resolve import Purpose, resolve
+from ctrecon.reconstruction.selection import Selection
 from ctrecon.report.tiles import tiles
 
 SCANS = {
@@ -32,7 +33,7 @@ SPEEDS = [{"accelerate": True}, {"operator": "matrix-free"}, {"operator": "store
         ("b = Ax", {"lam": 2}, "IMAGE", "plain", "sparse", "--lambda"),
         ("b = Ax", {"strength": 2}, "COMPARISON", "regularised", "texture", "--strength"),
         ("b = Ax", {"prior": "tv", "strength": 1}, "IMAGE", "regularised", "tv", None),
-        ("noisy", {}, "IMAGE", "regularised", "learned", None),
+        ("noisy", {}, "IMAGE", "regularised", "learned", "held-out views"),
         ("noisy", {"lam": 2}, "IMAGE", "regularised", "sparse", "--lambda"),
         ("noisy", {}, "EARLY_COMPARISON", "regularised", "none", None),
         ("noisy", {"sweeps": 3}, "COMPARISON", "regularised", "texture", "with a budget"),
@@ -90,7 +91,8 @@ def test_no_rules_settings_stand_for_another(cli):
     assert len(bounds[0]) == 2
 
 
-def test_each_case_of_a_list_is_its_single_run():
+def test_each_case_of_a_list_is_its_single_run(monkeypatch):
+    monkeypatch.setattr(Selection, "prior", lambda found: "learned" if found.views else "texture")
     options = {"size": 48, "noise": 0.02}
     series = ctrecon.reconstruct("grains", vary={"views": [4, 30]}, **options)
     for run, views in zip(series.runs, (4, 30), strict=True):

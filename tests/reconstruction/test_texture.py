@@ -13,6 +13,7 @@ from scipy import ndimage, sparse
 
 import ctrecon
 from ctrecon.projection.canvas import blank
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.dual import Depth, DualImage
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors.base import PriorWeights
@@ -20,7 +21,6 @@ from ctrecon.reconstruction.priors.variation.prior import Texture
 from ctrecon.reconstruction.priors.variation.texture import TextureSteps
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
-from ctrecon.reconstruction.resolve import Choice
 from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.support.team import Team

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 import tifffile
 import typer
+from helpers import record
 
 import ctrecon
 import phantoms
@@ -120,6 +121,16 @@ def test_part_of_a_volume_killed_under_7eb13ab_resumes_as_it_began(cli, here, na
         np.load("whole.npy"),
     )
     np.testing.assert_allclose(slices, whole, atol=1e-4 * np.ptp(whole))
+
+
+def test_a_volume_killed_under_14a0d21_keeps_its_settings(cli, here):
+    shutil.copytree(HERE / "format1" / "killed-learned", here, dirs_exist_ok=True)
+    before = record("results")["settings"]
+    line = "reconstruct shepp-logan-3d --size 20 --views 16 --noise 0.02 --slices 8:17 --prior learned --no-report"
+    printed = cli(f"{line} --resume -o results").out
+    assert "5 of 9 slices are done" in printed
+    after = record("results")["settings"]
+    assert {name: after[name] for name in before} == pytest.approx(before)
 
 
 if __name__ == "__main__":  # adds the new lines

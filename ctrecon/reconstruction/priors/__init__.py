@@ -9,9 +9,10 @@ PRIORS = {
     "sparse": f"{__name__}.base:Sparsity",
     "tv": f"{__name__}.variation.prior:TotalVariation",
     "texture": f"{__name__}.variation.prior:Texture",
+    "edges": f"{__name__}.edges.prior:Edges",
     "learned": f"{__name__}.learned.prior:Learned",
 }
-DEFAULT_PRIOR = "learned"  # for measured or noisy data, unless it is `unsuited` to them
+DEFAULT_PRIOR = "learned"  # for measured or noisy data, unless it is `unsuited` to them, or loses a trial
 CLASSICAL_PRIOR = "texture"  # for other such data, and for the rules of a comparison
 
 

@@ -37,8 +37,8 @@ class Prior:
     weights: PriorWeights = PriorWeights()
     pilot: Array | None = None  # a rough image, if finding the weights gave one
 
+    fewest_sweeps: ClassVar[int] = 0  # before the tolerance may stop it
     most_sweeps: ClassVar[int] = 15
-    looseness: ClassVar[float] = 1.0  # times the usual tolerance, at which its sweeps stop
     has_strength: ClassVar[bool] = False  # the data set its weight, and --strength scales that
     joins_slices: ClassVar[bool] = False
     finishes: ClassVar[bool] = False  # it has a `finished` of its own
@@ -51,6 +51,10 @@ class Prior:
     def unsuited(self, slices: Slices) -> str | None:
         """What there is about these data that keeps it from being their default, if anything."""
         return None
+
+    def looseness(self, slices: Slices) -> float:
+        """Its sweeps stop at this many times the usual tolerance."""
+        return 1.0
 
     def recorded(self) -> dict[str, float]:
         """What results.json has of its weights, besides alpha."""

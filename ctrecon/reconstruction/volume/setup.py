@@ -10,15 +10,17 @@ from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.canvas import LANES
 from ctrecon.projection.geometry import ConeBeam
+from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.operators.base import scored_views
 from ctrecon.reconstruction.problem import ScanProblem, build
-from ctrecon.reconstruction.resolve import Choice, Purpose, resolve
+from ctrecon.reconstruction.resolve import Purpose, resolve
 from ctrecon.reconstruction.runs import SliceRun
 from ctrecon.reconstruction.slices import Stack
 from ctrecon.reconstruction.solvers import Observer, Solver
 from ctrecon.reconstruction.volume.shared import SharedSettings, Tuning
 from ctrecon.reconstruction.volume.stacking import CENTER_SLIP, Apart, ConeSlabs, Interleaved, Slabs, Stacking
+from ctrecon.sbp.driver import Budget
 from ctrecon.scan import cones, loading
 from ctrecon.scan.center import axis_line
 from ctrecon.scan.scan import Axis, Scan, Source
@@ -48,11 +50,12 @@ class SolvedSlice(NamedTuple):
 
 
 def set_up_volume(
-    source: Source, slices: range, method: Method, solver: Solver, earlier: SharedSettings | None
+    source: Source, slices: range, method: Method, solver: Solver, earlier: SharedSettings | None, budget: Budget | None
 ) -> tuple[VolumeSetup, ScanProblem, list[Scan]]:
     """Returns the setup, the problem of a typical slice, whose notes are the volume's, and the sampled slices.
 
     The `earlier` settings of a run that is resumed stand, so that it has the same numbers on whatever machine.
+    So does its automatic `budget`.
     """
     method = solver.asked(method)
     is_cone = isinstance(source.geometry, ConeBeam)
@@ -65,7 +68,7 @@ def set_up_volume(
     choice = resolve(scans, method, Purpose.IMAGE if solver.uses_prior else Purpose.BASELINE, solver.rule)
     typical = choice.samples[0].first
     shared = earlier or SharedSettings(_tuning(choice, solver), center, tilt, (), (0, source.slices))
-    choice = replace(choice, prior=replace(choice.prior, weights=shared.tuning), samples=())
+    choice = replace(choice, prior=replace(choice.prior, weights=shared.tuning), samples=(), budget=budget)
     is_joined = choice.prior.joins_slices and shared.tuning.alpha and method.strength != 0 and method.takes_views
     if is_joined and not is_cone and source.slices > 1:  # two slices get the weight that the slabs will have
         data = choice.regime.slices([typical] * 2, method, shared.tuning, Stack(source.slice_spacing, range(1)))

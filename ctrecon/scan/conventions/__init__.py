@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ctrecon.scan.conventions import exchange, instruments, laboratory, nxtomo, plain
 from ctrecon.scan.conventions.parts import ScanParts, summary
-from ctrecon.scan.options import CURRENT, SIDES, UNDECIDED, ScanOptions
+from ctrecon.scan.options import INSTRUMENTS, SIDES, UNDECIDED, ScanOptions
 from ctrecon.scan.readers.contents import Contents, Stored
 from ctrecon.support.notes import Note
 
@@ -47,9 +47,9 @@ def locate(contents: Contents, options: ScanOptions) -> ScanParts:
     data = found.whole or found.data
     if options.revision > UNDECIDED:
         found = convention.refine(found, contents.beside(data))
-    if options.revision >= CURRENT:
+    if options.revision >= INSTRUMENTS:
         found = convention.amend(found, contents.beside(data))
-    if options.revision >= CURRENT and not (found.angles or options.span or options.angles is not None):
+    if options.revision >= INSTRUMENTS and not (found.angles or options.span or options.angles is not None):
         found = plain.with_only_list(found, contents.beside(data))
     others = {contents.arrays[key].identity or key: key for key in reversed(contents.rivals(data))}
     if others and chosen is None:

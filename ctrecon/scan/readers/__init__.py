@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 from pathlib import Path
 
-from ctrecon.scan.options import CURRENT, UNDECIDED
+from ctrecon.scan.options import CURRENT, INSTRUMENTS, UNDECIDED
 from ctrecon.scan.readers import (
     dicom,
     folder,
@@ -45,7 +45,7 @@ _OF_SCANS = (".h5", ".hdf5", ".hdf", ".nx", ".nxs", ".mat", ".npy", ".npz", ".tx
 
 def open_file(path: Path, *, skip: Collection[Path] = (), nearby: bool = True, revision: int = CURRENT) -> Contents:
     """List a file or a folder. `skip` hides files of a folder, and `nearby` lets it draw on the folders around it."""
-    rules = Rules(skip, nearby and revision > UNDECIDED, revision >= CURRENT)
+    rules = Rules(skip, nearby and revision > UNDECIDED, revision >= INSTRUMENTS)
     read_file = functools.partial(_open, alone=True)
     if sheet := sheets.within(path) if rules.nearby and path.is_dir() else path if sheets.scanner_of(path) else None:
         return sheets.read(sheet, read_file, rules, revision)

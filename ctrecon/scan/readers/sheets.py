@@ -6,7 +6,7 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ctrecon.scan.options import CURRENT
+from ctrecon.scan.options import INSTRUMENTS
 from ctrecon.scan.readers import folder, text
 from ctrecon.scan.readers.contents import ONLY, Contents, Unreadable, in_memory
 from ctrecon.scan.readers.roles import Rules
@@ -59,10 +59,10 @@ def read(path: Path, read_file: folder.Reader, rules: Rules, revision: int) -> C
     contents.texts |= {name: value for name, value in fields.items() if name.lower() != "scanner"}
     contents.texts["scanner"] = scanner_of(path) or ""
     contents.paths += [path, *logs]
-    is_off = revision >= CURRENT and (contents.text("AngleFile_Use") or "").lower() == "false"
+    is_off = revision >= INSTRUMENTS and (contents.text("AngleFile_Use") or "").lower() == "false"
     frames = contents.arrays[ONLY].shape[0]
     listed = {log.name: _logged_angles(log) for log in logs if not is_off}
-    counts_that_fit = (frames, frames + (revision >= CURRENT))  # a last line may be for the closing turn
+    counts_that_fit = (frames, frames + (revision >= INSTRUMENTS))  # a last line may be for the closing turn
     if log := next((name for name, angles in listed.items() if len(angles) in counts_that_fit), None):
         contents.arrays[LOGGED_ANGLES] = in_memory(log, np.array(listed[log][:frames]))
     elif listed:

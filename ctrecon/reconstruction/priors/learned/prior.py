@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
 from scipy import ndimage
 
 from ctrecon.projection.geometry import ConeBeam, coverage
@@ -23,13 +22,15 @@ from ctrecon.support.notes import Note
 _WEIGHT = 0.65  # times sigma k. It is weak, as the networks can smooth what is left and cannot bring back what is lost
 # The least that the networks have seen, in degrees and in views for each pixel across the object.
 _LEAST_SPAN, _LEAST_DENSITY = 140.0, 0.13
-_MOST_GAPS = 0.01  # of the rays in the object's shadow
-_NOISIEST = 0.8  # the noise of a pixel, in typical values of the image
 _DENSE, _WHITE = 1.0, 0.65  # the density of many views, and the `whiteness` from which detail is mostly noise
-_SHARPEST = 7.0  # the finest band over the noise
+_NOISIEST = 0.8  # the noise of a pixel, in typical values of the image
 _CLOSE = 0.6  # a pixel over the spacing of slices that show each other's detail
 _STRENGTH = 0.68  # the strength at which the networks act, for the sake of what is faint
-_RETURNED, _BLUR = 0.6, 1.5  # of what the data still ask for after the networks; in pixels
+_RETURNED, _BLUR = 0.9, 1.5  # of what the data still ask for after the networks; in pixels
+_FAINT = 0.35  # the noise of a pixel, in typical values of the image, at which half of that is noise, and is left out
+# Its sweeps stop at this many times the usual tolerance. Fewer views leave more to each sweep, and a cheaper one.
+_LOOSEST = 6.0
+_AMPLE_VIEWS = 150
 QUIET = 0.065  # below this `white_noise`, the object's own detail limits a scan, and other networks serve
 
 
@@ -37,27 +38,25 @@ class Learned(WeightedPrior):
     """A weak total variation for the sweeps, and then the networks."""
 
     joins_slices = finishes = True
-    most_sweeps, looseness = 40, 6.0  # after some ten sweeps, more change nothing that the networks would not
 
     def unsuited(self, slices: Slices) -> str | None:
-        """Kinds of scan that the networks have not seen, or on which they lose to the classical prior."""
-        beam = slices.beam
-        density = density_of(slices)
-        if isinstance(beam, ConeBeam):
-            return "the learned one shows no steady gain on a cone beam"
+        """Kinds of scan that the networks have not seen, and on which they may lose to the classical prior."""
+        if isinstance(slices.beam, ConeBeam):
+            return "the learned one has seen no cone beam"
         if slices.calibration.truncated:
             return "the learned one has seen no object that is wider than the detector"
-        if coverage(beam.angles, 180.0)[1] < _LEAST_SPAN or density < _LEAST_DENSITY:
+        density = density_of(slices)
+        if coverage(slices.beam.angles, 180.0)[1] < _LEAST_SPAN or density < _LEAST_DENSITY:
             return "the views are too few, or span too small an angle, for the learned one"
-        b, _, inside = slices.scaled()
-        grain = slices.grain
-        if np.isnan(b[:, inside]).mean() > _MOST_GAPS:
-            return "the learned one has seen no scan with rays left out, as they are behind metal"
-        if grain.sigma > _NOISIEST * slices.calibration.column or (density > _DENSE and grain.whiteness > _WHITE):
-            return "the learned one gains nothing on so much noise, or on noise in so many views"
-        if grain.sharpness > _SHARPEST:
-            return "edges that are sharper than a pixel, and not noise, limit this scan"
+        if density > _DENSE and slices.grain.whiteness > _WHITE:
+            return "the learned one shows no steady gain on so many views whose finest detail is like noise"
+        if slices.grain.sigma > _NOISIEST * slices.calibration.column:
+            return "the learned one has not seen so much noise"
         return None
+
+    def looseness(self, slices: Slices) -> float:
+        span = coverage(slices.beam.angles, 180.0)[1] / 180
+        return _LOOSEST * min(slices.beam.views / _AMPLE_VIEWS, 1) * span**2
 
     def notes(self) -> list[Note]:
         text = (
@@ -86,7 +85,8 @@ class Learned(WeightedPrior):
             later = len(networks) - stage  # each later network reads one more slice on each side
             stages.advance(trained, threads, range(slices.wanted.start - later, slices.wanted.stop + later))
         # The networks shrink what is faint toward its surroundings. Blurred, what is missing has little noise.
-        return stages.x + _RETURNED * ndimage.gaussian_filter(stages.asked(), (0, _BLUR, _BLUR))
+        returned = _RETURNED / (1 + (grain.sigma / slices.calibration.column / _FAINT) ** 2)
+        return stages.x + returned * ndimage.gaussian_filter(stages.asked(), (0, _BLUR, _BLUR))
 
 
 def white_noise(grain: Grain, slices: Slices) -> float:

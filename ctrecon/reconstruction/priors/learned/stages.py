@@ -18,6 +18,7 @@ _TILE = 2**19  # pixels, whose inputs take 25 MB
 # The slack of the two sweeps, times k^2. The firm one fits each view in turn. The gentle one, whose slack is also over
 # the density of the views, takes a tenth of each step, and so averages the noise of the views that overlap.
 _FIRM, _GENTLE = 0.5, 5.0
+_SOFTER = 4.0  # times the firm slack
 _ROW = 4 / 3  # the squared norm of a ray through the middle of the object, over its radius
 
 
@@ -88,8 +89,8 @@ class Stages:
         self._asked = []
 
     def asked(self) -> Array:
-        """What a firm sweep would add to the image so far."""
-        return self._ask(self._x, self._slacks[0])
+        """What a sweep between the firm and the gentle one would add to the image so far."""
+        return self._ask(self._x, _SOFTER * self._slacks[0])
 
     def _answers(self) -> list[Array]:
         self._asked = self._asked or [self._ask(self._x, slack) for slack in self._slacks]

@@ -1,0 +1,79 @@
+"""The default on noisy scans: what it reaches in every regime, and its trial."""
+
+import numpy as np
+import pytest
+import regimes
+from helpers import counted, psnr, record
+
+import ctrecon
+import phantoms
+
+
+def solved(b, beam, truth):
+    """The PSNR and the prior."""
+    result = ctrecon.reconstruct(ctrecon.Scan(sinogram=b, geometry=beam))
+    return psnr(result.image, truth), result.record["settings"]["prior"]
+
+
+def test_no_regime_is_worse_than_under_14a0d21(data):
+    scores = [[solved(*regimes.scan(name, regime))[0] for regime in regimes.REGIMES] for name in regimes.BEFORE]
+    assert np.mean(scores) >= 32.7 + 1
+    assert np.min(np.subtract(scores, list(regimes.BEFORE.values()))) > -1
+
+
+def test_the_published_noisy_shepp_logan():
+    scores, priors = zip(*(solved(*regimes.published(seed)) for seed in range(3)), strict=True)
+    assert np.mean(scores) >= 35
+    assert set(priors) == {"edges"}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_textured_object_is_never_made_flat(seed):
+    rng = np.random.default_rng(seed)
+    fine = phantoms.smooth(256) * (1 + 0.5 * phantoms.grains(256, seed=seed))
+    angles = np.linspace(0, 180, rng.choice([20, 60, 200]), endpoint=False)
+    b, truth = regimes.projected(fine, angles)
+    b += rng.normal(0, rng.choice([0.003, 0.02, 0.1]) * b.std(), b.shape)
+    assert solved(b, ctrecon.ParallelBeam(size=128, angles=angles, rays=128), truth)[1] != "edges"
+
+
+def test_the_run_prints_its_evidence_and_the_flag_that_repeats_it(cli):
+    b, beam, _ = regimes.published()
+    np.savez("scan.npz", sinogram=b, angles=beam.angles)
+    line = f"reconstruct scan.npz --pitch {beam.pitch} --pixel 1 --size 128 --no-report"
+    printed = cli(f"{line} -o chosen").out
+    assert "prior: edges, as it predicts 5 held-out views clearly better (errors: learned 1, edges" in printed
+    assert "--prior edges repeats this" in printed
+    assert "held-out views" not in cli(f"{line} --prior edges -o named").out
+    assert record("named")["runs"][0]["residual"] == record("chosen")["runs"][0]["residual"]
+
+
+def test_the_trial_is_the_same_under_any_seed_rule_budget_and_scale():
+    scan = ctrecon.load_scan("grains", size=48, views=30, noise=0.02)
+    tiny = ctrecon.Scan(sinogram=scan.sinogram / 1024, geometry=scan.geometry, truth=scan.truth / 1024)
+    runs = [(scan, {}), (scan, {"seed": 5, "rule": "skm"}), (scan, {"sweeps": 2, "threads": 1}), (tiny, {})]
+    said = [str(ctrecon.reconstruct(one, **options).record["assumptions"]) for one, options in runs]
+    assert len({text[text.index("(errors:") : text.index("repeats this")] for text in said}) == 1
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "shepp-logan-3d --slices all",
+        "shepp-logan-3d --slices all --geometry cone",
+        "shepp-logan --strength 0.5,1,2",
+    ],
+)
+def test_a_volume_a_cone_and_a_list_of_strengths_choose_once(cli, monkeypatch, line):
+    tried = counted(monkeypatch, "ctrecon.reconstruction.selection._split")
+    cli(f"reconstruct {line} --size 32 --noise 0.02 --no-report -o out")
+    assert tried.call_count == 1
+
+
+def test_too_few_views_to_hold_out_are_said_to_be(cli):
+    printed = cli("reconstruct disc --size 24 --views 5 --noise 0.02 --no-report -o out").out
+    assert "as the views are too few to hold any out" in printed
+
+
+def test_metal_leaves_no_more_streaks_than_under_14a0d21(run):
+    assert run("metal_pins", True)[0] >= 36.3 - 0.3

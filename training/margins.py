@@ -24,6 +24,8 @@ FIRST = 100_000
 def measure(folder, number):
     """The trial's evidence, and the gain of the rival over the learned prior in dB."""
     (scan,) = scans.scans("noisy" if number % 3 else "quiet", number, folder)
+    if not scan.truth.any():
+        return None
     usual, rival = (ctrecon.reconstruct(scan, prior=name, threads=1).runs[0]["psnr"] for name in ("learned", RIVAL))
     return select(Regularised().slices([scan], Method(threads=1)), "learned", None), rival - usual
 
@@ -34,7 +36,7 @@ def main():
     parser.add_argument("--scans", type=int, default=300)
     setting = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        measured = list(pool.map(partial(measure, setting.data), range(FIRST, FIRST + setting.scans)))
+        measured = list(filter(None, pool.map(partial(measure, setting.data), range(FIRST, FIRST + setting.scans))))
     print("margin", "chosen", "mean gain", "worst", sep="\t")
     for margin in sorted({-np.inf, 0.1, 0.2, MARGIN, 0.45, 0.6}):
         gains = [gain for selection, gain in measured if selection.prior(margin) == RIVAL]

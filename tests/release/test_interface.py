@@ -12,7 +12,6 @@ import numpy as np
 import pytest
 import tifffile
 import typer
-from helpers import record
 
 import ctrecon
 import phantoms
@@ -125,11 +124,11 @@ def test_part_of_a_volume_killed_under_7eb13ab_resumes_as_it_began(cli, here, na
 
 def test_a_volume_killed_under_14a0d21_keeps_its_settings(cli, here):
     shutil.copytree(HERE / "format1" / "killed-learned", here, dirs_exist_ok=True)
-    before = record("results")["settings"]
+    before = json.loads(Path("results/results.json").read_text())["settings"]
     line = "reconstruct shepp-logan-3d --size 20 --views 16 --noise 0.02 --slices 8:17 --prior learned --no-report"
     printed = cli(f"{line} --resume -o results").out
     assert "5 of 9 slices are done" in printed
-    after = record("results")["settings"]
+    after = json.loads(Path("results/results.json").read_text())["settings"]
     assert {name: after[name] for name in before} == pytest.approx(before)
 
 

@@ -18,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 
 def _x86_features() -> list[str]:
-    """Those that Numba compiles for."""
+    """The extensions of x86 that Numba compiles for, such as "+avx2". On ARM there are none."""
     if IS_ARM or not config.ENABLE_AVX:
         return []
     features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES

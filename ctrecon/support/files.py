@@ -16,7 +16,7 @@ PARTIAL = ".partial-"
 def atomic(path: Path) -> Iterator[Path]:
     """Yield a hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f"{PARTIAL}{uuid.uuid4().hex[:12]}")
+    partial = _hidden_in(path.parent)
     try:
         yield partial
         sync(partial)
@@ -49,7 +49,7 @@ def sync(path: Path) -> None:
 
 def try_writing(folder: Path) -> None:
     """Make a file in `folder` and remove it, or raise. On Windows `tempfile` would retry a refusal almost for ever."""
-    probe = folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
+    probe = _hidden_in(folder)
     probe.touch(exist_ok=False)
     probe.unlink(missing_ok=True)
 
@@ -90,3 +90,7 @@ def fresh(path: Path) -> Path:
         number += 1
         candidate = path.with_stem(f"{path.stem}-{number}")
     return candidate
+
+
+def _hidden_in(folder: Path) -> Path:
+    return folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"

@@ -57,14 +57,14 @@ def multiply_adds(out, count):
 
 
 def _network():
-    layers = weights.load("noisy")[0].layers
-    planes = np.random.default_rng(0).normal(size=(layers[0].weights.shape[1], 512, 512)).astype(np.float32)
-    count, out = (
-        sum(layer.weights.size for layer in layers) * 512**2 // (12 * WIDTH),
-        np.full(2 * WIDTH, 0.5, np.float32),
-    )
-    loops = lambda: network.apply(layers, planes, range(512)), lambda: multiply_adds(out, count)
-    yield longer("a network on 512 x 512; as many multiply-adds alone", *race(*map(stopwatch, loops), repeats=7))
+    trained = weights.load("slice")[0]
+    adapted = trained.adapted(trained.gauge.limits.mean(axis=0))
+    planes = np.random.default_rng(0).normal(size=(trained.inputs, 400, 400)).astype(np.float32)
+    count = sum(layer.weights.size for layer in trained.layers) * 400**2 // (12 * WIDTH)
+    out = np.full(2 * WIDTH, 0.5, np.float32)
+    loops = lambda: network.apply(adapted, planes), lambda: multiply_adds(out, count)
+    times = race(*map(stopwatch, loops), repeats=7)
+    yield longer("a network on 400 x 400; the multiply-adds of plain convolutions alone", *times)
 
 
 def _fan():

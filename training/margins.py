@@ -7,6 +7,7 @@ The scans are drawn as those for training are, under numbers that training does 
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -23,11 +24,12 @@ FIRST = 100_000
 
 def measure(folder, number):
     """The trial's evidence, and the gain of the rival over the learned prior in dB."""
-    (scan,) = scans.scans("noisy" if number % 3 else "quiet", number, folder)
-    if not scan.truth.any():
+    (scan,), (truth,) = scans.made("slice", number, folder)
+    if not truth.any():
         return None
+    scan = replace(scan, truth=truth)
     usual, rival = (ctrecon.reconstruct(scan, prior=name, threads=1).runs[0]["psnr"] for name in ("learned", RIVAL))
-    return select(Regularised().slices([scan], Method(threads=1)), "learned", None), rival - usual
+    return select(Regularised().slices([scan], Method(threads=1)), None), rival - usual
 
 
 def main():

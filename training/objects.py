@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 from skimage import color, data, transform
 
-from phantoms import Ellipse
+from phantoms import Ellipse, rasterise
 
 FINE = 2
 HELD_OUT = ("sarcoma_049", "sarcoma_027", "neck_arm", "head_phantom")
@@ -57,28 +57,66 @@ def photograph(rng, folder, size):
 
 
 def drawn(rng, folder, size):
-    """Flat regions of any outline, with walls, cracks, grains and letters. They may be blurred, or have a grain."""
-    side = 2 * FINE * size
+    """Flat regions, which may be blurred, or have a grain."""
+    image = transform.downscale_local_mean(_regions(rng, 2 * FINE * size), 2)
+    if rng.random() < 0.5:
+        image = ndimage.gaussian_filter(image, FINE * np.exp(rng.uniform(np.log(0.3), np.log(1.8))))
+        image *= 1 + rng.uniform(0, 0.05) * _field(rng, image.shape, FINE * np.exp(rng.uniform(-0.5, 2.5)))
+    return image[None]
+
+
+def turned(rng, folder, size):
+    """Tubes, bores and rods about one axis, which is the scanner's or is beside it; or the same in a square."""
+    along = (np.arange(2 * FINE * size) + 0.5) / (FINE * size) - 1
+    x, y = along - rng.choice([0, 0.01, 0.1]) * rng.normal(size=(2, 1))
+    if rng.random() < 0.7:
+        radius = np.hypot(x, y[:, None])
+    else:
+        radius = 1.4 * np.maximum(np.abs(x), np.abs(y[:, None]) * rng.uniform(1, 3))
+    walls = np.sort(rng.uniform(0.02, 0.85, rng.choice([2, 4, 8, 20])))
+    levels = rng.uniform(0.1, 1, len(walls)) * (rng.random(len(walls)) < 0.65)
+    image = np.array([*levels[:-1], rng.uniform(0.2, 1), 0])[np.searchsorted(walls, radius)]
+    return transform.downscale_local_mean(image, 2)[None]
+
+
+def cloud(rng, folder, size):
+    """A density with no edges."""
+    side = FINE * size
+    field = transform.resize(_field(rng, (32, 32), rng.uniform(1, 5)), (side, side), 3)
+    along = np.linspace(-1, 1, side)
+    fade = np.cos(np.pi / 2 * np.minimum(np.hypot(along, along[:, None]), 1)) ** rng.uniform(0.5, 2)
+    return (np.exp(rng.uniform(0.1, 0.6) * field) * fade)[None]
+
+
+def on_pixels(rng, size):
+    """An image [row, column] on its own grid, whose edges lie between the pixels: regions, ellipses, or specks."""
+    kind = rng.random()
+    if kind < 0.45:
+        return _regions(rng, 4 * size)[2::4, 2::4]
+    if kind < 0.88:
+        return rasterise(ellipses(rng), size, samples=1).clip(0)
+    along = np.linspace(-1, 1, size)
+    chosen = rng.random((size, size)) < np.exp(rng.uniform(np.log(0.003), np.log(0.1)))
+    return rng.random((size, size)) * chosen * (np.hypot(along, along[:, None]) < 0.95)
+
+
+def _regions(rng, side):
+    """Of any outline, with walls, cracks and grains, on a grid four times as fine as the image."""
     image = np.zeros((side, side), np.float32)
     axes = side * rng.uniform(0.27, 0.47, 2)
     body = _outline(rng, side, np.full(2, side / 2), axes)
     image[body] = 1
     if rng.random() < 0.35:
-        image[ndimage.distance_transform_edt(body[::2, ::2]).repeat(2, 0).repeat(2, 1) > rng.uniform(2, 12)] = (
-            rng.uniform(0, 0.6)
-        )
+        depth = ndimage.distance_transform_edt(body[::2, ::2]).repeat(2, 0).repeat(2, 1)
+        image[depth > rng.uniform(2, 12)] = rng.uniform(0, 0.6)
     if rng.random() < 0.3:
-        field = transform.resize(_field(rng, (size, size), rng.uniform(1, 6)), (side, side), 3)
+        field = transform.resize(_field(rng, (side // 4, side // 4), rng.uniform(1, 6)), (side, side), 3)
         image[body & (field > rng.uniform(0, 1.5))] = rng.choice([0, rng.uniform(0, 2)])
     for _ in range(rng.choice([3, 8, 25])):
         radii = side * np.exp(rng.uniform(np.log(0.005), np.log(0.14), 2))
         part = _outline(rng, side, side / 2 + axes * rng.uniform(-0.6, 0.6, 2), radii)
-        image[part] = 0 if rng.random() < 0.25 else image[part] + _contrast(rng)
-    image = transform.downscale_local_mean(image.clip(0) * (1 - _cracks(rng, side)), 2)
-    if rng.random() < 0.5:
-        image = ndimage.gaussian_filter(image, FINE * np.exp(rng.uniform(np.log(0.3), np.log(1.8))))
-        image *= 1 + rng.uniform(0, 0.05) * _field(rng, image.shape, FINE * np.exp(rng.uniform(-0.5, 2.5)))
-    return image[None]
+        image[part] = 0 if rng.random() < 0.25 else image[part] + contrast(rng)
+    return image.clip(0) * (1 - _cracks(rng, side))
 
 
 def ellipses(rng):
@@ -97,7 +135,7 @@ def ellipses(rng):
     for _ in range(rng.integers(3, 14)):
         axes = np.exp(rng.uniform(np.log(0.02), np.log(0.33)) + rng.normal(0, 0.3, 2))
         place = rng.uniform(-0.4, 0.4, 2)
-        value = max(_contrast(rng) * (level or 1), -level)
+        value = max(contrast(rng) * (level or 1), -level)
         shapes.append(Ellipse(value, *axes.clip(0, 0.35), *place, rng.uniform(0, 180)))
     return shapes
 
@@ -114,7 +152,7 @@ def solid(rng, folder, size, depth):
     parts = [(1.0, middle, axes), (rng.choice([0, -rng.uniform(0.4, 0.9)]), middle, wall * axes)]
     for _ in range(rng.choice([6, 20])):
         place = side * (rng.uniform(-0.2, 0.2, 3) * [0.5, 1, 1] + [0.05, 0.5, 0.5])
-        parts.append((_contrast(rng), place, side * np.exp(rng.uniform(np.log(0.02), np.log(0.2), 3))))
+        parts.append((contrast(rng), place, side * np.exp(rng.uniform(np.log(0.02), np.log(0.2), 3))))
     for value, place, halves in parts:
         spans = zip((stride * z, y, x), place, halves, strict=True)
         volume += np.float32(value) * (sum(((at - mid) / half).astype(np.float32) ** 2 for at, mid, half in spans) < 1)
@@ -129,20 +167,32 @@ def solid(rng, folder, size, depth):
 
 
 def with_faint_marks(rng, fine):
-    """Small discs and letters of low contrast, so that what is faint is not always noise."""
+    """Small discs, gratings and letters of low contrast, so that what is faint is not always noise."""
     side = fine.shape[-1]
     pen = ImageDraw.Draw(marks := Image.new("F", (side, side)))
     for x, y in side * rng.uniform(0.2, 0.75, (rng.integers(5, 20), 2)):
         value = rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.015), np.log(0.2)))
         width = FINE * rng.uniform(2, 9)
-        if rng.random() < 0.6:
+        kind = rng.random()
+        if kind < 0.55:
             pen.ellipse([x, y, x + width, y + width], value)
+        elif kind < 0.68:
+            _grating(rng, pen, np.array([x, y]), 2 * value)
         else:
             letter = Image.new("L", (side, side))
             font = ImageFont.load_default(2 * width + 8)
             ImageDraw.Draw(letter).text((x, y), rng.choice(list(string.ascii_uppercase)), 255, font, stroke_width=1)
             marks.paste(value, mask=letter.point(lambda level: 255 * (level > 127)))
     return (fine + np.asarray(marks) * fine.max() * (fine > 0.1 * fine.max())).clip(0)
+
+
+def _grating(rng, pen, corner, value):
+    period = FINE * np.exp(rng.uniform(np.log(2.5), np.log(8)))
+    turn = rng.choice([0, rng.uniform(0, np.pi)])
+    across = np.array([np.cos(turn), np.sin(turn)])
+    along = FINE * rng.uniform(6, 20) * np.array([-np.sin(turn), np.cos(turn)])
+    for start in corner + period * np.arange(rng.integers(3, 7))[:, None] * across:
+        pen.line([*start, *(start + along)], value, round(period / 2))
 
 
 def _part(rng, image, side):
@@ -160,7 +210,8 @@ def _field(rng, shape, width):
     return field / field.std()
 
 
-def _contrast(rng):
+def contrast(rng):
+    """What an inclusion adds to a body of 1."""
     return rng.choice([-1, 1]) * np.exp(rng.uniform(np.log(0.04), np.log(1.2)))
 
 

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
-from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, PRIORS
+from ctrecon.reconstruction.priors import DEFAULT_PRIOR, PRIORS
 from ctrecon.sbp.rules import RULES
 from ctrecon.sbp.variants import KEYS
 from ctrecon.scan.crop import ORIGINS
@@ -69,8 +69,7 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "prior": (
             str,
             "|".join(PRIORS),
-            f"By default {DEFAULT_PRIOR} for a noisy or measured scan, or {CLASSICAL_PRIOR} where that does not suit, "
-            "or edges if held-out views clearly prefer it; "
+            f"By default {DEFAULT_PRIOR} for a noisy or measured scan, or edges if held-out views clearly prefer it; "
             "tv where b = Ax, or sparse under the paper's method; none for a matrix. Each run says which, and why.",
         ),
         "lam": (NUMBERS, "L", "The l1 weight, in the image's unit."),

@@ -23,7 +23,7 @@ from ctrecon.support.notes import Note
 
 # These options speak of the paper's steps, so on data that are b = Ax they ask for the paper's method.
 _OF_THE_PAPER = ("step", "sketch", "steps")
-Select = Callable[[Slices, str, bool | None], Selection]
+Select = Callable[[Slices, bool | None], Selection]
 
 
 class Purpose(enum.Enum):
@@ -42,7 +42,6 @@ class _Named(NamedTuple):
     reason: str | None = None
 
 
-_FADING = f"Fine or faint detail may fade; try --prior {DEFAULT_PRIOR}, or --strength 0.3"
 _FOR_RULES = _Named(
     CLASSICAL_PRIOR,
     "as a comparison with a budget or a weight takes a prior, and the learned one would act after the rules; "
@@ -70,7 +69,7 @@ def resolve(
     samples = _typical_first([regime.slices([scan], asked) for scan in scans])
     if asked.prior is None and name == DEFAULT_PRIOR and purpose is not Purpose.BASELINE:
         is_image = purpose is Purpose.IMAGE
-        name, because = _default(prior, samples[0], asked, select) if is_image else _FOR_RULES
+        name, because = _default(samples[0], asked, select) if is_image else _FOR_RULES
         prior = prior_named(name)
         reason = f"{reason}, and {because}" if reason else because
     reasons = (Note("prior", f"{prior.name}, {reason}"),) if reason else ()
@@ -115,12 +114,9 @@ def _regime_for(scan: Scan, asked: Method, prior: Prior) -> tuple[Regime, Prior]
     return Regularised(), prior
 
 
-def _default(learned: Prior, typical: Slices, asked: Method, select: Select) -> _Named:
-    """The learned prior, or the classical one where that does not suit; unless the trial prefers a third."""
-    objection = learned.unsuited(typical)
-    found = select(typical, CLASSICAL_PRIOR if objection else DEFAULT_PRIOR, asked.nonnegative)
-    if objection and found.prior() == CLASSICAL_PRIOR:
-        return _Named(CLASSICAL_PRIOR, f"as {objection}, and {found.reason()}. {_FADING}")
+def _default(typical: Slices, asked: Method, select: Select) -> _Named:
+    """The learned prior, unless the trial prefers another."""
+    found = select(typical, asked.nonnegative)
     return _Named(found.prior(), found.reason())
 
 

@@ -1,11 +1,10 @@
-"""The trial of `edges` against a scan's usual prior. Each solves from most of the views, and predicts the others.
+"""The trial of `edges` against the learned prior. Each solves from most of the views, and predicts the others.
 
 The image that predicts best is not always the best: thin rays are sharper than any image, and one with sharp stairs
-predicts them well. So `edges` must clearly account for a good part of what the usual prior misses beyond the noise.
+predicts them well. So `edges` must clearly gain a good part of what it would gain if its image were the truth.
 """
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +14,9 @@ from threadpoolctl import threadpool_limits
 from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
-from ctrecon.reconstruction.priors import prior_named
+from ctrecon.reconstruction.priors import DEFAULT_PRIOR, prior_named
+from ctrecon.reconstruction.priors.base import Prior
+from ctrecon.reconstruction.priors.edges.prior import SettledEdges
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
 from ctrecon.reconstruction.slices import Slices
@@ -26,8 +27,9 @@ from ctrecon.support.checks import Array
 from ctrecon.support.workers import TaskContext
 
 RIVAL = "edges"
-MARGIN = 0.3  # the share that it must account for. training/margins.py shows what others would give
-_CLEAR = 2.0  # standard errors
+MARGIN = 0.3  # the share that it must gain. training/margins.py shows what others would give
+_CLEAR = 2.5  # standard errors
+_RIVALS_SWEEPS = 12  # from the learned image. From zero it would need five times as many
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
 _LARGEST = 544  # pixels a side. A larger image is tried on a binned copy,
@@ -37,11 +39,10 @@ _NEIGHBOURS = 8  # rays, whose errors are not independent
 
 @dataclass(frozen=True)
 class Selection:
-    """How the rival did on so many held-out `views`: its `error` over that of the `usual` prior, the `share` of that
-    one's excess over the noise which it accounts for, and its `lead` in standard errors.
+    """How the rival did on so many held-out `views`: its `error` over that of the learned prior, its gain as a `share`
+    of what the true image would gain, and its `lead` in standard errors.
     """
 
-    usual: str
     views: int = 0
     error: float = 1.0
     share: float = 0.0
@@ -49,7 +50,7 @@ class Selection:
 
     def prior(self, margin: float = MARGIN) -> str:
         """The name of the one that is taken."""
-        return RIVAL if self.share > margin and self.lead > _CLEAR else self.usual
+        return RIVAL if self.share > margin and self.lead > _CLEAR else DEFAULT_PRIOR
 
     def reason(self) -> str:
         """The evidence, and the flag that repeats the choice."""
@@ -57,30 +58,30 @@ class Selection:
             return f"as the views are too few to hold any out and try {RIVAL}"
         views = f"{self.views} held-out view{'s' * (self.views > 1)}"
         verdict = f"it predicts {views}" if self.prior() == RIVAL else f"{RIVAL} does not predict {views}"
-        errors = f"{self.usual} 1, {RIVAL} {self.error:.2f}"
+        errors = f"{DEFAULT_PRIOR} 1, {RIVAL} {self.error:.2f}"
         return f"as {verdict} clearly better (errors: {errors}); --prior {self.prior()} repeats this with no trial"
 
 
-def select(slices: Slices, usual: str, nonnegative: bool | None) -> Selection:
+def select(slices: Slices, nonnegative: bool | None) -> Selection:
     """Try both on the first scan's used views. No rule, seed or budget of the run itself has a say."""
     if len(slices.used) < _HELD:
-        return Selection(usual)
+        return Selection()
     used, held = _split(slices)
     is_bounded = bool(slices.calibration.sign) if nonnegative is None else nonnegative
-    method = Method(nonnegative=is_bounded, model=slices.model, threads=1)
+    method = Method(nonnegative=is_bounded, model=slices.model, threads=slices.threads)
     tried = Regularised().slices([used], method)
     tried = replace(tried, calibration=replace(tried.calibration, grid=used.geometry.size))
     noise = tried.grain.sigma * tried.calibration.scale * math.sqrt(tried.calibration.typical_weight)
     projector = Projector(held.geometry, slices.model)
 
-    def losses(name: str) -> Array:
-        missed = projector.forward(_image(name, tried, method)) - held.sinogram
-        return _losses(missed * (1 if held.weights is None else np.sqrt(held.weights)) / noise)
+    def missed(x: Array) -> Array:
+        errors = projector.forward(tried.grids(x)[0] * tried.scale) - held.sinogram
+        return errors * (1 if held.weights is None else np.sqrt(held.weights)) / noise
 
-    with threadpool_limits(1), ThreadPoolExecutor(slices.threads) as pool:
-        usual_losses, rival_losses = pool.map(losses, [usual, RIVAL])
-    pure_noise = np.random.default_rng(0).normal(size=held.sinogram.shape) + 0 * held.sinogram
-    return _compared(usual, usual_losses, rival_losses, float(_losses(pure_noise).sum()))
+    with threadpool_limits(1):
+        usual = _solved(prior_named(DEFAULT_PRIOR), tried, method, None)
+        rival = _solved(SettledEdges(RIVAL), tried, replace(method, sweeps=_RIVALS_SWEEPS), usual)
+    return _compared(missed(usual), missed(rival))
 
 
 def _split(slices: Slices) -> tuple[Scan, Scan]:
@@ -100,12 +101,9 @@ def _split(slices: Slices) -> tuple[Scan, Scan]:
     return part(slice(count)), part(slice(count, count + _MOST_VIEWS))
 
 
-def _image(name: str, slices: Slices, method: Method) -> Array:
-    """Under one prior. One that needs some sweeps to take effect gets just those."""
-    prior = prior_named(name)
-    method = replace(method, sweeps=prior.fewest_sweeps or None)
-    problem = build(Choice(method, Regularised(), prior, samples=(slices,)).weighed())
-    return slices.grids(Bregman().solve(problem, Observer(TaskContext(1))).x)[0] * slices.scale
+def _solved(prior: Prior, slices: Slices, method: Method, start: Array | None) -> Array:
+    problem = replace(build(Choice(method, Regularised(), prior, samples=(slices,)).weighed()), start=start)
+    return Bregman().solve(problem, Observer(TaskContext(slices.threads))).x
 
 
 def _losses(missed: Array) -> Array:
@@ -120,12 +118,17 @@ def _losses(missed: Array) -> Array:
     return np.log1p((filtered / 2) ** 2)
 
 
-def _compared(name: str, usual: Array, rival: Array, floor: float) -> Selection:
+def _compared(usual_errors: Array, rival_errors: Array) -> Selection:
+    """From the errors [view, ray], in units of the noise."""
+    usual = _losses(usual_errors)
+    rival = _losses(rival_errors)
+    pure_noise = np.random.default_rng(0).normal(size=usual.shape) + 0 * usual_errors
+    # The most that the rival could gain, if it were the truth: all beyond the noise, and all in which the two differ.
+    attainable = min(usual.sum() - _losses(pure_noise).sum(), _losses(usual_errors - rival_errors).sum())
     gains = np.add.reduceat(usual - rival, np.arange(0, usual.shape[1], _NEIGHBOURS), axis=1)
     return Selection(
-        name,
         views=len(usual),
         error=math.sqrt((rival.sum() + 1e-30) / (usual.sum() + 1e-30)),
-        share=float(gains.sum() / max(usual.sum() - floor, 1e-30)),
+        share=float(gains.sum() / max(attainable, 1e-30)),
         lead=float(gains.sum() / (np.linalg.norm(gains) + 1e-30)),
     )

@@ -72,10 +72,10 @@ class Problems:
             self._built[key] = build(self._with_weights(choice, case.subject) if solver.uses_prior else choice)
         return self._built[key]
 
-    def _selected(self, slices: Slices, usual: str, nonnegative: bool | None) -> Selection:
+    def _selected(self, slices: Slices, nonnegative: bool | None) -> Selection:
         key = (slices.first, len(slices.used), slices.model, nonnegative)
         if key not in self._selections:
-            self._selections[key] = select(slices, usual, nonnegative)
+            self._selections[key] = select(slices, nonnegative)
         return self._selections[key]
 
     def _with_weights(self, choice: Choice, scan: Scan) -> Choice:

@@ -17,8 +17,19 @@ def solved(b, beam, truth):
 
 def test_no_regime_is_worse_than_under_14a0d21(data):
     scores = [[solved(*regimes.scan(name, regime))[0] for regime in regimes.REGIMES] for name in regimes.BEFORE]
-    assert np.mean(scores) >= 32.7 + 1
+    assert np.mean(scores) >= 34.5
     assert np.min(np.subtract(scores, list(regimes.BEFORE.values()))) > -1
+
+
+@pytest.mark.parametrize("name", ["shepp-logan", "abdomen"])
+@pytest.mark.parametrize(
+    "ladder",
+    [[(8 * 2**k, 180, 0.02) for k in range(7)], [(64, 180, 0.16 / 2**k) for k in range(8)]],
+    ids=["twice the views", "half the noise"],
+)
+def test_more_data_never_give_a_worse_image(data, name, ladder):
+    scores = [solved(*regimes.scan(name, regime))[0] for regime in ladder]
+    assert np.diff(scores).min() > -0.3
 
 
 def test_the_published_noisy_shepp_logan():

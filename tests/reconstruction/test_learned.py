@@ -15,26 +15,34 @@ from ctrecon.reconstruction.priors.learned import network, weights
 HELD_OUT = ("sarcoma_049", "sarcoma_027", "neck_arm", "head_phantom")
 
 
-def by_numpy(layers, planes):
-    for place, ((taps, bias), step) in enumerate(zip(layers, network.DILATIONS, strict=True)):
-        (_, height, width), padded = planes.shape, np.pad(planes.astype(float), ((0, 0), (step, step), (step, step)))
-        planes = bias[:, None, None] + sum(
+def by_numpy(trained, adapted, planes):
+    _, height, width = planes.shape
+    for (taps, _), layer, step in zip(trained.layers, adapted.layers, network.DILATIONS, strict=True):
+        padded = np.pad(planes.astype(float), ((0, 0), (step, step), (step, step)))
+        summed = sum(
             np.tensordot(taps[:, :, i, j], padded[:, i * step :, j * step :][:, :height, :width], 1)
             for i, j in np.ndindex(3, 3)
         )
-        planes = planes if place == len(layers) - 1 else planes.clip(0)
-    return planes[0]
+        planes = (layer.gain[:, None, None] * summed + layer.bias[:, None, None]).clip(0)
+    return np.tensordot(trained.head, planes, 1)
 
 
-@pytest.mark.parametrize(("kind", "height", "width"), [("quiet", 1, 1), ("noisy", 30, 49), ("volume", 14, 1000)])
+@pytest.mark.parametrize(("kind", "height", "width"), [("slice", 1, 1), ("slice", 31, 49), ("volume", 16, 400)])
 def test_the_compiled_network_equals_a_plain_one(kind, height, width):
     rng = np.random.default_rng(0)
     assert len(weights.load(kind)) >= 2
     for trained in weights.load(kind):
-        layers = trained.adapted(rng.uniform(*trained.limits).astype("f4"))
+        adapted = trained.adapted(rng.uniform(*trained.gauge.limits).astype("f4"))
         planes = rng.normal(size=(trained.inputs, height, width)).astype("f4")
-        rows = range(height // 3, height)
-        np.testing.assert_allclose(network.apply(layers, planes, rows), by_numpy(layers, planes)[rows], atol=2e-4)
+        plain = by_numpy(trained, adapted, planes)
+        np.testing.assert_allclose(network.apply(adapted, planes), plain, atol=2e-4 * max(np.abs(plain).max(), 1))
+
+
+def test_tiles_leave_no_seam(monkeypatch):
+    whole = ctrecon.reconstruct("grains", size=90, noise=0.02, prior="learned").image
+    monkeypatch.setattr("ctrecon.reconstruction.priors.learned.stages._TILE", 31)
+    tiled = ctrecon.reconstruct("grains", size=90, noise=0.02, prior="learned").image
+    np.testing.assert_allclose(tiled, whole, atol=1e-4 * whole.max())
 
 
 def test_the_weights_are_small_and_plain():
@@ -145,9 +153,8 @@ def test_the_run_and_the_page_say_that_it_was_learned(cli, here):
         assert "--prior texture is the classical one" in text
 
 
-def test_compared_rules_and_limited_angles_keep_the_classical_prior(cli):
+def test_compared_rules_keep_the_classical_prior(cli):
     cli("compare shepp-logan --size 48 --noise 0.02 --strength 2 --rule skm --trials 1 --no-report -o rules")
-    cli("reconstruct shepp-logan --size 48 --noise 0.02 --span 90 --no-report -o limited")
     cli("compare shepp-logan --size 48 --noise 0.02 --prior learned --rule skm --trials 1 --no-report -o named")
-    priors = [record(name)["settings"]["prior"] for name in ("rules", "limited", "named")]
-    assert priors == ["texture", "texture", "learned"]
+    priors = [record(name)["settings"]["prior"] for name in ("rules", "named")]
+    assert priors == ["texture", "learned"]

@@ -38,7 +38,7 @@ SPEEDS = [{"accelerate": True}, {"operator": "matrix-free"}, {"operator": "store
         ("noisy", {}, "EARLY_COMPARISON", "regularised", "none", None),
         ("noisy", {"sweeps": 3}, "COMPARISON", "regularised", "texture", "with a budget"),
         ("noisy", {"prior": "learned"}, "COMPARISON", "regularised", "learned", None),
-        ("limited", {}, "IMAGE", "regularised", "texture", "too small an angle"),
+        ("limited", {}, "IMAGE", "regularised", "learned", "held-out views"),
         ("limited", {"prior": "learned"}, "IMAGE", "regularised", "learned", None),
     ],
 )

@@ -14,13 +14,19 @@ _SILENT = 0.02
 _WHITE = (0.85, 1.15)
 _SPIKY = 2.4
 _CLEANEST = 0.05
+_UNSEEN = 0.3  # the error that the shadow may have, although the air shows none
+_CHANCE = 1.5  # times a spread that few views tell
 
 
 class Noise(NamedTuple):
-    """The standard deviation of a ray of weight 1, and that of the quietest rays, which are air if there is any."""
+    """The standard deviation of a ray of weight 1, and that of the quietest rays, which are air if there is any.
+
+    If the air `is_silent`, as where it was masked or in emission, both are judged from the object's shadow.
+    """
 
     sigma: float
     quiet: float
+    is_silent: bool
 
 
 @dataclass(frozen=True)
@@ -28,12 +34,14 @@ class Grain:
     """The noise of a ray, with the pixel model's own error; and what the sinogram's finest band is like.
 
     `sharpness` is that band's root mean square over `sigma`, which is 1 unless edges add to it. `whiteness` is its
-    median over that of the second differences: 1 for noise, and less for the object's own detail.
+    median over that of the second differences: 1 for noise, and less for the object's own detail. `in_air` is the noise
+    of the quietest rays, over `sigma`.
     """
 
     sigma: float
     sharpness: float = 0.0
     whiteness: float = 1.0
+    in_air: float = 1.0
 
 
 def level(value: float) -> float:
@@ -49,7 +57,9 @@ def grain_of(b: Array, weights: Array | None, inside: Array, seeming: float) -> 
     trust = None if weights is None else sinograms.sample(weights)
     finest, second = (np.abs(band(views, trust, order)) for order in (6, 2))
     whiteness = np.nanmedian(finest[:, inside]) / (np.nanmedian(second[:, inside]) + 1e-30)
-    return Grain(level(noise.sigma), math.sqrt(np.nanmean(finest**2)) / level(noise.sigma), float(whiteness))
+    most = _most_in_sums(views, inside) if noise.is_silent else math.inf
+    sigma = level(min(noise.sigma, most))
+    return Grain(sigma, math.sqrt(np.nanmean(finest**2)) / sigma, float(whiteness), min(noise.quiet, most) / sigma)
 
 
 def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float) -> Noise | None:
@@ -60,10 +70,11 @@ def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float) -
     if np.count_nonzero(finest > 0) < 8 * len(views):
         return None
     quiet = _quietest(band(views, trust, 2))
-    if quiet < _SILENT * seeming:  # masked air, or emission: only noise is as strong in the finest band
+    is_silent = quiet < _SILENT * seeming
+    if is_silent:  # only noise is as strong in the finest band
         fine = sinograms.MEDIAN_TO_SIGMA * float(np.median(finest[finest > 0]))
         quiet = seeming if _WHITE[0] < fine / seeming < _WHITE[1] and _is_even(views, seeming) else quiet
-    return Noise(min(seeming, math.hypot(1.1 * quiet, 0.3)), quiet)
+    return Noise(min(seeming, math.hypot(1.1 * quiet, _UNSEEN)), quiet, is_silent)
 
 
 def band(views: Array, weights: Array | None, order: int) -> Array:
@@ -71,6 +82,12 @@ def band(views: Array, weights: Array | None, order: int) -> Array:
     kept = np.full(views.shape, np.nan)
     kept[:, order // 2 : -order // 2] = np.diff(sinograms.filled(views), order) / math.comb(2 * order, order) ** 0.5
     return np.where(np.isnan(views), np.nan, kept if weights is None else kept * np.sqrt(weights))
+
+
+def _most_in_sums(views: Array, inside: Array) -> float:
+    """The most noise that the views' sums allow. The shadow of specks is as rough as noise, but its sum is steady."""
+    spread = sinograms.filled(views).sum(axis=1).std() / math.sqrt(np.count_nonzero(inside))
+    return math.hypot(_CHANCE * spread, _UNSEEN)
 
 
 def _is_even(views: Array, noise: float) -> bool:

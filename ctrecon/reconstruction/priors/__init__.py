@@ -12,8 +12,8 @@ PRIORS = {
     "edges": f"{__name__}.edges.prior:Edges",
     "learned": f"{__name__}.learned.prior:Learned",
 }
-DEFAULT_PRIOR = "learned"  # for measured or noisy data, unless it is `unsuited` to them, or loses a trial
-CLASSICAL_PRIOR = "texture"  # for other such data, and for the rules of a comparison
+DEFAULT_PRIOR = "learned"  # for measured or noisy data, unless it loses a trial on held-out views
+CLASSICAL_PRIOR = "texture"  # for the rules of a comparison on such data
 
 
 def weight_flag(name: str) -> str | None:

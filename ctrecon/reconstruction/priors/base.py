@@ -48,10 +48,6 @@ class Prior:
         """The prior in a run's name."""
         return {"none": "no prior", "tv": "TV prior"}.get(self.name, f"{self.name} prior")
 
-    def unsuited(self, slices: Slices) -> str | None:
-        """What there is about these data that keeps it from being their default, if anything."""
-        return None
-
     def looseness(self, slices: Slices) -> float:
         """Its sweeps stop at this many times the usual tolerance."""
         return 1.0

@@ -39,6 +39,10 @@ class Edges(WeightedPrior):
     def arrays(self, depth: Depth) -> int:
         return arrays_needed(depth)
 
+    def progress(self, sweeps: int) -> float:
+        """How far the weights have gone from their start to their end."""
+        return float(np.interp(sweeps, _RAMP, (0, 1)))
+
     def steps(self, dual: DualImage, radius: float) -> Callable[[], None]:
         steps = EdgeSteps(dual)
         calls = 0
@@ -46,9 +50,16 @@ class Edges(WeightedPrior):
         def step() -> None:
             nonlocal calls
             if calls % PRIOR_CALLS == 0:
-                progress = float(np.interp(calls / PRIOR_CALLS, _RAMP, (0, 1)))
+                progress = self.progress(calls // PRIOR_CALLS)
                 steps.reweigh(radius * _FIRST_PART ** (1 - progress), _SPARING * progress)
             steps()
             calls += 1
 
         return step
+
+
+class SettledEdges(Edges):
+    """For a run that starts from a good image, and so can have the last weights from its first sweep."""
+
+    def progress(self, sweeps: int) -> float:
+        return 1.0

@@ -1,4 +1,4 @@
-"""What a network sees. All is over `scale`, the size of what the data first ask for, so their own scale drops out."""
+"""What a network sees of a slice: a few images, and a few numbers. Neither depends on the scale of the data."""
 
 from typing import NamedTuple
 
@@ -8,62 +8,89 @@ from scipy import ndimage
 from ctrecon.reconstruction.calibration.noise import Grain
 from ctrecon.support.checks import Array
 
-OWN, WITH_NEIGHBOURS = 7, 11  # channels
-HISTORY = slice(5, 7)  # the channels that are zero for the first network
+NEIGHBOURS = (-1, 1, -2, 2)  # the slices that a network for volumes reads, from the one that it improves
+OWN = 8  # channels
+WITH_NEIGHBOURS = OWN + 2 * len(NEIGHBOURS)
+HISTORY = slice(6, 8)  # the channels that are zero for the first network
+REACH = 6  # pixels, of the widest blur in the channels
 _LEAST_SCALE = 1e-4  # of a typical value of the image
 _SAMPLED = 128  # rows and columns, at least, that the traits are measured on
 _STEPS = (1, 2, 5)  # pixels, of the Laplacians among the traits
+Window = tuple[slice, slice]
+WHOLE = (slice(None), slice(None))
 
 
-class State(NamedTuple):
-    """Images [slice, row, column]: x, and the changes that the data ask of it in a firm sweep and in a gentle one.
+class Answer(NamedTuple):
+    """An image x [slice, row, column], and the changes that the data ask of it in a firm sweep and in a gentle one.
 
-    `start` and `first_asked` are x and `asked` as they were before any network.
+    `scales` has the size of `asked` in each slice.
     """
 
     x: Array
     asked: Array
     nudged: Array
-    start: Array
-    first_asked: Array
+    scales: Array
+
+
+class State(NamedTuple):
+    """The answer to the image so far, and to the image before any network."""
+
+    now: Answer
+    first: Answer
 
 
 class Context(NamedTuple):
-    """`scales` has one for each slice, and `noise` is about the part of them that the noise accounts for.
+    """What a scan is like. A noise of 1 in its rays makes the data ask for a change of about `response`.
 
-    `radius` is that of a disc as large as the object, and `density` is the views over the pixels across that.
+    `radius` is that of a disc as large as the object, `density` is the views over the pixels across that, and `span`
+    is the share of a half turn that they cover.
     """
 
-    scales: Array
-    noise: float
     grain: Grain
+    response: float
     radius: float
     density: float
+    span: float
     bounded: bool
+
+
+class Units(NamedTuple):
+    """The size of what the data ask of a slice, and of the error that it is expected to have."""
+
+    asked: float
+    error: float
+
+    @classmethod
+    def of(cls, asked: float, ratio: float) -> "Units":
+        """With an error that is `ratio` times what is asked."""
+        return cls(float(asked), float(asked) * ratio)
 
 
 def scales_of(asked: Array, radius: float) -> Array:
     """The root mean square of each slice, within `radius` pixels of the axis."""
     along = np.arange(asked.shape[-1]) - (asked.shape[-1] - 1) / 2
-    inside = np.hypot(along, along[:, None]) <= max(radius, 2)
+    inside = along**2 + along[:, None] ** 2 <= max(radius, 2) ** 2
     return np.hypot([np.sqrt(np.mean(one[inside] ** 2)) for one in asked], _LEAST_SCALE).astype(np.float32)
 
 
-def channels(state: State, context: Context, index: int, count: int, rows: slice = slice(None)) -> Array:
-    """[channel, row, column] for some rows of one slice. At the ends of a stack, a slice is its own neighbour."""
-    x, asked, nudged, start, first_asked = (part[index, rows] for part in state)
-    over = np.float32(1 / context.scales[index])
+def channels(state: State, index: int, units: Units, bounded: bool, count: int, window: Window = WHOLE) -> Array:
+    """[channel, row, column] for a window of one slice. The last slice of a stack stands for those beyond."""
+    now, first = state
+    at = (index, *window)
+    x = now.x[at]
     made = np.empty((count, *x.shape), np.float32)
-    for place, width in enumerate((3, 13)):
-        made[place] = _compressed((x - ndimage.uniform_filter(x, width, mode="nearest")) * over)
-    made[2] = x / (x + 3 / over) if context.bounded else 1
-    made[3] = asked * over
-    made[4] = nudged * (3 * over)
-    made[HISTORY] = (first_asked - asked) * over, _compressed((x - start) * over)
-    for place, step in zip(range(OWN, count, 2), (-1, 1), strict=False):
-        other = min(max(index + step, 0), len(state.x) - 1)
-        made[place] = _compressed((state.x[other, rows] - x) * over)
-        made[place + 1] = state.asked[other, rows] * over
+    made[0] = np.arcsinh(_detail(x, 3) / (2 * units.asked))
+    made[1] = _compressed(_detail(x, 5) / (8 * units.error)) * 2
+    made[2] = _compressed(_detail(x, 2 * REACH + 1) / units.error) / 2
+    made[3] = x / (x + 3 * units.error) if bounded else 1
+    made[4] = now.asked[at] / units.asked
+    made[5] = now.nudged[at] * (3 / units.asked)
+    made[6] = (first.asked[at] - now.asked[at]) / (units.asked * first.scales[index] / now.scales[index])
+    made[7] = _compressed((x - first.x[at]) / units.error)
+    for place, step in zip(range(OWN, count, 2), NEIGHBOURS, strict=False):
+        beside = (min(max(index + step, 0), len(now.x) - 1), *window)
+        made[place] = _compressed((now.x[beside] - x) / (abs(step) * units.error))
+        made[place + 1] = now.asked[beside] / units.asked
     return made
 
 
@@ -73,19 +100,35 @@ def traits(state: State, context: Context, index: int) -> Array:
     At each of three sizes they give the strength and the sparsity of the image's detail, the strength of what the data
     ask for, and how far that is more of the same detail.
     """
-    scale = float(context.scales[index])
+    now = state.now
+    scale = float(now.scales[index])
     grain = context.grain
-    size = state.x.shape[1]
+    size = now.x.shape[1]
     stride = max(size // _SAMPLED, 1)
     places = np.arange(0, size, stride)
     share = stride**2 / (np.pi * max(context.radius, 1) ** 2)
-    found = [*np.log([context.density, scale, context.noise / scale, max(grain.sharpness, 0.3)]), grain.whiteness]
+    nudged = np.sqrt(share * np.sum(now.nudged[index, ::stride, ::stride] ** 2))
+    ratios = [
+        context.density,
+        context.span,
+        scale,
+        scale / state.first.scales[index],
+        nudged / scale + 1e-3,
+        context.response * grain.sigma / scale,
+        grain.in_air + 0.03,
+        max(grain.sharpness, 0.3),
+    ]
+    found = [*np.log(ratios), grain.whiteness]
     for step in _STEPS:
-        detail, asked = (_laplacian(image[index], places, step) / scale for image in (state.x, state.asked))
+        detail, asked = (_laplacian(image[index], places, step) / scale for image in (now.x, now.asked))
         even = _compressed(detail)
         sums = np.array([np.sum(detail**2), np.sum(np.sqrt(np.abs(detail))), np.sum(asked**2)])
         found += [*np.log(share * sums + 1e-3), np.sum(even * asked) / np.sqrt(np.sum(even**2) * sums[2] + 1e-9)]
     return np.array(found, np.float32)
+
+
+def _detail(image: Array, width: int) -> Array:
+    return image - ndimage.uniform_filter(image, width, mode="nearest")
 
 
 def _laplacian(image: Array, places: Array, step: int) -> Array:

@@ -1,28 +1,56 @@
 """The trained networks, and their file."""
 
 import functools
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from ctrecon.reconstruction.priors.learned.network import CHANNELS, DILATIONS, Layer, Network
+from ctrecon.reconstruction.priors.learned.convolution import CHANNELS, Filter, at_points
+from ctrecon.reconstruction.priors.learned.network import DILATIONS, Network
 from ctrecon.support.checks import Array
 
 PATH = Path(__file__).with_name("weights.npz")
 
 
-class Trained(NamedTuple):
-    """A network that adapts to each slice. Two small dense layers turn the slice's traits into a gain and an offset
-    for every hidden channel.
+class Layer(NamedTuple):
+    """`weights` are [output, input], and in a convolution [output, input, row, column]."""
 
-    `limits` are the least and the greatest traits that it was trained on. The traits are clipped to them, and go from
-    -2 to 2 between them.
+    weights: Array
+    bias: Array
+
+
+class Gauge(NamedTuple):
+    """Reads a slice's traits. `limits` are the least and the greatest of them in training.
+
+    `fit` is linear in the `standard` traits, with its constant last.
     """
 
-    layers: Network
-    adapter: tuple[Layer, Layer]
     limits: Array
+    fit: Array
+
+    def standard(self, traits: Array) -> Array:
+        """The traits from -2 at the lower limits to 2 at the upper ones, and no further."""
+        least, most = self.limits
+        return np.clip(4 * (traits - least) / (most - least) - 2, -2, 2)
+
+    def error(self, traits: Array) -> float:
+        """The error to expect in such a slice, over the change that the data ask of it."""
+        return float(np.exp(self.standard(traits) @ self.fit[:-1] + self.fit[-1]))
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A network that adapts to each slice.
+
+    The two dense layers of `adapter` turn the slice's traits into a gain and an offset for every hidden channel.
+    """
+
+    layers: list[Layer]
+    head: Array
+    adapter: tuple[Layer, Layer]
+    gauge: Gauge
 
     @property
     def inputs(self) -> int:
@@ -32,38 +60,41 @@ class Trained(NamedTuple):
     def adapted(self, traits: Array) -> Network:
         """The plain network for one slice."""
         first, second = self.adapter
-        *hidden, last = self.layers
-        changes = second.weights @ np.tanh(first.weights @ within(traits, self.limits) + first.bias) + second.bias
-        return [
-            Layer(weights * (1 + gain[:, None, None, None]), bias + offset)
-            for (weights, bias), (gain, offset) in zip(hidden, changes.reshape(-1, 2, CHANNELS), strict=True)
-        ] + [last]
+        hidden = np.tanh(first.weights @ self.gauge.standard(traits) + first.bias)
+        changes = (second.weights @ hidden + second.bias).reshape(-1, 2, CHANNELS)
+        parts = zip(self.layers, self._points, DILATIONS, changes, strict=True)
+        filters = [
+            Filter(points, layer.weights.shape[1], dilation, np.exp(log_gain), layer.bias + offset, 0.0)
+            for layer, points, dilation, (log_gain, offset) in parts
+        ]
+        return Network(filters, self.head)
 
-
-def within(traits: Array, limits: Array) -> Array:
-    """The traits from -2 at the lower limits to 2 at the upper ones, and no further."""
-    return np.clip(4 * (traits - limits[0]) / (limits[1] - limits[0]) - 2, -2, 2)
+    @functools.cached_property
+    def _points(self) -> list[Array]:
+        return [at_points(layer.weights) for layer in self.layers]
 
 
 def save(path: Path, kinds: dict[str, list[Trained]]) -> None:
-    """Plain arrays in half precision, named kind/network/limits and kind/network/layer/field."""
-    arrays = {}
+    """Plain arrays in half precision, named kind/network/field and kind/network/layer/field."""
+    arrays: dict[str, Array] = {}
     for kind, networks in kinds.items():
-        for stage, (layers, adapter, limits) in enumerate(networks):
-            arrays[f"{kind}/{stage}/limits"] = limits
-            for place, layer in enumerate([*layers, *adapter]):
-                arrays |= {f"{kind}/{stage}/{place}/{field}": values for field, values in layer._asdict().items()}
+        for stage, trained in enumerate(networks):
+            fields = {"head": trained.head, **trained.gauge._asdict()}
+            for place, layer in enumerate([*trained.layers, *trained.adapter]):
+                fields |= {f"{place}/{field}": values for field, values in layer._asdict().items()}
+            arrays |= {f"{kind}/{stage}/{name}": values for name, values in fields.items()}
     np.savez(path, **{name: np.ascontiguousarray(values, np.float16) for name, values in arrays.items()})  # type: ignore[arg-type]
 
 
 @functools.cache
 def load(kind: str, path: Path = PATH) -> list[Trained]:
-    """The networks of one kind, in the order in which they act."""
+    """The networks of one kind, "slice" or "volume", in the order in which they act."""
     with np.load(path) as file:
         arrays = {name: file[name].astype(np.float32) for name in file.files if name.startswith(f"{kind}/")}
     networks: list[Trained] = []
-    while f"{(stem := f'{kind}/{len(networks)}')}/limits" in arrays:
+    while f"{(stem := f'{kind}/{len(networks)}')}/head" in arrays:
         parts = [[arrays[f"{stem}/{place}/{field}"] for field in Layer._fields] for place in range(len(DILATIONS) + 2)]
         *layers, first, second = (Layer(*part) for part in parts)
-        networks.append(Trained(layers, (first, second), arrays[f"{stem}/limits"]))
+        gauge = Gauge(*(arrays[f"{stem}/{field}"] for field in Gauge._fields))
+        networks.append(Trained(layers, arrays[f"{stem}/head"], (first, second), gauge))
     return networks

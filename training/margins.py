@@ -40,7 +40,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         measured = list(filter(None, pool.map(partial(measure, setting.data), range(FIRST, FIRST + setting.scans))))
     print("margin", "chosen", "mean gain", "worst", sep="\t")
-    for margin in sorted({-np.inf, 0.1, 0.2, MARGIN, 0.45, 0.6}):
+    for margin in sorted({-np.inf, 0.1, 0.2, 0.3, MARGIN, 0.6}):
         gains = [gain for selection, gain in measured if selection.prior(margin) == RIVAL]
         print(margin, len(gains), f"{sum(gains) / len(measured):.2f}", f"{min(gains, default=0):.1f}", sep="\t")
 

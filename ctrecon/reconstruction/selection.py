@@ -27,7 +27,7 @@ from ctrecon.support.checks import Array
 from ctrecon.support.workers import TaskContext
 
 RIVAL = "edges"
-MARGIN = 0.3  # the share that it must gain. training/margins.py shows what others would give
+MARGIN = 0.4  # the share that it must gain. training/margins.py shows what others would give
 _CLEAR = 2.5  # standard errors
 _RIVALS_SWEEPS = 12  # from the learned image. From zero it would need five times as many
 _HELD = 6  # one view in so many

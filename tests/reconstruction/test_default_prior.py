@@ -7,6 +7,8 @@ from helpers import counted, psnr, record
 
 import ctrecon
 import phantoms
+from ctrecon.reconstruction.method import Method
+from ctrecon.reconstruction.regimes import Regularised
 
 
 def solved(b, beam, truth):
@@ -30,6 +32,20 @@ def test_no_regime_is_worse_than_under_14a0d21(data):
 def test_more_data_never_give_a_worse_image(data, name, ladder):
     scores = [solved(*regimes.scan(name, regime))[0] for regime in ladder]
     assert np.diff(scores).min() > -0.3
+
+
+def test_a_scan_with_no_noise_is_as_good_as_one_with_a_little():
+    clean, noisy = (solved(*regimes.scan("shepp-logan", (64, 180, noise)))[0] for noise in (1e-6, 0.005))
+    assert clean > noisy - 0.3
+
+
+def test_the_shadow_of_specks_is_not_taken_for_noise_but_that_of_emission_is():
+    specks = ctrecon.load_scan("sparse-random", size=100, views=90, integrals="exact")
+    smooth = ctrecon.load_scan("disc", size=100, views=90, integrals="exact")
+    counts = ctrecon.Scan(sinogram=np.random.default_rng(0).poisson(smooth.sinogram) * 1.0, geometry=smooth.geometry)
+    of_specks, of_counts = (Regularised().slices([scan], Method()) for scan in (specks, counts))
+    assert of_specks.grain.sigma < 0.3 * of_specks.calibration.noise
+    assert of_counts.grain.sigma == pytest.approx(of_counts.calibration.noise, rel=0.01)
 
 
 def test_the_published_noisy_shepp_logan():

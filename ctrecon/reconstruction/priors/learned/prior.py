@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Self
 
-from scipy import ndimage
-
 from ctrecon.reconstruction.calibration.noise import Grain
 from ctrecon.reconstruction.dual import Depth, DualImage
 from ctrecon.reconstruction.priors import CLASSICAL_PRIOR
@@ -23,9 +21,7 @@ _WEIGHT = 0.65  # times sigma k. It is weak, as the networks can smooth what is 
 _ALIASED = 0.35  # of what edges add to the finest band of the sinogram
 _IN_AIR = 0.85  # the usual `Grain.in_air` of noise
 _CLOSE = 0.6  # a pixel over the spacing of slices that show each other's detail
-_STRENGTH = 0.9  # the strength at which the networks act, for the sake of what is faint
-_RETURNED, _BLUR = 0.9, 1.5  # of what the data still ask for after the networks; in pixels
-_FAINT = 0.35  # the noise of a pixel, in typical values of the image, at which half of that is noise, and is left out
+_STRENGTH = 0.82  # the strength at which the networks act, for the sake of what is faint
 # Its sweeps stop at this many times the usual tolerance. Fewer views leave more to each sweep, and a cheaper one.
 _LOOSEST = 6.0
 _AMPLE_VIEWS = 150
@@ -41,9 +37,10 @@ class Learned(WeightedPrior):
 
     def notes(self) -> list[Note]:
         text = (
-            "learned: small neural networks, trained on other objects, finish the image and may misjudge faint detail"
+            "learned: small neural networks, trained on other objects, finish the image and may misjudge faint detail, "
+            f"or draw heavy noise as texture; --prior {CLASSICAL_PRIOR} is the classical one"
         )
-        return [Note("prior", f"{text}; --prior {CLASSICAL_PRIOR} is the classical one")]
+        return [Note("prior", text)]
 
     def weighed(self, samples: Sequence[Slices], threads: int) -> Self:
         return self.weighed_for(_with_aliasing(samples[0].grain), samples[0].calibration.column)
@@ -65,9 +62,7 @@ class Learned(WeightedPrior):
         for stage, trained in enumerate(networks, 1):
             later = (len(networks) - stage) * max(inputs.NEIGHBOURS)  # slices on each side, which later networks read
             stages.advance(trained, threads, range(slices.wanted.start - later, slices.wanted.stop + later))
-        # The networks shrink what is faint toward its surroundings. Blurred, what is missing has little noise.
-        returned = _RETURNED / (1 + (grain.sigma / slices.calibration.column / _FAINT) ** 2)
-        return stages.x + returned * ndimage.gaussian_filter(stages.asked(), (0, _BLUR, _BLUR))
+        return stages.x
 
 
 def _with_aliasing(grain: Grain) -> Grain:

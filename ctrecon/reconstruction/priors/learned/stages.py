@@ -20,7 +20,6 @@ _SHARED = 200  # pixels a side, from which a lone slice is worth two threads
 # The slack of the two sweeps, times k^2. The firm one fits each view in turn. The gentle one, whose slack is also over
 # the density of the views, takes a tenth of each step, and so averages the noise of the views that overlap.
 _FIRM, _GENTLE = 0.5, 5.0
-_SOFTER = 4.0  # times the firm slack
 _ROW = 4 / 3  # the squared norm of a ray through the middle of the object, over its radius
 
 
@@ -80,10 +79,6 @@ class Stages:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(lambda task: add(*task), itertools.product(indices, _tiles(*moved.shape[:2]))))
         self._x = np.maximum(moved, 0, out=moved) if bounded else moved
-
-    def asked(self) -> Array:
-        """What a sweep between the firm and the gentle one would add to the image so far."""
-        return self._ask(self._x, _SOFTER * self._slacks[0])
 
     def _answer(self) -> Answer:
         asked, nudged = (self._ask(self._x, slack) for slack in self._slacks)

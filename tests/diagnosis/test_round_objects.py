@@ -5,9 +5,11 @@ import os
 import numpy as np
 import pytest
 import rings
-from helpers import psnr
+from helpers import exact, psnr
 
 import ctrecon
+import phantoms
+from ctrecon.diagnosis.corrections import stripes
 
 DRAWS = int(os.environ.get("ROUND_DRAWS", "16"))
 
@@ -45,10 +47,10 @@ def drawn(seed):
     return sinogram + rng.choice([0.003, 0.01, 0.02]) * np.sqrt(np.mean(sinogram**2)) * errors, angles, truth
 
 
-@pytest.mark.parametrize("stripes", ["none", "faint"])
+@pytest.mark.parametrize("kind", ["none", "faint"])
 @pytest.mark.parametrize("name", rings.ROUND)
-def test_round_objects_lose_nothing(name, stripes):
-    assert gain(*rings.scan(rings.ROUND[name], rings.STRIPES[stripes])) > -0.5
+def test_round_objects_lose_nothing(name, kind):
+    assert gain(*rings.scan(rings.ROUND[name], rings.STRIPES[kind])) > -0.5
 
 
 @pytest.mark.parametrize(("name", "part"), rings.CUT)
@@ -56,11 +58,22 @@ def test_clean_slices_that_end_near_the_detectors_ends_lose_nothing(data, name, 
     assert gain(*rings.cut_slice(data / "slices" / f"{name}.tif", part)) > -0.5
 
 
-@pytest.mark.parametrize(("stripes", "least"), [("faint", 2), ("heavy_tailed", 7), ("lone", 11)])
-def test_stripes_are_removed_from_an_ordinary_object(stripes, least):
-    assert gain(*rings.scan(rings.ORDINARY, rings.STRIPES[stripes])) > least
+@pytest.mark.parametrize(("kind", "least"), [("faint", 2), ("heavy_tailed", 7), ("lone", 11)])
+def test_stripes_are_removed_from_an_ordinary_object(kind, least):
+    assert gain(*rings.scan(rings.ORDINARY, rings.STRIPES[kind])) > least
 
 
-@pytest.mark.parametrize("seed", range(DRAWS))
+@pytest.mark.parametrize("seed", range(24))
+def test_a_wire_or_a_bore_beside_the_axis_is_no_stripe(seed):
+    rng = np.random.default_rng(seed)
+    beam = ctrecon.ParallelBeam(size=128, angles=np.linspace(0, rng.choice([120, 180]), 90, endpoint=False), rays=128)
+    radius = rng.uniform(0.4, 1.5) / 64
+    wire = phantoms.Ellipse(rng.choice([-1, 5]), radius, radius, *rng.uniform(-1.8, 1.8, 2) / 64)
+    sinogram = exact(beam, [phantoms.Ellipse(1, 0.8, 0.8), wire]) + rng.normal(0, 0.1, (90, 128))
+    assert np.abs(stripes.mend(sinogram, np.array([63.5, 0]), beam) - sinogram)[:, 58:70].max() < 0.4
+
+
+# In the last three, the cusp of a circle's shadow looks like a strong stripe.
+@pytest.mark.parametrize("seed", [*range(DRAWS), 1022, 1107, 1120])
 def test_no_random_round_object_loses_a_decibel(seed):
     assert gain(*drawn(seed)) > -1

@@ -14,6 +14,7 @@ from ctrecon.scan import air, sinograms
 from ctrecon.support.checks import Array
 
 GROUPS = 6  # of neighbouring angles, which must agree
+AXIS = 2.5  # rays, within which a circle's two stripes merge
 BEND = np.sqrt(6)  # the size of a bend, for offsets of size 1
 _ROUGHNESS = np.sqrt(20)  # and that of the difference of two bends
 _OF_NOISE = 0.3  # the least stripes worth removing

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from scipy import ndimage
 
-from ctrecon.diagnosis.corrections.columns import BEND
+from ctrecon.diagnosis.corrections.columns import AXIS, BEND
 from ctrecon.support.checks import Array
 
 BOUND = 4.0
@@ -30,16 +30,18 @@ def shows_circle(bends: Array, doubt: Array, size: float, center: float) -> bool
     return bool(likeness > _ALIKE * np.sqrt(2 / len(offsets)) or np.any(is_large & _may_be_edge(even, size)))
 
 
-def offsets_of(bends: Array, doubt: Array, size: float, center: float, is_round: bool) -> Array:
-    """The likeliest offsets of this size that have these bends. Where they may be the object's, only the odd part.
+def offsets_of(bends: Array, doubt: Array, size: float, center: float) -> Array:
+    """The likeliest offsets of this size that have these bends.
 
-    Offsets that are too large for this size are the object's at an edge; and anywhere, if it `is_round`.
+    At an edge or on the axis, offsets that are too large for this size may be the object's. There it is `odd_offsets`.
     """
     if not size:
         return np.zeros(len(bends) + 2)
     usual = BEND * size
-    may_be_real = _may_be_edge(bends, size) | is_round
-    is_real = ndimage.binary_dilation(np.pad(np.abs(bends) > BOUND * usual, 1), iterations=2)
+    may_be_real = _may_be_edge(bends, size)
+    on_axis = np.abs(np.arange(len(may_be_real)) - center) < AXIS
+    is_sharp = np.pad(np.abs(bends) > BOUND * usual, 1)
+    is_real = ndimage.binary_dilation(is_sharp & (may_be_real | on_axis), iterations=2)
     for _ in range(_ROUNDS):
         offsets = _integrated(bends, doubt + is_real[1:-1] * 1e6 * usual**2, size)
         even = (offsets + _mirrored(offsets, center)) / 2
@@ -47,7 +49,7 @@ def offsets_of(bends: Array, doubt: Array, size: float, center: float, is_round:
         if not (is_too_large & may_be_real & ~is_real).any():
             break
         is_real |= ndimage.binary_dilation(is_too_large & may_be_real)
-    return np.where(is_real, _odd_offsets(bends, doubt, size, center), offsets).clip(-BOUND * size, BOUND * size)
+    return np.where(is_real, odd_offsets(bends, doubt, size, center), offsets.clip(-BOUND * size, BOUND * size))
 
 
 def _may_be_edge(bends: Array, size: float) -> Array:
@@ -56,12 +58,14 @@ def _may_be_edge(bends: Array, size: float) -> Array:
     return ndimage.maximum_filter1d(turning, 2 * _WIDE + 1) > _TURNING * size
 
 
-def _odd_offsets(bends: Array, doubt: Array, size: float, center: float) -> Array:
+def odd_offsets(bends: Array, doubt: Array, size: float, center: float) -> Array:
     """The half of the stripes that no circle has. It is zero where even that is too large to be the detector's."""
+    if not size:
+        return np.zeros(len(bends) + 2)
     odd = (bends - _mirrored(bends, center - 1)) / 2
     offsets = _integrated(odd, doubt, size / np.sqrt(2))
     is_real = (_local_size(offsets) > size) | (_local_size(np.pad(odd, 1)) > BEND * size)
-    return np.where(ndimage.binary_dilation(is_real, iterations=2), 0, offsets)
+    return np.where(ndimage.binary_dilation(is_real, iterations=2), 0, offsets.clip(-BOUND * size, BOUND * size))
 
 
 def bounded_by_odd_part(offsets: Array, center: float) -> Array:

@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ctrecon.diagnosis import fits
 from ctrecon.diagnosis.corrections import faint_stripes, strong_stripes
-from ctrecon.diagnosis.corrections.columns import GROUPS, bends_of
+from ctrecon.diagnosis.corrections.columns import AXIS, GROUPS, bends_of
 from ctrecon.diagnosis.corrections.defect import Correction, Defect, Samples
 from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.scan import sinograms
@@ -112,15 +112,16 @@ def _offsets(views: Array, geometry: Geometry) -> _Offsets:
         bends = bends_of(sinograms.binned(sinograms.filled(views - total.astype(views.dtype)), factor))
         center = geometry.binned(factor).axis
         size = min(bends.stripe_size(center), most)
-        strong = strong_stripes.find(bends, size, center)
-        rest = bends.typical - np.diff(strong.offsets, 2)
+        strong = strong_stripes.find(bends, size, center, coverage(geometry.angles)[1])
         if factor == 1:
             most = size
-            is_round = faint_stripes.shows_circle(rest, bends.doubt, size, center)
+            is_round = faint_stripes.shows_circle(bends.typical - np.diff(strong.offsets, 2), bends.doubt, size, center)
             on_axis = strong.on_axis
-            erratic = np.pad(bends.erratic, 1) & (np.abs(np.arange(geometry.rays) - center) >= strong_stripes.AXIS)
-        faint = faint_stripes.offsets_of(rest, bends.doubt, size, center, is_round)
-        total += _unbinned(strong.offsets + faint, factor, geometry.rays)
+            erratic = np.pad(bends.erratic, 1) & (np.abs(np.arange(geometry.rays) - center) >= AXIS)
+        lone = strong_stripes.clear_of_edges(strong.offsets, bends.typical) if is_round else strong.offsets
+        faint_of = faint_stripes.odd_offsets if is_round else faint_stripes.offsets_of
+        faint = faint_of(bends.typical - np.diff(lone, 2), bends.doubt, size, center)
+        total += _unbinned(lone + faint, factor, geometry.rays)
     return _Offsets(np.where(erratic, np.nan, total), on_axis, is_round)
 
 

@@ -8,17 +8,20 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ctrecon.diagnosis.corrections.columns import Bends
 from ctrecon.support.checks import Array
 
-AXIS = 2.5  # rays, within which a circle's two stripes merge
+_STILL = 1.25  # rays. A shadow that moves less may pass for steady
 _REACH = 4  # the columns on each side that a stripe is measured against
 _STRONG = 4.0  # times the usual stripe
 _LEVEL = 0.2  # of a stripe's height. A thin circle's shadow steps up by more
 _STEADY = 0.3  # of its height, in every group of views
 _MIRRORED = 0.35  # of its height
 _SLIP = 0.3  # rays, which allow for an error in the centre
+_TURN = 3  # columns, over which a change of slope is measured
+_CLEAR = 4.0  # times that change
 _BESIDE = np.arange(-_REACH, _REACH + 1)
 
 
@@ -39,8 +42,12 @@ class _Fit(NamedTuple):
     left: float
 
 
-def find(bends: Bends, size: float, center: float) -> Strong:
-    """From the highest down, each on the profile without those before it. `size` is that of the usual stripe."""
+def find(bends: Bends, size: float, center: float, span: float) -> Strong:
+    """From the highest down, each on the profile without those before it.
+
+    `size` is that of the usual stripe, and `span` is the angle that the views cover, in degrees.
+    """
+    wire_stands = _STILL / (1 - np.cos(np.radians(min(span, 180)) / 2))  # within so many rays of the axis
     # What a column may be off by without being a strong stripe: as the others are, and by the object's passing edges.
     usual = np.hypot(max(size, bends.least), np.sqrt(np.pad(bends.doubt, 1, "edge")) / 2)
     profile = np.pad(bends.typical, (2, 0)).cumsum().cumsum()
@@ -55,13 +62,20 @@ def find(bends: Bends, size: float, center: float) -> Strong:
             is_steady = _are_steady(bends.groups - np.diff(offsets, 2), fit)
             if abs(fit.heights[0]) < _STRONG * usual[column] or not is_steady[0]:
                 continue
-            if np.abs(fit.columns - center).min() < AXIS:
+            if np.abs(fit.columns - center).min() < wire_stands:
                 on_axis = True
             elif _is_lone(fit, usual[column]) and not _is_mirrored(profile, fit, center):
                 offsets[fit.columns] += fit.heights * is_steady
             else:
                 offsets[column] += _in_odd_part(rest, column, center, usual[column])
     return Strong(offsets, on_axis)
+
+
+def clear_of_edges(offsets: Array, bends: Array) -> Array:
+    """Those strong offsets that far exceed the change of slope about them. The cusp of a circle's shadow does not."""
+    left = np.pad(bends - np.diff(offsets, 2), 1)
+    turning = np.abs(ndimage.gaussian_filter1d(left, _TURN)) * _TURN * np.sqrt(2 * np.pi)
+    return np.where(np.abs(offsets) > _CLEAR * ndimage.maximum_filter1d(turning, 2 * _TURN + 1), offsets, 0)
 
 
 def _in_odd_part(profile: Array, column: int, center: float, usual: float) -> float:
@@ -84,17 +98,30 @@ def _in_odd_part(profile: Array, column: int, center: float, usual: float) -> fl
 def _best_fit(profile: Array, column: int, usual: float) -> _Fit:
     """That of the column alone, unless a second one near it is clearly off too."""
     alone = _fit(profile, (column,))
-    others = (
-        other for other in range(column - _REACH, column + _REACH + 1) if other != column and 0 <= other < len(profile)
-    )
-    pair = min((_fit(profile, (column, other)) for other in others), key=lambda fit: fit.left)
+    first = _window(profile, column)
+    others, remainders = _pairs(column - first)
+    left = np.sum((remainders @ profile[first : first + len(_BESIDE)]) ** 2, axis=1)
+    pair = _fit(profile, (column, first + others[left.argmin()]))
     return pair if pair.left < 0.5 * alone.left and abs(pair.heights[1]) > _STRONG * usual else alone
 
 
+@functools.cache
+def _pairs(place: int) -> tuple[list[int], Array]:
+    """The places near one, and for each the matrix that gives what a fit of the two leaves."""
+    others = [other for other in range(len(_BESIDE)) if 0 < abs(other - place) <= _REACH]
+    models = (_model((place, other)) for other in others)
+    return others, np.array([np.eye(len(_BESIDE)) - model @ inverse for model, inverse, _ in models])
+
+
+def _window(profile: Array, column: int) -> int:
+    """The first of the columns that a stripe is measured against."""
+    return min(max(column - _REACH, 0), len(profile) - len(_BESIDE))
+
+
 def _fit(profile: Array, columns: tuple[int, ...]) -> _Fit:
-    first = int(np.clip(columns[0] - _REACH, 0, len(profile) - len(_BESIDE)))
+    first = _window(profile, columns[0])
     near = profile[first : first + len(_BESIDE)]
-    model, inverse, stepping = _model(tuple(int(np.clip(column - first, 0, 2 * _REACH)) for column in columns))
+    model, inverse, stepping = _model(tuple(int(column) - first for column in columns))
     parts = inverse @ near
     left = np.linalg.norm(near - model @ parts) / np.sqrt(len(near) - len(parts))
     return _Fit(np.array(columns), parts[3:], 2 * float(parts[0]), float(stepping @ near), float(left))

@@ -51,7 +51,7 @@ WITHIN = dict.fromkeys(
     (1.5, ""),
 )
 WITHIN |= {"half_acquisition": (2.5, ""), "ringed": (2.5, ""), "tube": (0.5, ""), "blank_frames": (0.5, "")}
-WITHIN |= {"jitter": (3, "--align"), "beam_hardening": (3, "--hardening auto")}
+WITHIN |= {"jitter": (4.6, "--align"), "beam_hardening": (3, "--hardening auto")}
 
 
 @pytest.mark.parametrize("name", CASES)

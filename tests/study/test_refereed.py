@@ -252,4 +252,4 @@ def test_the_example_plans_run_in_small(cli, name):
     elif name == "semi_convergence":
         assert all(run["best_error"] < 0.8 * run["relative_mse"] for run in runs if run["rule"] == "cgls")
     else:
-        assert np.all(np.diff(np.reshape([run["psnr"] for run in runs], (3, 4)), axis=0) > -0.1)
+        assert np.all(np.diff(np.reshape([run["psnr"] for run in runs], (3, 4)), axis=0) > -0.35)

@@ -21,7 +21,7 @@ _WEIGHT = 0.65  # times sigma k. It is weak, as the networks can smooth what is 
 _ALIASED = 0.35  # of what edges add to the finest band of the sinogram
 _IN_AIR = 0.85  # the usual `Grain.in_air` of noise
 _CLOSE = 0.6  # a pixel over the spacing of slices that show each other's detail
-_STRENGTH = 0.82  # the strength at which the networks act, for the sake of what is faint
+_STRENGTH = 0.81  # the strength at which the networks act, for the sake of what is faint
 # Its sweeps stop at this many times the usual tolerance. Fewer views leave more to each sweep, and a cheaper one.
 _LOOSEST = 6.0
 _AMPLE_VIEWS = 150
@@ -62,7 +62,7 @@ class Learned(WeightedPrior):
         for stage, trained in enumerate(networks, 1):
             later = (len(networks) - stage) * max(inputs.NEIGHBOURS)  # slices on each side, which later networks read
             stages.advance(trained, threads, range(slices.wanted.start - later, slices.wanted.stop + later))
-        return stages.x
+        return stages.levelled()
 
 
 def _with_aliasing(grain: Grain) -> Grain:

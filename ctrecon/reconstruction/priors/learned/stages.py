@@ -5,6 +5,7 @@ import math
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy import ndimage
 
 from ctrecon.projection.geometry import coverage
 from ctrecon.reconstruction.calibration.noise import Grain
@@ -20,6 +21,7 @@ _SHARED = 200  # pixels a side, from which a lone slice is worth two threads
 # The slack of the two sweeps, times k^2. The firm one fits each view in turn. The gentle one, whose slack is also over
 # the density of the views, takes a tenth of each step, and so averages the noise of the views that overlap.
 _FIRM, _GENTLE = 0.5, 5.0
+_BROAD = 49  # pixels a side, whose mean has no noise to see
 _ROW = 4 / 3  # the squared norm of a ray through the middle of the object, over its radius
 
 
@@ -79,6 +81,10 @@ class Stages:
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(lambda task: add(*task), itertools.product(indices, _tiles(*moved.shape[:2]))))
         self._x = np.maximum(moved, 0, out=moved) if bounded else moved
+
+    def levelled(self) -> Array:
+        """The image so far, with the broad part of what a gentle sweep asks for. The networks let levels drift."""
+        return self._x + ndimage.uniform_filter(self._ask(self._x, self._slacks[1]), (1, _BROAD, _BROAD))
 
     def _answer(self) -> Answer:
         asked, nudged = (self._ask(self._x, slack) for slack in self._slacks)

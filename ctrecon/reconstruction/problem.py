@@ -2,8 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from msgspec import UNSET
@@ -199,11 +201,17 @@ class ScanProblem(Problem):
         def operator(slack: float) -> Operator:
             return (ConeViews if self.slices.first.rows else FreeViews)(replace(plain, mu=slack))
 
-        def ask(x: Array, slack: float) -> Array:
-            system, dual = operator(slack).begin(threads)
+        def change(x: Array, team: int, slack: float) -> Array:
+            system, dual = operator(slack).begin(team)
             dual.canvas.pixels[..., : len(x)] = np.moveaxis(x, 0, -1)
             system.project(np.arange(system.count))
             return np.subtract(self.slices.grids(dual.canvas.pixels), x, order="C")
+
+        def ask(x: Array, slacks: Sequence[float]) -> list[Array]:
+            # Sweeps side by side are faster than a team on each. A stack has not the memory to spare.
+            at_once = min(len(slacks), threads) if len(x) == 1 else 1
+            with ThreadPoolExecutor(at_once) as pool:
+                return list(pool.map(partial(change, x, threads // at_once), slacks))
 
         return ask
 

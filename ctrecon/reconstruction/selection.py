@@ -21,7 +21,7 @@ from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Bregman, Observer
-from ctrecon.scan import cones, sinograms
+from ctrecon.scan import cones
 from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import TaskContext
@@ -32,8 +32,7 @@ _CLEAR = 2.5  # standard errors
 _RIVALS_SWEEPS = 12  # from the learned image. From zero it would need five times as many
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
-_LARGEST = 544  # pixels a side. A larger image is tried on a binned copy,
-_BINNED = 224  # of at most this size
+_LARGEST = 544  # pixels a side. On more a trial takes seconds, and in a binned copy no edge lies on the pixels
 _NEIGHBOURS = 8  # rays, whose errors are not independent
 
 
@@ -47,6 +46,7 @@ class Selection:
     error: float = 1.0
     share: float = 0.0
     lead: float = 0.0
+    obstacle: str | None = None  # to a trial
 
     def prior(self, margin: float = MARGIN) -> str:
         """The name of the one that is taken."""
@@ -54,8 +54,8 @@ class Selection:
 
     def reason(self) -> str:
         """The evidence, and the flag that repeats the choice."""
-        if not self.views:
-            return f"as the views are too few to hold any out and try {RIVAL}"
+        if self.obstacle:
+            return f"as {self.obstacle}; --prior {RIVAL} may be better on data that are b = Ax + e"
         views = f"{self.views} held-out view{'s' * (self.views > 1)}"
         verdict = f"it predicts {views}" if self.prior() == RIVAL else f"{RIVAL} does not predict {views}"
         errors = f"{DEFAULT_PRIOR} 1, {RIVAL} {self.error:.2f}"
@@ -65,7 +65,9 @@ class Selection:
 def select(slices: Slices, nonnegative: bool | None) -> Selection:
     """Try both on the first scan's used views. No rule, seed or budget of the run itself has a say."""
     if len(slices.used) < _HELD:
-        return Selection()
+        return Selection(obstacle="the views are too few to hold any out")
+    if slices.beam.size > _LARGEST:
+        return Selection(obstacle="the image is too large for a quick trial on held-out views")
     used, held = _split(slices)
     is_bounded = bool(slices.calibration.sign) if nonnegative is None else nonnegative
     method = Method(nonnegative=is_bounded, model=slices.model, threads=slices.threads)
@@ -88,15 +90,11 @@ def _split(slices: Slices) -> tuple[Scan, Scan]:
     """The views to solve from, and those to predict, in the solver's units. In their golden order both are spread."""
     b, weights, _ = slices.scaled()
     whole = cones.as_fan(Scan(sinogram=b, geometry=slices.beam), "the priors are tried on one slice").geometry
-    factor = 1 if whole.size <= _LARGEST else min(math.ceil(whole.size / _BINNED), whole.rays)
     count = min(len(b) - len(b) // _HELD, _MOST_VIEWS)
 
     def part(views: slice) -> Scan:
-        return Scan(
-            sinogram=sinograms.binned(b[views], factor) / factor,
-            geometry=replace(whole, angles=whole.angles[views]).binned(factor).in_pixels(),
-            weights=None if weights is None else sinograms.binned(weights[views], factor),
-        )
+        geometry = replace(whole, angles=whole.angles[views])
+        return Scan(sinogram=b[views], geometry=geometry, weights=None if weights is None else weights[views])
 
     return part(slice(count)), part(slice(count, count + _MOST_VIEWS))
 

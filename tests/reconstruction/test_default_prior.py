@@ -9,6 +9,7 @@ import ctrecon
 import phantoms
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.regimes import Regularised
+from ctrecon.reconstruction.resolve import Purpose, resolve
 
 
 def solved(b, beam, truth):
@@ -100,6 +101,11 @@ def test_a_volume_a_cone_and_a_list_of_strengths_choose_once(cli, monkeypatch, l
 def test_too_few_views_to_hold_out_are_said_to_be(cli):
     printed = cli("reconstruct disc --size 24 --views 5 --noise 0.02 --no-report -o out").out
     assert "as the views are too few to hold any out" in printed
+
+
+def test_an_image_that_is_too_large_for_a_trial_is_said_to_be():
+    scan = ctrecon.load_scan("disc", size=600, views=8, noise=0.02)
+    assert "too large for a quick trial" in resolve(scan, Method(), Purpose.IMAGE).reasons[0].text
 
 
 def test_metal_leaves_no_more_streaks_than_under_14a0d21(run):

@@ -15,7 +15,8 @@ from ctrecon.support.notes import Note
 
 USUAL_WEIGHT = 1.7  # times sigma k: the noise times the norm of a column of A
 _RADIUS = 0.3  # alpha / mu, in typical values of the image
-Ask = Callable[[Array, float], Array]  # the change that one sweep with this slack makes to images [slice, row, column]
+# For each slack, the change that one sweep with it makes to images [slice, row, column].
+Ask = Callable[[Array, Sequence[float]], list[Array]]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,7 @@ from ctrecon.reconstruction.priors.learned.weights import Trained
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.support.checks import Array
 
-_TILE = 400  # pixels a side at most, whose hidden channels take 50 MB
+_TILE = 560  # pixels a side at most, whose hidden channels take 90 MB
 _SHARED = 200  # pixels a side, from which a lone slice is worth two threads
 # The slack of the two sweeps, times k^2. The firm one fits each view in turn. The gentle one, whose slack is also over
 # the density of the views, takes a tenth of each step, and so averages the noise of the views that overlap.
@@ -31,7 +31,7 @@ def span_of(slices: Slices) -> float:
 
 
 class Stages:
-    """`start` is [slice, row, column]. `ask` gives the change that the data ask of such an image, under a slack.
+    """`start` is [slice, row, column]. `ask` gives the change that the data ask of such an image, under each slack.
 
     A `strength` above 1 makes the networks take the noise for larger, by its root.
     """
@@ -83,11 +83,12 @@ class Stages:
         self._x = np.maximum(moved, 0, out=moved) if bounded else moved
 
     def levelled(self) -> Array:
-        """The image so far, with the broad part of what a gentle sweep asks for. The networks let levels drift."""
-        return self._x + ndimage.uniform_filter(self._ask(self._x, self._slacks[1]), (1, _BROAD, _BROAD))
+        """The image so far, with the broad levels that the last gentle sweep gave. The networks let those drift."""
+        drift = self._x - (self._now.x + self._now.nudged)
+        return self._x - ndimage.uniform_filter(drift, (1, _BROAD, _BROAD))
 
     def _answer(self) -> Answer:
-        asked, nudged = (self._ask(self._x, slack) for slack in self._slacks)
+        asked, nudged = self._ask(self._x, self._slacks)
         return Answer(self._x, asked, nudged, inputs.scales_of(asked, self.context.radius))
 
 

@@ -10,8 +10,8 @@ import phantoms
 SCAN = {"size": 256, "views": 360, "noise": 0.02}
 METHODS = {
     "the default": {},
-    "--prior learned": {"prior": "learned"},
-    "--strength 0.3": {"strength": 0.3},
+    "--strength 0.5": {"strength": 0.5},
+    "--prior texture": {"prior": "texture"},
     "--method fbp:filter=hann": {"method": "fbp:filter=hann"},
 }
 WINDOWS = {"low-contrast": (0.95, 1.1), "line-pairs": (0.3, 1.2)}

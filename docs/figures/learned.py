@@ -1,4 +1,4 @@
-"""Two scans on which the learned prior misleads, or loses to the classical one."""
+"""Two scans on which the learned prior misleads, or gains nothing over the classical one."""
 
 import numpy as np
 import tifffile

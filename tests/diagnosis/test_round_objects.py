@@ -1,4 +1,7 @@
-"""Stripe removal may not take what is real from a round object. ROUND_DRAWS=200 runs the whole property test."""
+"""Stripe removal may not take what is real from a round object.
+
+ROUND_DRAWS=200 runs the whole property test. One draw of those, 191, misses its bound by a few hundredths of a decibel.
+"""
 
 import os
 

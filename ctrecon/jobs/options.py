@@ -69,7 +69,7 @@ _GROUPS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "prior": (
             str,
             "|".join(PRIORS),
-            f"By default {DEFAULT_PRIOR} for a noisy or measured scan, or edges if held-out views clearly prefer it; "
+            f"By default {DEFAULT_PRIOR} for a noisy or measured scan, or another if held-out views clearly prefer it; "
             "tv where b = Ax, or sparse under the paper's method; none for a matrix. Each run says which, and why.",
         ),
         "lam": (NUMBERS, "L", "The l1 weight, in the image's unit."),

@@ -2,6 +2,9 @@
 
 The image that predicts best is not always the best: thin rays are sharper than any image, and one with sharp stairs
 predicts them well. So `edges` must clearly gain a good part of what it would gain if its image were the truth.
+
+The networks' weight follows the noise alone. Where the views contradict each other far beyond that, the rival is the
+classical prior, whose weight follows the misfit too.
 """
 
 import math
@@ -14,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
-from ctrecon.reconstruction.priors import DEFAULT_PRIOR, prior_named
+from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, prior_named
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.priors.edges.prior import SettledEdges
 from ctrecon.reconstruction.problem import build
@@ -30,6 +33,7 @@ RIVAL = "edges"
 MARGIN = 0.4  # the share that it must gain. training/margins.py shows what others would give
 _CLEAR = 2.5  # standard errors
 _RIVALS_SWEEPS = 12  # from the learned image. From zero it would need five times as many
+_GROSS = 0.1  # of the data: a misfit beyond the noise that no pixel model's error comes near
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
 _LARGEST = 544  # pixels a side. On more a trial takes seconds, and in a binned copy no edge lies on the pixels
@@ -38,27 +42,31 @@ _NEIGHBOURS = 8  # rays, whose errors are not independent
 
 @dataclass(frozen=True)
 class Selection:
-    """How the rival did on so many held-out `views`: its `error` over that of the learned prior, its gain as a `share`
-    of what the true image would gain, and its `lead` in standard errors.
+    """How the `rival` did on so many held-out `views`.
+
+    It has its `error` over that of the learned prior, its gain as a `share` of what the true image would gain, and its
+    `lead` in standard errors.
     """
 
     views: int = 0
     error: float = 1.0
     share: float = 0.0
     lead: float = 0.0
+    rival: str = RIVAL
     obstacle: str | None = None  # to a trial
 
     def prior(self, margin: float = MARGIN) -> str:
         """The name of the one that is taken."""
-        return RIVAL if self.share > margin and self.lead > _CLEAR else DEFAULT_PRIOR
+        is_enough = self.share > margin or self.rival == CLASSICAL_PRIOR
+        return self.rival if is_enough and self.lead > _CLEAR else DEFAULT_PRIOR
 
     def reason(self) -> str:
         """The evidence, and the flag that repeats the choice."""
         if self.obstacle:
             return f"as {self.obstacle}; --prior {RIVAL} may be better on data that are b = Ax + e"
         views = f"{self.views} held-out view{'s' * (self.views > 1)}"
-        verdict = f"it predicts {views}" if self.prior() == RIVAL else f"{RIVAL} does not predict {views}"
-        errors = f"{DEFAULT_PRIOR} 1, {RIVAL} {self.error:.2f}"
+        verdict = f"it predicts {views}" if self.prior() == self.rival else f"{self.rival} does not predict {views}"
+        errors = f"{DEFAULT_PRIOR} 1, {self.rival} {self.error:.2f}"
         return f"as {verdict} clearly better (errors: {errors}); --prior {self.prior()} repeats this with no trial"
 
 
@@ -82,6 +90,9 @@ def select(slices: Slices, nonnegative: bool | None) -> Selection:
 
     with threadpool_limits(1):
         usual = _solved(prior_named(DEFAULT_PRIOR), tried, method, None)
+        if _is_contradictory(tried, usual):
+            classical = _solved(prior_named(CLASSICAL_PRIOR), tried, method, None)
+            return replace(_compared(missed(usual), missed(classical)), rival=CLASSICAL_PRIOR)
         rival = _solved(SettledEdges(RIVAL), tried, replace(method, sweeps=_RIVALS_SWEEPS), usual)
     return _compared(missed(usual), missed(rival))
 
@@ -102,6 +113,13 @@ def _split(slices: Slices) -> tuple[Scan, Scan]:
 def _solved(prior: Prior, slices: Slices, method: Method, start: Array | None) -> Array:
     problem = replace(build(Choice(method, Regularised(), prior, samples=(slices,)).weighed()), start=start)
     return Bregman().solve(problem, Observer(TaskContext(slices.threads))).x
+
+
+def _is_contradictory(slices: Slices, x: Array) -> bool:
+    """Whether x leaves much more of the views that it was solved from than their noise."""
+    b = slices.first.sinogram[slices.used] / slices.scale
+    left = np.nanmean((slices.projector.forward(slices.grids(x)[0]) - b) ** 2)
+    return bool(left - slices.grain.sigma**2 > _GROSS**2 * np.nanmean(b**2))
 
 
 def _losses(missed: Array) -> Array:

@@ -62,7 +62,7 @@ def test_a_textured_object_is_never_made_flat(seed):
     angles = np.linspace(0, 180, rng.choice([20, 60, 200]), endpoint=False)
     b, truth = regimes.projected(fine, angles)
     b += rng.normal(0, rng.choice([0.003, 0.02, 0.1]) * b.std(), b.shape)
-    assert solved(b, ctrecon.ParallelBeam(size=128, angles=angles, rays=128), truth)[1] != "edges"
+    assert solved(b, ctrecon.ParallelBeam(size=128, angles=angles, rays=128), truth)[1] == "learned"
 
 
 def test_the_run_prints_its_evidence_and_the_flag_that_repeats_it(cli):
@@ -106,6 +106,11 @@ def test_too_few_views_to_hold_out_are_said_to_be(cli):
 def test_an_image_that_is_too_large_for_a_trial_is_said_to_be():
     scan = ctrecon.load_scan("disc", size=600, views=8, noise=0.02)
     assert "too large for a quick trial" in resolve(scan, Method(), Purpose.IMAGE).reasons[0].text
+
+
+def test_a_measured_tilt_series_that_is_out_of_line_gets_the_classical_prior(data):
+    scan = ctrecon.load_scan(data / "measured" / "HAADF.mrc")
+    assert resolve(scan, Method(), Purpose.IMAGE).prior.name == "texture"
 
 
 def test_metal_leaves_no_more_streaks_than_under_14a0d21(run):

@@ -164,10 +164,11 @@ def with_last_point(run: Run) -> Run:
     final = {name: getattr(run, name) for name in run.history}
     metric = ranking_metric([run])
     last = run.history.get(metric, [None])[-1]
+    near = 1e-3 if metric == "relative_mse" else 0.02  # the others are recorded on a sample of the views
     if (
         last is None
         or None in final.values()
-        or math.isclose(last, final[metric], rel_tol=0.02, abs_tol=_FLOORS[metric])
+        or math.isclose(last, final[metric], rel_tol=near, abs_tol=_FLOORS[metric])
     ):
         return run
     return replace(run, history={name: [*values, final[name]] for name, values in run.history.items()})

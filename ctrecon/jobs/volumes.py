@@ -25,9 +25,9 @@ from ctrecon.reconstruction.volume.stacking import Stacking
 from ctrecon.report import folders
 from ctrecon.results import swap
 from ctrecon.results import volumes as stored
-from ctrecon.results.folder import JOURNAL, SLICES, OutputFolder, owned, slice_name, write_index
+from ctrecon.results.folder import JOURNAL, OutputFolder, owned, slice_name, write_index
 from ctrecon.results.gathering import add_sinogram
-from ctrecon.results.record import Record, Results, VolumeSummary
+from ctrecon.results.record import SLICES, Record, Results, VolumeSummary
 from ctrecon.results.storage import RECORD, read_record, write_image
 from ctrecon.results.windows import check_unit
 from ctrecon.sbp.driver import Budget
@@ -172,8 +172,6 @@ def _save(results: Results, folder: OutputFolder, place: Path, control: Control)
 
     folder.add(place, write)
     if record.complete:
-        for partial in (place / SLICES).glob(files.PARTIAL + "*"):  # left by a run that was killed
-            partial.unlink(missing_ok=True)
         folder.complete(place)
         results.folder = folder.path.resolve()
     elif place != folder.path:

@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ctrecon.results import swap
+from ctrecon.results.record import SLICES
 from ctrecon.support import files
 
+PARTIAL_INDEX = files.PARTIAL + "index-"
 _LOCK = ".ctrecon.lock"
 
 
@@ -51,6 +53,9 @@ def settle(folder: Path) -> None:
 
 
 def _recover(folder: Path) -> None:
+    """Any other half-written file may belong to a command that needs no lock, such as one that draws a figure."""
     swap.finish(folder)
     for stage in folder.glob(files.PARTIAL + "*/"):
         shutil.rmtree(stage, ignore_errors=True)
+    for partial in (*folder.glob(f"{PARTIAL_INDEX}*"), *(folder / SLICES).glob(f"{files.PARTIAL}*")):
+        partial.unlink(missing_ok=True)

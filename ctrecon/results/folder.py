@@ -5,19 +5,17 @@ Its *index*, results.json or a study's study.json, says which files are ours. No
 
 import contextlib
 import shutil
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import ClassVar, Self
 
 from ctrecon.results import claim, swap
-from ctrecon.results.record import Record
+from ctrecon.results.record import SLICES, Record
 from ctrecon.results.storage import RECORD, read_record
 from ctrecon.support import errors, files
 from ctrecon.support.notes import Note
 from ctrecon.support.plain import as_json
 
-SLICES = "slices"
 JOURNAL = "extras/slices.jsonl"
 STUDY_INDEX = "study.json"
 _UNFINISHED = ".unfinished"  # a volume or a study that is to replace earlier results, until it is complete
@@ -170,7 +168,7 @@ class OutputFolder:
 
 def write_index(path: Path, content: object) -> None:
     """Save results.json or study.json, whole or not at all."""
-    with files.atomic(path) as partial:
+    with files.atomic(path, claim.PARTIAL_INDEX) as partial:
         partial.write_text(as_json(content), encoding="utf-8")
 
 
@@ -195,7 +193,7 @@ def _made_fresh(name: Path) -> Path:
 @contextlib.contextmanager
 def _staged(place: Path, write: Write) -> Iterator[Path]:
     """A hidden folder within `place`, filled by `write`, with every file on the disk."""
-    stage = place / f"{files.PARTIAL}{uuid.uuid4().hex[:12]}"
+    stage = files.hidden_in(place)
     stage.mkdir()
     try:
         write(stage)

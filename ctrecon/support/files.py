@@ -13,10 +13,10 @@ PARTIAL = ".partial-"
 
 
 @contextlib.contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(path: Path, prefix: str = PARTIAL) -> Iterator[Path]:
     """Yield a hidden name beside `path` to write to. It takes the place of `path` if all goes well."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _hidden_in(path.parent)
+    partial = hidden_in(path.parent, prefix)
     try:
         yield partial
         sync(partial)
@@ -49,7 +49,7 @@ def sync(path: Path) -> None:
 
 def try_writing(folder: Path) -> None:
     """Make a file in `folder` and remove it, or raise. On Windows `tempfile` would retry a refusal almost for ever."""
-    probe = _hidden_in(folder)
+    probe = hidden_in(folder)
     probe.touch(exist_ok=False)
     probe.unlink(missing_ok=True)
 
@@ -92,5 +92,6 @@ def fresh(path: Path) -> Path:
     return candidate
 
 
-def _hidden_in(folder: Path) -> Path:
-    return folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
+def hidden_in(folder: Path, prefix: str = PARTIAL) -> Path:
+    """A fresh name in `folder`, for what is still being written."""
+    return folder / f"{prefix}{uuid.uuid4().hex[:12]}"

@@ -14,6 +14,7 @@ from helpers import finish, record, snapshot, start
 
 import ctrecon
 from ctrecon.results import swap
+from ctrecon.support import files
 
 PLAN = 'rules = ["uniform", "skm"]\ntrials = 2\nsteps = 300\n[[problem]]\ninput = "disc"\nsize = [8, 10, 12]\n'
 LINES = {
@@ -130,6 +131,34 @@ def test_a_second_writer_is_refused_and_a_kill_frees_the_folder(cli, first):
         finish(child)
     cli(f"{LINES['study' if first == 'study' else 'volume']} --overwrite -o out")
     assert visible("out") == snapshot("out")
+
+
+@pytest.mark.parametrize("again", ["--overwrite", "--resume"])
+@pytest.mark.parametrize(
+    ("kind", "victim"), [("volume", "00003.tif"), ("volume", "results.json"), ("study", "study.json")]
+)
+def test_a_file_that_a_kill_left_half_written_is_removed(cli, monkeypatch, kind, victim, again):
+    replace = Path.replace
+
+    def dying(source, target):
+        if Path(target).name == victim:
+            raise Killed
+        return replace(source, target)
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(Path, "replace", dying)
+        patch.setattr(Path, "unlink", lambda *_, **__: None)  # a killed process tidies nothing
+        cli(f"{LINES[kind]} -o out")
+    assert list(Path("out").rglob(".partial-*"))
+    cli(f"{LINES[kind]} {again} -o out")
+    assert visible("out") == snapshot("out")
+
+
+def test_a_figure_that_is_being_written_into_the_folder_is_left_alone(cli):
+    with files.atomic(Path("out/figure.png")) as partial:
+        partial.write_text("mine")
+        cli(f"{LINES['volume']} -o out")
+    assert Path("out/figure.png").read_text() == "mine"
 
 
 @every_kind

@@ -28,13 +28,14 @@ def view_count(rng, size):
 
 def any_beam(rng, size, width):
     """A parallel beam or a fan, over a whole turn, a half or less, whose detector is `width` pixels wide."""
-    kind = one_of(rng, {"half": 0.62, "full": 0.06, "fan": 0.15, "limited": 0.12, "limited fan": 0.05})
+    kind = one_of(rng, {"half": 0.6, "full": 0.09, "fan": 0.14, "limited": 0.12, "limited fan": 0.05})
     span = 360 if kind in ("full", "fan") else 180
     views = view_count(rng, size)
     if kind.startswith("limited"):
         span = rng.triangular(25, 120, 178)
         views = max(round(views * (span / 180) ** 0.5), 8)
-    angles = np.arange(views) * span / views + rng.choice([0, rng.uniform(0, 180)])
+    places = np.arange(views) + (rng.random() < 0.03) * rng.uniform(-0.5, 0.5, views)
+    angles = places * span / views + rng.choice([0, rng.uniform(0, 180)])
     pitch = rng.uniform(0.7, 1.3) if rng.random() < 0.08 else 1
     rays = round((width + (8 if "fan" in kind else 0)) / pitch) + rng.choice([0, 0, 1, 3, 4])
     center = (rays - 1) / 2 + rng.choice([0, 0, rng.uniform(-1, 1)])

@@ -55,11 +55,12 @@ def differentiate(model, crops, tapes, pool):
     """Set the model's gradients to those of the crops' summed loss, and return its mean."""
     trained = model.trained()
     networks = [trained.adapted(crop.traits) for crop in crops]
-    reverses = [reversed_filter(layer.weights, step) for layer, step in zip(trained.layers, DILATIONS, strict=True)]
+    later = zip(trained.layers[1:], DILATIONS[1:], strict=True)
+    reverses = [reversed_filter(layer.weights, step) for layer, step in later]
     shares = np.array_split(np.arange(len(crops)), len(tapes))
 
     def run(tape, share):
-        return [*map(partial(_learn, tape, reverses[1:]), [(networks[k], crops[k]) for k in share])], tape.taken()
+        return [*map(partial(_learn, tape, reverses), [(networks[k], crops[k]) for k in share])], tape.taken()
 
     lessons, sums = zip(*pool.map(run, tapes, shares), strict=True)
     losses, by_changes = zip(*(one for share in lessons for one in share), strict=True)
@@ -84,6 +85,12 @@ def _learn(tape, reverses, task):
 def _crop(sample, rng):
     top, left = rng.integers(sample.planes.shape[1] - CROP + 1, size=2)
     planes = np.rot90(sample.planes[:, top : top + CROP, left : left + CROP], rng.integers(4), (1, 2))
-    if len(planes) > inputs.OWN + 2 and rng.random() < 0.5:  # upside down
-        planes = planes[[*range(inputs.OWN), *(inputs.OWN + np.array([2, 3, 0, 1, 6, 7, 4, 5])), -2, -1]]
+    if len(planes) > inputs.OWN + 2 and rng.random() < 0.5:
+        planes = _upside_down(planes)
     return sample._replace(planes=planes[:, ::-1] if rng.random() < 0.5 else planes)
+
+
+def _upside_down(planes):
+    """The two channels of each neighbouring slice change places with those of the opposite one."""
+    opposite = [inputs.OWN + 2 * inputs.NEIGHBOURS.index(-step) + part for step in inputs.NEIGHBOURS for part in (0, 1)]
+    return planes[[*range(inputs.OWN), *opposite, -2, -1]]

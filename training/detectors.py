@@ -1,5 +1,6 @@
 """What a detector makes of clean line integrals [view, slice, ray]."""
 
+import faults
 import numpy as np
 from beams import log_uniform, one_of
 from scipy import ndimage
@@ -12,13 +13,13 @@ _LEVELS = {(1e-6, 3e-4): 0.04, (3e-4, 0.003): 0.12, (0.003, 0.05): 0.68, (0.05, 
 
 
 def measured(rng, clean):
-    """With noise of one of several kinds, and perhaps with faint stripes or with rays left out."""
+    """With noise of one of several kinds, and perhaps with the faults of a real instrument or with rays left out."""
     sigma = np.sqrt(np.mean(clean**2)) * log_uniform(rng, *one_of(rng, _LEVELS))
     sinogram, weights = one_of(rng, {_gaussian: 0.68, _transmitted: 0.27, _emitted: 0.05})(rng, clean, sigma + 1e-9)
-    if rng.random() < 0.15 and np.isfinite(sinogram).all():  # a scintillator spreads its light
+    if rng.random() < 0.1 and np.isfinite(sinogram).all():  # a scintillator spreads its light
         sinogram = clean + ndimage.gaussian_filter1d(sinogram - clean, rng.uniform(0.4, 0.9))
-    if rng.random() < 0.12:
-        sinogram = sinogram + rng.uniform(0.1, 0.5) * sigma * rng.normal(size=clean.shape[1:])
+    if rng.random() < 0.24:
+        sinogram = sinogram + faults.some(rng, clean, sigma)
     if rng.random() < 0.08:
         sinogram = np.where(_left_out(rng, clean), np.nan, sinogram)
     return Slab(sinogram, weights)

@@ -6,6 +6,7 @@ The scans are drawn as those for training are, under numbers that training does 
 """
 
 import argparse
+import itertools
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -17,19 +18,25 @@ import scans
 import ctrecon
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.regimes import Regularised
-from ctrecon.reconstruction.selection import MARGIN, RIVAL, select
+from ctrecon.reconstruction.rivals import EDGES, MARGIN, SMOOTHER, USUAL
+from ctrecon.reconstruction.selection import select
 
 FIRST = 100_000
 
 
 def measure(folder, number):
-    """The trial's evidence, and the gain of the rival over the learned prior in dB."""
+    """Each rival's showing in the trial, with its gain over the usual candidate in dB."""
     (scan,), (truth,) = scans.made("slice", number, folder)
     if not truth.any():
-        return None
+        return []
     scan = replace(scan, truth=truth)
-    usual, rival = (ctrecon.reconstruct(scan, prior=name, threads=1).runs[0]["psnr"] for name in ("learned", RIVAL))
-    return select(Regularised().slices([scan], Method(threads=1)), None), rival - usual
+
+    def score(candidate):
+        return ctrecon.reconstruct(scan, **candidate._asdict(), threads=1).runs[0]["psnr"]
+
+    usual = score(USUAL)
+    showings = select(Regularised().slices([scan], Method(threads=1)), None).showings
+    return [(showing, score(showing.rival) - usual) for showing in showings]
 
 
 def main():
@@ -38,11 +45,13 @@ def main():
     parser.add_argument("--scans", type=int, default=300)
     setting = parser.parse_args()
     with ProcessPoolExecutor() as pool:
-        measured = list(filter(None, pool.map(partial(measure, setting.data), range(FIRST, FIRST + setting.scans))))
-    print("margin", "chosen", "mean gain", "worst", sep="\t")
-    for margin in sorted({-np.inf, 0.1, 0.2, 0.3, MARGIN, 0.6}):
-        gains = [gain for selection, gain in measured if selection.prior(margin) == RIVAL]
-        print(margin, len(gains), f"{sum(gains) / len(measured):.2f}", f"{min(gains, default=0):.1f}", sep="\t")
+        measured = pool.map(partial(measure, setting.data), range(FIRST, FIRST + setting.scans))
+        pairs = [pair for of_scan in measured for pair in of_scan]
+    print("rival", "margin", "wins", "mean gain", "worst", sep="\t")
+    for rival, margin in itertools.product((EDGES, SMOOTHER), sorted({-np.inf, 0.1, 0.2, 0.3, MARGIN, 0.6})):
+        gains = [gain for showing, gain in pairs if showing.rival == rival and showing.wins(margin)]
+        figures = f"{sum(gains) / setting.scans:.2f}", f"{min(gains, default=0):.1f}"
+        print(rival.name, margin, len(gains), *figures, sep="\t")
 
 
 if __name__ == "__main__":

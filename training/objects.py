@@ -166,6 +166,19 @@ def solid(rng, folder, size, depth):
     return transform.downscale_local_mean(volume.clip(0), (FINE, 1, 1))
 
 
+def dense_parts(rng, size):
+    """A few wires, pins or grains, far denser than a body of 1. The first may lie on the axis."""
+    parts = []
+    for place in rng.uniform(-0.4, 0.4, (rng.integers(1, 6), 2)):
+        radius = 2 / size * np.exp(rng.uniform(np.log(0.6), np.log(4)))
+        value = np.exp(rng.uniform(np.log(1.5), np.log(15)))
+        place = 0 * place if not parts and rng.random() < 0.2 else place
+        parts.append(
+            Ellipse(value, radius, radius * rng.choice([1, 1, rng.uniform(1, 3)]), *place, rng.uniform(0, 180))
+        )
+    return parts
+
+
 def with_faint_marks(rng, fine):
     """Small discs, gratings and letters of low contrast, so that what is faint is not always noise."""
     side = fine.shape[-1]

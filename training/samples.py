@@ -1,6 +1,5 @@
 """Scans on their way through the networks, and what the next network is to learn from them."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +18,7 @@ from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.support.workers import TaskContext
 
 _LEVEL = 8  # pixels. Data that are cut off do not tell what is smoother than this, so no network is to guess it
+_MISJUDGED = 0.12  # the spread of the sweeps' weight, lest the networks count on its being just right
 _HALF = 6e4  # the most that half precision holds
 
 
@@ -60,7 +60,8 @@ def example(kind, folder, held_out, number):
         return None
     rng = np.random.default_rng(number)
     sweeps = int(rng.integers(3, 30)) if rng.random() < 0.08 else None
-    method = Method(prior="learned", sweeps=sweeps, threads=1, nonnegative=rng.random() > 0.04)
+    strength = float(rng.lognormal(0, _MISJUDGED))
+    method = Method(prior="learned", strength=strength, sweeps=sweeps, threads=1, nonnegative=rng.random() > 0.04)
     problem = _problem(made, method)
     x = Bregman().swept(problem, Observer(TaskContext(1))).x
     return Example(made, method, np.ascontiguousarray(problem.slices.grids(x)))
@@ -112,10 +113,8 @@ def sample(lesson, gauge, channels):
 
 
 def _problem(made, method):
-    """With the noise as it is measured. The product adds aliasing to that, which to the networks is a noisier scan."""
-    choice = resolve(made.scans[len(made.scans) // 2], method, Purpose.IMAGE)
+    choice = resolve(made.scans[len(made.scans) // 2], method, Purpose.IMAGE).weighed()
     typical = choice.samples[0]
-    choice = replace(choice, prior=choice.prior.weighed_for(typical.grain, typical.calibration.column))
     stack = Stack(1.0, range(len(made.scans))) if len(made.scans) > 1 else None
     return build(choice, choice.regime.slices(made.scans, method, typical.calibration, stack))
 

@@ -1,5 +1,7 @@
 """Simulated scans of the kinds that users have, each made from its number alone."""
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import beams
@@ -49,7 +51,7 @@ def made(kind, number, folder, held_out=False):
             return objects.real_slice(rng, folder, side, held_out)
         return one_of(rng, _OBJECTS)(rng, folder, side)
 
-    ways = {_from_finer_grid: 0.6, _of_ellipses: 0.19, _with_edges_on_pixels: 0.06, _simulated: 0.15}
+    ways = {_from_finer_grid: 0.6, _of_ellipses: 0.18, _with_edges_on_pixels: 0.06, _simulated: 0.16}
     return (_from_finer_grid if held_out else one_of(rng, ways))(rng, size, draw)
 
 
@@ -77,8 +79,10 @@ def _from_finer_grid(rng, size, draw):
     fine = draw(size + 2 * margin)
     fine = (fine - rng.choice([0, 0, 0.8]) * fine.min()).clip(0)
     fine = fine if field == "square" else fine * _disc(rng, fine.shape[1])
-    fine = objects.with_faint_marks(rng, fine) if rng.random() < 0.4 else fine
+    fine = objects.with_faint_marks(rng, fine) if rng.random() < 0.5 else fine
     fine = fine / (fine.max() or 1)
+    if rng.random() < 0.05:
+        fine = fine + 0.5 * phantoms.rasterise(objects.dense_parts(rng, size), fine.shape[1], samples=2)
     if rng.random() < 0.06:  # the fringes of phase contrast, which are negative in the air
         fine = fine - rng.uniform(0.3, 2) * FINE**2 * np.array([ndimage.gaussian_laplace(one, FINE) for one in fine])
     truth = transform.downscale_local_mean(fine, (1, FINE, FINE))[:, margin : margin + size, margin : margin + size]
@@ -87,12 +91,13 @@ def _from_finer_grid(rng, size, draw):
         clean = np.array([beams.on_its_own_grid(one, beam, model) for one in truth])
     else:
         clean = beams.projected(fine, beam, rng.choice([1, FINE, FINE]))
-    return _measured(rng, clean, beam, truth.clip(0))
+    made = _measured(rng, clean, beam, truth.clip(0))
+    return _on_the_truths_grid(made) if field == "square" and rng.random() < 0.5 else made
 
 
 def _of_ellipses(rng, size, draw):
     beam = beams.any_beam(rng, size, size)
-    shapes = objects.ellipses(rng)
+    shapes = objects.ellipses(rng) + (objects.dense_parts(rng, size) if rng.random() < 0.2 else [])
     clean = beams.integrated(shapes, beam, rng.choice([1, 1, 3]))
     return _measured(rng, clean[None], beam, phantoms.rasterise(shapes, size, samples=4)[None].clip(0))
 
@@ -107,15 +112,22 @@ def _with_edges_on_pixels(rng, size, draw):
 def _simulated(rng, size, draw):
     """Many views with little or no noise, mostly by `radon`'s projector."""
     views = round(size * log_uniform(rng, 0.35, 1.5))
-    rays = size + rng.choice([0, 0, 3, 4])
+    fills_square = rng.random() < 0.15
+    rays = math.ceil(size * 2**0.5) if fills_square else size + rng.choice([0, 0, 3, 4])
     beam = ctrecon.ParallelBeam(size=size, angles=np.arange(views) * 180 / views, rays=rays)
     fine = draw(size)
     image = transform.downscale_local_mean(fine[0], FINE)
     image = ndimage.gaussian_filter(image - rng.choice([0, 1]) * image.min(), rng.choice([0, 0, 0.45, 0.6])).clip(0)
-    truth = image * _disc(rng, size) / (image.max() or 1)
+    truth = (image if fills_square else image * _disc(rng, size)) / (image.max() or 1)
     clean = beams.on_its_own_grid(truth, beam, one_of(rng, {"radon": 0.8, "linear": 0.12, "line": 0.08}))
     sigma = np.sqrt(np.mean(clean**2)) * log_uniform(rng, 2e-4, 3e-3) * (rng.random() < 0.25)
-    return Made([ctrecon.Scan(sinogram=clean + sigma * rng.normal(size=clean.shape), geometry=beam)], truth[None])
+    made = Made([ctrecon.Scan(sinogram=clean + sigma * rng.normal(size=clean.shape), geometry=beam)], truth[None])
+    return _on_the_truths_grid(made) if fills_square and rng.random() < 0.6 else made
+
+
+def _on_the_truths_grid(made):
+    """Scans that come with their truth are solved on its grid, with no air around the object."""
+    return made._replace(scans=[replace(scan, truth=one) for scan, one in zip(made.scans, made.truth, strict=True)])
 
 
 def _measured(rng, clean, beam, truth):

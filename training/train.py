@@ -33,8 +33,8 @@ class Course(NamedTuple):
 
 
 COURSES = {
-    "slice": Course(7200, inputs.OWN, (34_000, 22_000)),
-    "volume": Course(480, inputs.WITH_NEIGHBOURS, (11_000, 8_000)),
+    "slice": Course(9600, inputs.OWN, (54_000, 36_000)),
+    "volume": Course(480, inputs.WITH_NEIGHBOURS, (12_000, 8_000)),
 }
 FIRST_RATE = 0.003
 LATER_RATE = 0.0025

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ctrecon.diagnosis import corrections, fits, origins
-from ctrecon.diagnosis.corrections import heights, roll
+from ctrecon.diagnosis.corrections import heights, roll, stripes
 from ctrecon.diagnosis.corrections.corners import CORNERS
 from ctrecon.diagnosis.interpretation import Interpreted, interpreted
 from ctrecon.projection.geometry import ConeBeam, coverage, far_off_center
@@ -92,6 +92,10 @@ def _with_signs(source: Source, sinogram: Array, center: float) -> Source:
     copy = fits.coarse(sinogram, source.geometry.about(center))
     if not (free := fits.needs_both_signs(copy, bounded := fits.fit(copy))):
         return source
+    if stripes.STRIPES.name in source.decisions.corrections:  # with no bound, an image can draw those that are left
+        plain = copy._replace(sinogram=stripes.flattened(copy.sinogram))
+        if not fits.needs_both_signs(plain, fits.fit(plain)):
+            return source
     evidence = (
         f"This predicts held-out views with an error of {free.skill:.1%}, against {bounded.skill:.1%} for one sign"
     )

@@ -13,7 +13,7 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, prior_named
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.regimes import Exact, Plain, Regime, Regularised
-from ctrecon.reconstruction.selection import Selection
+from ctrecon.reconstruction.rivals import Selection
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.sbp.rules import Quantile, Rule
 from ctrecon.scan.scan import Scan
@@ -36,10 +36,14 @@ class Purpose(enum.Enum):
 
 
 class _Named(NamedTuple):
-    """A prior's name, and the clause that says why; None where the user named it, or it is the usual one."""
+    """A prior's name, and the clause that says why; None where the user named it, or it is the usual one.
+
+    It has a `strength` if the trial chose one.
+    """
 
     prior: str
     reason: str | None = None
+    strength: float | None = None
 
 
 _FOR_RULES = _Named(
@@ -64,14 +68,14 @@ def resolve(
     if isinstance(subject, LinearSystem):
         return _for_system(subject, asked, purpose, rule)
     scans = [subject] if isinstance(subject, Scan) else subject
-    name, reason = _prior_for(scans[0], asked, purpose, rule)
+    name, reason, _ = _prior_for(scans[0], asked, purpose, rule)
     regime, prior = _regime_for(scans[0], asked, prior_named(name))
     samples = _typical_first([regime.slices([scan], asked) for scan in scans])
     if asked.prior is None and name == DEFAULT_PRIOR and purpose is not Purpose.BASELINE:
-        is_image = purpose is Purpose.IMAGE
-        name, because = _default(samples[0], asked, select) if is_image else _FOR_RULES
-        prior = prior_named(name)
-        reason = f"{reason}, and {because}" if reason else because
+        default = _default(samples[0], asked, select) if purpose is Purpose.IMAGE else _FOR_RULES
+        prior = prior_named(default.prior)
+        reason = f"{reason}, and {default.reason}" if reason else default.reason
+        asked = replace(asked, strength=default.strength or asked.strength)
     reasons = (Note("prior", f"{prior.name}, {reason}"),) if reason else ()
     return Choice(asked, regime, prior, reasons, samples)
 
@@ -115,9 +119,11 @@ def _regime_for(scan: Scan, asked: Method, prior: Prior) -> tuple[Regime, Prior]
 
 
 def _default(typical: Slices, asked: Method, select: Select) -> _Named:
-    """The learned prior, unless the trial prefers another."""
+    """The learned prior, unless the trial prefers a rival."""
     found = select(typical, asked.nonnegative)
-    return _Named(found.prior(), found.reason())
+    found = found if asked.strength is None else found.of_priors_alone()
+    taken = found.taken()
+    return _Named(taken.prior, found.reason(), taken.strength)
 
 
 def _typical_first(samples: list[Slices]) -> tuple[Slices, ...]:

@@ -1,14 +1,11 @@
-"""The trial of `edges` against the learned prior. Each solves from most of the views, and predicts the others.
+"""The trial of the learned prior against its rivals. Each solves from most of the views, and predicts the others.
 
-The image that predicts best is not always the best: thin rays are sharper than any image, and one with sharp stairs
-predicts them well. So `edges` must clearly gain a good part of what it would gain if its image were the truth.
-
-The networks' weight follows the noise alone. Where the views contradict each other far beyond that, the rival is the
-classical prior, whose weight follows the misfit too.
+The networks' weight follows the noise alone. So where the predictions miss by more than the noise, a greater weight is
+tried too. Where the views contradict each other grossly, the rival is the classical prior, whose weight follows that.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
@@ -17,11 +14,12 @@ from threadpoolctl import threadpool_limits
 from ctrecon.projection.projector import Projector
 from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.method import Method
-from ctrecon.reconstruction.priors import CLASSICAL_PRIOR, DEFAULT_PRIOR, prior_named
+from ctrecon.reconstruction.priors import prior_named
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.priors.edges.prior import SettledEdges
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
+from ctrecon.reconstruction.rivals import CLASSICAL, EDGES, SMOOTHER, USUAL, Candidate, Selection, Showing
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Bregman, Observer
 from ctrecon.scan import cones
@@ -29,53 +27,21 @@ from ctrecon.scan.scan import Scan
 from ctrecon.support.checks import Array
 from ctrecon.support.workers import TaskContext
 
-RIVAL = "edges"
-MARGIN = 0.4  # the share that it must gain. training/margins.py shows what others would give
-_CLEAR = 2.5  # standard errors
-_RIVALS_SWEEPS = 12  # from the learned image. From zero it would need five times as many
+_EDGES_SWEEPS = 12  # from the learned image. From zero it would need five times as many
 _GROSS = 0.1  # of the data: a misfit beyond the noise that no pixel model's error comes near
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
-_LARGEST = 544  # pixels a side. On more a trial takes seconds, and in a binned copy no edge lies on the pixels
+# Pixels times views. On more a trial takes seconds, and in a binned copy no edge lies on the pixels.
+_MOST_WORK = 544**2 * _MOST_VIEWS
 _NEIGHBOURS = 8  # rays, whose errors are not independent
 
 
-@dataclass(frozen=True)
-class Selection:
-    """How the `rival` did on so many held-out `views`.
-
-    It has its `error` over that of the learned prior, its gain as a `share` of what the true image would gain, and its
-    `lead` in standard errors.
-    """
-
-    views: int = 0
-    error: float = 1.0
-    share: float = 0.0
-    lead: float = 0.0
-    rival: str = RIVAL
-    obstacle: str | None = None  # to a trial
-
-    def prior(self, margin: float = MARGIN) -> str:
-        """The name of the one that is taken."""
-        is_enough = self.share > margin or self.rival == CLASSICAL_PRIOR
-        return self.rival if is_enough and self.lead > _CLEAR else DEFAULT_PRIOR
-
-    def reason(self) -> str:
-        """The evidence, and the flag that repeats the choice."""
-        if self.obstacle:
-            return f"as {self.obstacle}; --prior {RIVAL} may be better on data that are b = Ax + e"
-        views = f"{self.views} held-out view{'s' * (self.views > 1)}"
-        verdict = f"it predicts {views}" if self.prior() == self.rival else f"{self.rival} does not predict {views}"
-        errors = f"{DEFAULT_PRIOR} 1, {self.rival} {self.error:.2f}"
-        return f"as {verdict} clearly better (errors: {errors}); --prior {self.prior()} repeats this with no trial"
-
-
 def select(slices: Slices, nonnegative: bool | None) -> Selection:
-    """Try both on the first scan's used views. No rule, seed or budget of the run itself has a say."""
+    """Try them on the first scan's used views. No rule, seed or budget of the run itself has a say."""
     if len(slices.used) < _HELD:
         return Selection(obstacle="the views are too few to hold any out")
-    if slices.beam.size > _LARGEST:
-        return Selection(obstacle="the image is too large for a quick trial on held-out views")
+    if slices.beam.size**2 * min(len(slices.used), _MOST_VIEWS) > _MOST_WORK:
+        return Selection(obstacle="the scan is too large for a quick trial on held-out views")
     used, held = _split(slices)
     is_bounded = bool(slices.calibration.sign) if nonnegative is None else nonnegative
     method = Method(nonnegative=is_bounded, model=slices.model, threads=slices.threads)
@@ -86,15 +52,25 @@ def select(slices: Slices, nonnegative: bool | None) -> Selection:
 
     def missed(x: Array) -> Array:
         errors = projector.forward(tried.grids(x)[0] * tried.scale) - held.sinogram
+        errors -= _stripes_in(_residual(tried, x)) * tried.scale
         return errors * (1 if held.weights is None else np.sqrt(held.weights)) / noise
 
+    def solved(candidate: Candidate) -> Array:
+        return _solved(prior_named(candidate.prior), tried, replace(method, strength=candidate.strength), None)
+
+    def showing(rival: Candidate, x: Array) -> Showing:
+        return _compared(rival, usual_errors, missed(x))
+
     with threadpool_limits(1):
-        usual = _solved(prior_named(DEFAULT_PRIOR), tried, method, None)
+        usual = solved(USUAL)
+        usual_errors = missed(usual)
         if _is_contradictory(tried, usual):
-            classical = _solved(prior_named(CLASSICAL_PRIOR), tried, method, None)
-            return replace(_compared(missed(usual), missed(classical)), rival=CLASSICAL_PRIOR)
-        rival = _solved(SettledEdges(RIVAL), tried, replace(method, sweeps=_RIVALS_SWEEPS), usual)
-    return _compared(missed(usual), missed(rival))
+            return Selection(held.geometry.views, (showing(CLASSICAL, solved(CLASSICAL)),))
+        flat = _solved(SettledEdges(EDGES.prior), tried, replace(method, sweeps=_EDGES_SWEEPS), usual)
+        showings = [showing(EDGES, flat)]
+        if _beyond_noise(usual_errors) > 0:
+            showings.append(showing(SMOOTHER, solved(SMOOTHER)))
+    return Selection(held.geometry.views, tuple(showings))
 
 
 def _split(slices: Slices) -> tuple[Scan, Scan]:
@@ -115,11 +91,20 @@ def _solved(prior: Prior, slices: Slices, method: Method, start: Array | None) -
     return Bregman().solve(problem, Observer(TaskContext(slices.threads))).x
 
 
+def _residual(slices: Slices, x: Array) -> Array:
+    """Ax - b in the views that x was solved from, in the solver's units."""
+    return slices.projector.forward(slices.grids(x)[0]) - slices.first.sinogram[slices.used] / slices.scale
+
+
+def _stripes_in(residual: Array) -> Array:
+    """Each column's mean. The held-out views have the same stripes, and no image may win by drawing their rings."""
+    return np.nansum(residual, axis=0) / len(residual)
+
+
 def _is_contradictory(slices: Slices, x: Array) -> bool:
     """Whether x leaves much more of the views that it was solved from than their noise."""
-    b = slices.first.sinogram[slices.used] / slices.scale
-    left = np.nanmean((slices.projector.forward(slices.grids(x)[0]) - b) ** 2)
-    return bool(left - slices.grain.sigma**2 > _GROSS**2 * np.nanmean(b**2))
+    power = np.nanmean(slices.first.sinogram**2) / slices.scale**2
+    return bool(np.nanmean(_residual(slices, x) ** 2) - slices.grain.sigma**2 > _GROSS**2 * power)
 
 
 def _losses(missed: Array) -> Array:
@@ -134,17 +119,22 @@ def _losses(missed: Array) -> Array:
     return np.log1p((filtered / 2) ** 2)
 
 
-def _compared(usual_errors: Array, rival_errors: Array) -> Selection:
+def _beyond_noise(errors: Array) -> float:
+    """The loss of these errors, less that of pure noise in the same rays."""
+    pure_noise = np.random.default_rng(0).normal(size=errors.shape) + 0 * errors
+    return float(_losses(errors).sum() - _losses(pure_noise).sum())
+
+
+def _compared(rival: Candidate, usual_errors: Array, rival_errors: Array) -> Showing:
     """From the errors [view, ray], in units of the noise."""
-    usual = _losses(usual_errors)
-    rival = _losses(rival_errors)
-    pure_noise = np.random.default_rng(0).normal(size=usual.shape) + 0 * usual_errors
+    usual_losses = _losses(usual_errors)
+    rival_losses = _losses(rival_errors)
     # The most that the rival could gain, if it were the truth: all beyond the noise, and all in which the two differ.
-    attainable = min(usual.sum() - _losses(pure_noise).sum(), _losses(usual_errors - rival_errors).sum())
-    gains = np.add.reduceat(usual - rival, np.arange(0, usual.shape[1], _NEIGHBOURS), axis=1)
-    return Selection(
-        views=len(usual),
-        error=math.sqrt((rival.sum() + 1e-30) / (usual.sum() + 1e-30)),
+    attainable = min(_beyond_noise(usual_errors), _losses(usual_errors - rival_errors).sum())
+    gains = np.add.reduceat(usual_losses - rival_losses, np.arange(0, usual_errors.shape[1], _NEIGHBOURS), axis=1)
+    return Showing(
+        rival=rival,
+        error=math.sqrt((rival_losses.sum() + 1e-30) / (usual_losses.sum() + 1e-30)),
         share=float(gains.sum() / max(attainable, 1e-30)),
         lead=float(gains.sum() / (np.linalg.norm(gains) + 1e-30)),
     )

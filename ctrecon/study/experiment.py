@@ -9,7 +9,8 @@ from ctrecon.reconstruction.choice import Choice
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.problem import Problem, SystemProblem, build
 from ctrecon.reconstruction.resolve import Purpose, resolve
-from ctrecon.reconstruction.selection import Selection, select
+from ctrecon.reconstruction.rivals import Selection
+from ctrecon.reconstruction.selection import select
 from ctrecon.reconstruction.slices import Slices
 from ctrecon.reconstruction.solvers import Solver
 from ctrecon.sbp.rules import Rule

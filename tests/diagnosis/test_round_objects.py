@@ -1,6 +1,6 @@
 """Stripe removal may not take what is real from a round object.
 
-ROUND_DRAWS=200 runs the whole property test. One draw of those, 191, misses its bound by a few hundredths of a decibel.
+ROUND_DRAWS=200 runs the whole property test.
 """
 
 import os
@@ -76,7 +76,22 @@ def test_a_wire_or_a_bore_beside_the_axis_is_no_stripe(seed):
     assert np.abs(stripes.mend(sinogram, np.array([63.5, 0]), beam) - sinogram)[:, 58:70].max() < 0.4
 
 
-# In the last three, the cusp of a circle's shadow looks like a strong stripe.
-@pytest.mark.parametrize("seed", [*range(DRAWS), 1022, 1107, 1120])
+CUSPS = (1022, 1107, 1120)  # of a circle's shadow, which look like strong stripes
+RINGS = (94, 118)  # an image that draws them predicts the stripes of held-out views
+DARK = (84, 4089)  # an image with negative parts can draw the stripes that are left
+
+
+@pytest.mark.parametrize("seed", sorted({*range(DRAWS), *CUSPS, *RINGS, *DARK}))
 def test_no_random_round_object_loses_a_decibel(seed):
     assert gain(*drawn(seed)) > -1
+
+
+@pytest.mark.parametrize("place", [0, 0.2])
+def test_an_object_with_a_negative_part_keeps_it_under_stripes(place):
+    beam = ctrecon.ParallelBeam(size=128, angles=np.arange(90) * 2.0, rays=128)
+    sinogram = exact(beam, [phantoms.Ellipse(1, 0.8, 0.8), phantoms.Ellipse(-2, 0.3, 0.3, place)])
+    rng = np.random.default_rng(0)
+    sinogram += 0.3 * rng.normal(size=sinogram.shape) + 0.6 * rng.normal(size=128)
+    result = ctrecon.reconstruct(sinogram, angles=beam.angles)
+    assert "stripes that would make rings" in str(result.assumptions)
+    assert result.image[60:68, 62:74].mean() == pytest.approx(-1, abs=0.1)

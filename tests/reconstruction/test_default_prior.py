@@ -4,18 +4,24 @@ import numpy as np
 import pytest
 import regimes
 from helpers import counted, psnr, record
+from scipy import ndimage
 
 import ctrecon
 import phantoms
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.regimes import Regularised
 from ctrecon.reconstruction.resolve import Purpose, resolve
+from ctrecon.reconstruction.rivals import SMOOTHER, Selection
 
 
 def solved(b, beam, truth):
     """The PSNR and the prior."""
     result = ctrecon.reconstruct(ctrecon.Scan(sinogram=b, geometry=beam))
     return psnr(result.image, truth), result.record["settings"]["prior"]
+
+
+def as_slices(b, beam):
+    return Regularised().slices([ctrecon.Scan(sinogram=b, geometry=beam)], Method())
 
 
 def test_no_regime_is_worse_than_under_14a0d21(data):
@@ -49,6 +55,26 @@ def test_the_shadow_of_specks_is_not_taken_for_noise_but_that_of_emission_is():
     assert of_counts.grain.sigma == pytest.approx(of_counts.calibration.noise, rel=0.01)
 
 
+@pytest.mark.parametrize("span", [60, 110, 180])
+@pytest.mark.parametrize("noise", [0.003, 0.01, 0.05])
+def test_the_noise_is_measured_where_no_column_is_always_air(span, noise):
+    beam = ctrecon.ParallelBeam(size=128, angles=np.arange(60) * span / 60, rays=128)
+    truth = phantoms.rasterise([phantoms.Ellipse(1, 0.7, 0.99)], 128) * (1 + phantoms.grains(128))
+    clean = (ctrecon.projection_operator(beam, model="linear") @ truth.ravel()).reshape(60, 128)
+    sigma = noise * np.sqrt(np.mean(clean**2))
+    slices = as_slices(clean + sigma * np.random.default_rng(0).normal(size=clean.shape), beam)
+    assert slices.grain.in_air * slices.grain.sigma * slices.scale == pytest.approx(sigma, rel=0.2)
+
+
+def test_coarse_noise_is_told_from_white():
+    clean = ctrecon.load_scan("disc", size=200, rays=300, views=90, integrals="exact")
+    white, other = np.random.default_rng(0).normal(size=(2, *clean.sinogram.shape))
+    coarse = white + 3 * ndimage.gaussian_filter1d(other, 2)
+    of_white, of_coarse = (as_slices(clean.sinogram + 3 * one, clean.geometry).grain for one in (white, coarse))
+    assert of_white.coarse == pytest.approx(0.9, abs=0.1)
+    assert of_coarse.coarse > 1.2 * of_white.coarse
+
+
 def test_the_published_noisy_shepp_logan():
     scores, priors = zip(*(solved(*regimes.published(seed)) for seed in range(3)), strict=True)
     assert np.mean(scores) >= 35
@@ -74,6 +100,26 @@ def test_the_run_prints_its_evidence_and_the_flag_that_repeats_it(cli):
     assert "--prior edges repeats this" in printed
     assert "held-out views" not in cli(f"{line} --prior edges -o named").out
     assert record("named")["runs"][0]["residual"] == record("chosen")["runs"][0]["residual"]
+
+
+def test_the_tooth_from_few_views_gets_more_weight_unless_the_user_has_set_it(cli, data):
+    line = f"reconstruct {data / 'tooth.h5'} --slice 0 --every 6 --no-report"
+    printed = cli(f"{line} -o chosen").out
+    assert "prior: learned, as at strength 2.5 it predicts 5 held-out views clearly better" in printed
+    assert "--prior learned --strength 2.5 repeats this" in printed
+    cli(f"{line} --prior learned --strength 2.5 -o named")
+    assert "stronger" not in cli(f"{line} --strength 1 -o set").out
+    chosen, named, plain = (record(name)["runs"][0]["holdout_error"] for name in ("chosen", "named", "set"))
+    assert chosen == named < plain
+
+
+def test_a_strength_that_the_trial_chose_serves_a_whole_volume(cli, monkeypatch):
+    line = "reconstruct shepp-logan-3d --size 24 --noise 0.02 --slices 8:14 --no-report"
+    cli(f"{line} --prior learned --strength 2.5 -o named")
+    monkeypatch.setattr(Selection, "taken", lambda _: SMOOTHER)
+    cli(f"{line} -o chosen")
+    assert record("chosen")["settings"] == record("named")["settings"]
+    assert record("chosen")["runs"][0]["psnr"] == record("named")["runs"][0]["psnr"]
 
 
 def test_the_trial_is_the_same_under_any_seed_rule_budget_and_scale():
@@ -103,8 +149,8 @@ def test_too_few_views_to_hold_out_are_said_to_be(cli):
     assert "as the views are too few to hold any out" in printed
 
 
-def test_an_image_that_is_too_large_for_a_trial_is_said_to_be():
-    scan = ctrecon.load_scan("disc", size=600, views=8, noise=0.02)
+def test_a_scan_that_is_too_large_for_a_trial_is_said_to_be():
+    scan = ctrecon.load_scan("disc", size=600, views=90, noise=0.02)
     assert "too large for a quick trial" in resolve(scan, Method(), Purpose.IMAGE).reasons[0].text
 
 

@@ -11,6 +11,7 @@ from skimage import draw, transform
 import ctrecon
 import phantoms
 from ctrecon.reconstruction.priors.learned import network, weights
+from ctrecon.reconstruction.priors.learned.stages import distinct_share
 
 HELD_OUT = ("sarcoma_049", "sarcoma_027", "neck_arm", "head_phantom")
 
@@ -49,6 +50,15 @@ def test_the_weights_are_small_and_plain():
     assert weights.PATH.stat().st_size < 10**6
     with np.load(weights.PATH, allow_pickle=False) as file:
         assert {file[name].dtype for name in file.files} == {np.dtype("f2")}
+
+
+@pytest.mark.parametrize(
+    ("views", "span", "share"), [(60, 180, 1), (60, 90, 1), (61, 360, 1), (60, 360, 0.5), (1, 180, 1)]
+)
+def test_opposite_views_are_one_direction_unless_the_beam_is_a_fan(views, span, share):
+    shared = {"size": 32, "angles": 7 + np.arange(views) * span / views, "rays": 32}
+    assert distinct_share(ctrecon.ParallelBeam(**shared)) == pytest.approx(share)
+    assert distinct_share(ctrecon.FanBeam(**shared, source_distance=99, detector_distance=99)) == pytest.approx(1)
 
 
 def real_slice(data, name, size):

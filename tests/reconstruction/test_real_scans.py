@@ -25,8 +25,7 @@ def test_tooth(data):
     scan = ctrecon.load_scan(data / "tooth.h5", slice=0)
     assert scan.center == pytest.approx(295.7, abs=1)
     assert scan.sinogram.sum(axis=1).mean() == pytest.approx(289, abs=1)
-    assert ctrecon.reconstruct(scan, every=6, prior="texture").runs[0]["holdout_error"] <= 0.0185
-    assert ctrecon.reconstruct(scan, every=6).runs[0]["holdout_error"] <= 0.019
+    assert ctrecon.reconstruct(scan, every=6).runs[0]["holdout_error"] <= 0.0185
 
 
 def test_a_binned_tooth_is_as_near_the_unbinned_one_as_other_weights_bring_it(data):

@@ -27,6 +27,7 @@ _TRIED_RAYS = 160
 _WORSE = 1.02  # times a holdout error; less is chance
 _REFINING_VIEWS = 180
 _ROUNDS = 6
+_NARROW = 9  # rays of a median filter
 _SLOWEST = 20.0  # rays
 
 
@@ -77,6 +78,12 @@ def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
             wide = faint_stripes.bounded_by_odd_part(wide, geometry.axis)
         offsets = offsets + wide.clip(-most, most)
     return sinogram - offsets.astype(sinogram.dtype) if offsets.any() else sinogram
+
+
+def flattened(sinogram: Array) -> Array:
+    """Without all that is narrow and in every view. That takes real circles too, so it is for evidence alone."""
+    steady = np.median(sinograms.filled(sinogram), axis=0)
+    return sinogram - (steady - ndimage.median_filter(steady, _NARROW, mode="reflect"))
 
 
 def _holdout_errors(slices: list[Array], offsets: Array, geometry: Geometry) -> tuple[float, float]:

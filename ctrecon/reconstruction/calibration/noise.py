@@ -16,6 +16,8 @@ _SPIKY = 2.4
 _CLEANEST = 0.05
 _UNSEEN = 0.3  # the error that the shadow may have, although the air shows none
 _CHANCE = 1.5  # times a spread that few views tell
+_FAINT = 4  # noises, below which a stretch of rays is taken for air
+_ENOUGH_AIR = 100  # rays
 
 
 class Noise(NamedTuple):
@@ -35,13 +37,15 @@ class Grain:
 
     `sharpness` is that band's root mean square over `sigma`, which is 1 unless edges add to it. `whiteness` is its
     median over that of the second differences: 1 for noise, and less for the object's own detail. `in_air` is the noise
-    of the quietest rays, over `sigma`.
+    of the quietest rays, over `sigma`. `coarse` is the same in a band of about six rays, which stripes and a detector's
+    blur make the stronger.
     """
 
     sigma: float
     sharpness: float = 0.0
     whiteness: float = 1.0
     in_air: float = 1.0
+    coarse: float = 1.0
 
 
 def level(value: float) -> float:
@@ -51,25 +55,34 @@ def level(value: float) -> float:
 
 def grain_of(b: Array, weights: Array | None, inside: Array, seeming: float) -> Grain:
     """The arguments are those of `true_noise`."""
-    if not (noise := true_noise(b, weights, inside, seeming)):
-        return Grain(level(seeming))
     views = sinograms.sample(b)
     trust = None if weights is None else sinograms.sample(weights)
     finest, second = (np.abs(band(views, trust, order)) for order in (6, 2))
+    if not (noise := true_noise(b, weights, inside, seeming, _in_air(views, second, seeming))):
+        return Grain(level(seeming))
     whiteness = np.nanmedian(finest[:, inside]) / (np.nanmedian(second[:, inside]) + 1e-30)
     most = _most_in_sums(views, inside) if noise.is_silent else math.inf
     sigma = level(min(noise.sigma, most))
-    return Grain(sigma, math.sqrt(np.nanmean(finest**2)) / sigma, float(whiteness), min(noise.quiet, most) / sigma)
+    return Grain(
+        sigma=sigma,
+        sharpness=math.sqrt(np.nanmean(finest**2)) / sigma,
+        whiteness=float(whiteness),
+        in_air=min(noise.quiet, most) / sigma,
+        coarse=_quietest(_coarse_band(views, trust)) / sigma,
+    )
 
 
-def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float) -> Noise | None:
-    """`seeming` is the second differences' estimate. None if the rays `inside` the shadow are too few to tell more."""
+def true_noise(b: Array, weights: Array | None, inside: Array, seeming: float, air: float = math.inf) -> Noise | None:
+    """`seeming` is the second differences' estimate. None if the rays `inside` the shadow are too few to tell more.
+
+    The quietest columns stand for the air, unless they are noisier than the `air` is known to be.
+    """
     views = sinograms.sample(b)
     trust = None if weights is None else sinograms.sample(weights)
     finest = np.abs(band(views, trust, 6)[:, inside])
     if np.count_nonzero(finest > 0) < 8 * len(views):
         return None
-    quiet = _quietest(band(views, trust, 2))
+    quiet = min(_quietest(band(views, trust, 2)), air)
     is_silent = quiet < _SILENT * seeming
     if is_silent:  # only noise is as strong in the finest band
         fine = sinograms.MEDIAN_TO_SIGMA * float(np.median(finest[finest > 0]))
@@ -82,6 +95,23 @@ def band(views: Array, weights: Array | None, order: int) -> Array:
     kept = np.full(views.shape, np.nan)
     kept[:, order // 2 : -order // 2] = np.diff(sinograms.filled(views), order) / math.comb(2 * order, order) ** 0.5
     return np.where(np.isnan(views), np.nan, kept if weights is None else kept * np.sqrt(weights))
+
+
+def _coarse_band(views: Array, weights: Array | None) -> Array:
+    """The mean of three rays less that of nine, scaled so that white noise keeps its size. NaN where not known."""
+    near, far = (ndimage.uniform_filter1d(sinograms.filled(views), width) for width in (3, 9))
+    kept = (near - far) / math.sqrt(1 / 3 - 1 / 9)
+    return np.where(np.isnan(views), np.nan, kept if weights is None else kept * np.sqrt(weights))
+
+
+def _in_air(views: Array, bends: Array, seeming: float) -> float:
+    """The noise of the rays that miss the object, even where no column does in every view. Infinite if they are few.
+
+    `bends` has the sizes of the `band` of second differences.
+    """
+    is_air = ndimage.maximum_filter1d(np.abs(sinograms.filled(views)), 5) < _FAINT * seeming
+    known = bends[is_air & ~np.isnan(bends)]
+    return sinograms.MEDIAN_TO_SIGMA * float(np.median(known)) if len(known) > _ENOUGH_AIR else math.inf
 
 
 def _most_in_sums(views: Array, inside: Array) -> float:

@@ -42,8 +42,8 @@ class State(NamedTuple):
 class Context(NamedTuple):
     """What a scan is like. A noise of 1 in its rays makes the data ask for a change of about `response`.
 
-    `radius` is that of a disc as large as the object, `density` is the views over the pixels across that, and `span`
-    is the share of a half turn that they cover.
+    `radius` is that of a disc as large as the object, and `density` is the views over the pixels across that. `span`
+    is the share of a half turn that they cover, and `distinct` the share of them that have a direction of their own.
     """
 
     grain: Grain
@@ -51,6 +51,7 @@ class Context(NamedTuple):
     radius: float
     density: float
     span: float
+    distinct: float
     bounded: bool
 
 
@@ -109,13 +110,15 @@ def traits(state: State, context: Context, index: int) -> Array:
     share = stride**2 / (np.pi * max(context.radius, 1) ** 2)
     nudged = np.sqrt(share * np.sum(now.nudged[index, ::stride, ::stride] ** 2))
     ratios = [
-        context.density,
+        context.density * context.distinct,
+        context.distinct,
         context.span,
         scale,
         scale / state.first.scales[index],
         nudged / scale + 1e-3,
         context.response * grain.sigma / scale,
         grain.in_air + 0.03,
+        grain.coarse + 0.3,
         max(grain.sharpness, 0.3),
     ]
     found = [*np.log(ratios), grain.whiteness]

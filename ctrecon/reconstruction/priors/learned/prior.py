@@ -17,11 +17,11 @@ from ctrecon.reconstruction.slices import Slices
 from ctrecon.support.checks import Array
 from ctrecon.support.notes import Note
 
-_WEIGHT = 0.65  # times sigma k. It is weak, as the networks can smooth what is left and cannot bring back what is lost
-_ALIASED = 0.35  # of what edges add to the finest band of the sinogram
-_IN_AIR = 0.85  # the usual `Grain.in_air` of noise
+_WEIGHT = 0.75  # times sigma k. It is weak, as the networks can smooth what is left and cannot bring back what is lost
+_ALIASED = 0.3  # of what edges add to the finest band of the sinogram
+_IN_AIR = 0.85  # the usual `Grain.in_air` and `Grain.coarse` of noise
 _CLOSE = 0.6  # a pixel over the spacing of slices that show each other's detail
-_STRENGTH = 0.81  # the strength at which the networks act, for the sake of what is faint
+_STRENGTH = 0.68  # the strength at which the networks act, for the sake of what is faint
 # Its sweeps stop at this many times the usual tolerance. Fewer views leave more to each sweep, and a cheaper one.
 _LOOSEST = 6.0
 _AMPLE_VIEWS = 150
@@ -43,11 +43,9 @@ class Learned(WeightedPrior):
         return [Note("prior", text)]
 
     def weighed(self, samples: Sequence[Slices], threads: int) -> Self:
-        return self.weighed_for(_with_aliasing(samples[0].grain), samples[0].calibration.column)
-
-    def weighed_for(self, grain: Grain, column: float) -> Self:
-        """With the weight for this noise, where a column of A has the norm `column`. The networks are told the same."""
-        return replace(self, weights=PriorWeights(alpha=_WEIGHT * column * grain.sigma, grain=grain))
+        grain = samples[0].grain
+        alpha = _WEIGHT * samples[0].calibration.column * _with_aliasing(grain).sigma
+        return replace(self, weights=PriorWeights(alpha=alpha, grain=grain))
 
     def arrays(self, depth: Depth) -> int:
         return max(arrays_needed(False, depth.slices > 1), 5)
@@ -56,7 +54,7 @@ class Learned(WeightedPrior):
         return TextureSteps(dual, (radius, 0.0), 0.0) if dual.depth.slices > 1 else TVSteps(dual, radius)
 
     def finished(self, x: Array, ask: Ask, slices: Slices, bounded: bool, strength: float, threads: int) -> Array:
-        grain = self.weights.grain or slices.grain
+        grain = _with_aliasing(self.weights.grain or slices.grain)
         networks = weights.load("volume" if slices.depth.slices > 1 and slices.depth.closeness >= _CLOSE else "slice")
         stages = Stages(x, ask, slices, grain, bounded, _STRENGTH * strength)
         for stage, trained in enumerate(networks, 1):
@@ -69,5 +67,10 @@ def _with_aliasing(grain: Grain) -> Grain:
     """An edge that is sharper than the pixels gives rays an error that no image explains, which acts as noise does."""
     aliasing = _ALIASED * math.sqrt(max(grain.sharpness**2 - 1, 0))
     more = math.hypot(1, aliasing)
-    in_air = math.hypot(grain.in_air, _IN_AIR * aliasing) / more
-    return replace(grain, sigma=grain.sigma * more, sharpness=grain.sharpness / more, in_air=in_air)
+    return replace(
+        grain,
+        sigma=grain.sigma * more,
+        sharpness=grain.sharpness / more,
+        in_air=math.hypot(grain.in_air, _IN_AIR * aliasing) / more,
+        coarse=math.hypot(grain.coarse, _IN_AIR * aliasing) / more,
+    )

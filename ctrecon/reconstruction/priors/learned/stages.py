@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy import ndimage
 
-from ctrecon.projection.geometry import coverage
+from ctrecon.projection.geometry import Geometry, coverage
 from ctrecon.reconstruction.calibration.noise import Grain
 from ctrecon.reconstruction.priors.base import Ask
 from ctrecon.reconstruction.priors.learned import inputs, network
@@ -30,6 +30,14 @@ def span_of(slices: Slices) -> float:
     return coverage(slices.beam.angles, 180.0)[1] / 180
 
 
+def distinct_share(beam: Geometry) -> float:
+    """1 for evenly spread views, and less where they bunch. Opposite views of a parallel beam are one direction."""
+    period = 360.0 if beam.distances else 180.0
+    directions = np.sort(beam.angles % period)
+    gaps = np.sort(np.diff(directions, append=directions[0] + period))[:-1]  # the widest may be a missing wedge
+    return float(1 + gaps.sum() ** 2 / (np.sum(gaps**2) + 1e-12)) / beam.views
+
+
 class Stages:
     """`start` is [slice, row, column]. `ask` gives the change that the data ask of such an image, under each slack.
 
@@ -44,10 +52,12 @@ class Stages:
         self._slacks = (_FIRM * column**2, _GENTLE * column**2 / density)
         self._gain = math.sqrt(strength)
         response = column / (_ROW * radius + self._slacks[0])
-        self.context = Context(grain, response, radius, density, max(span_of(slices), 0.01), bounded)
+        span = max(span_of(slices), 0.01)
+        self.context = Context(grain, response, radius, density, span, distinct_share(slices.beam), bounded)
         self._x = start
         self._first = self._answer()
         self._now = self._first
+        self._acted_on = self._first
 
     @property
     def x(self) -> Array:
@@ -64,6 +74,7 @@ class Stages:
     def advance(self, trained: Trained, threads: int, needed: range | None = None) -> None:
         """Add one network's output to the slices `needed`, by default to all."""
         state = self.state
+        self._acted_on = state.now
         moved = self._x.copy()
         bounded = self.context.bounded
         # Where the data ask for nothing, as zeros do, nothing is added.
@@ -84,7 +95,7 @@ class Stages:
 
     def levelled(self) -> Array:
         """The image so far, with the broad levels that the last gentle sweep gave. The networks let those drift."""
-        drift = self._x - (self._now.x + self._now.nudged)
+        drift = self._x - (self._acted_on.x + self._acted_on.nudged)
         return self._x - ndimage.uniform_filter(drift, (1, _BROAD, _BROAD))
 
     def _answer(self) -> Answer:

@@ -50,8 +50,8 @@ WITHIN = dict.fromkeys(
     ],
     (1.5, ""),
 )
-WITHIN |= {"half_acquisition": (2.5, ""), "ringed": (2.5, ""), "tube": (0.5, ""), "blank_frames": (0.5, "")}
-WITHIN |= {"jitter": (4.6, "--align"), "beam_hardening": (3, "--hardening auto")}
+WITHIN |= {"half_acquisition": (2.5, ""), "tube": (0.5, ""), "blank_frames": (0.5, "")}
+WITHIN |= {"beam_hardening": (3, "--hardening auto")}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -64,6 +64,17 @@ def test_a_control_is_left_alone_and_its_defect_is_mended(run, name):
         mended, printed = run(name, True, flags)
         assert mended >= control - loss
         assert record("out")["trust"]["trusted"]
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "loss", "least"), [("ringed", "", 2.5, 43.4), ("jitter", "--align", 3, 40.9)]
+)
+def test_what_a_correction_leaves_is_small_beside_the_classical_priors_error(run, name, flags, loss, least):
+    """The default is so much better on the control that the same remainder costs it more decibels."""
+    control, _ = run(name, False, "--prior texture")
+    assert run(name, True, f"{flags} --prior texture")[0] >= control - loss
+    assert run(name, True, flags)[0] >= least - 0.3
+    assert record("out")["trust"]["trusted"]
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,14 @@
 """The trial of the learned prior against its rivals. Each solves from most of the views, and predicts the others.
 
 The networks' weight follows the noise alone. So where the predictions miss by more than the noise, a greater weight is
-tried too. Where the views contradict each other grossly, the rival is the classical prior, whose weight follows that.
+tried too. Where the views contradict each other, so is the classical prior, whose weight follows such a misfit.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 from threadpoolctl import threadpool_limits
 
 from ctrecon.projection.projector import Projector
@@ -17,6 +17,7 @@ from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.priors import prior_named
 from ctrecon.reconstruction.priors.base import Prior
 from ctrecon.reconstruction.priors.edges.prior import SettledEdges
+from ctrecon.reconstruction.priors.learned.prior import with_aliasing
 from ctrecon.reconstruction.problem import build
 from ctrecon.reconstruction.regimes import Regularised
 from ctrecon.reconstruction.rivals import CLASSICAL, EDGES, SMOOTHER, USUAL, Candidate, Selection, Showing
@@ -28,7 +29,8 @@ from ctrecon.support.checks import Array
 from ctrecon.support.workers import TaskContext
 
 _EDGES_SWEEPS = 12  # from the learned image. From zero it would need five times as many
-_GROSS = 0.1  # of the data: a misfit beyond the noise that no pixel model's error comes near
+_BROAD = 9  # rays
+_CONTRADICTORY = 2.0  # times what noise leaves in the mean of so many. Clean scans stay below 1.4
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
 # Pixels times views. On more a trial takes seconds, and in a binned copy no edge lies on the pixels.
@@ -64,10 +66,11 @@ def select(slices: Slices, nonnegative: bool | None) -> Selection:
     with threadpool_limits(1):
         usual = solved(USUAL)
         usual_errors = missed(usual)
+        showings = []
         if _is_contradictory(tried, usual):
-            return Selection(held.geometry.views, (showing(CLASSICAL, solved(CLASSICAL)),))
+            showings.append(showing(CLASSICAL, solved(CLASSICAL)))
         flat = _solved(SettledEdges(EDGES.prior), tried, replace(method, sweeps=_EDGES_SWEEPS), usual)
-        showings = [showing(EDGES, flat)]
+        showings.append(showing(EDGES, flat))
         if _beyond_noise(usual_errors) > 0:
             showings.append(showing(SMOOTHER, solved(SMOOTHER)))
     return Selection(held.geometry.views, tuple(showings))
@@ -102,9 +105,11 @@ def _stripes_in(residual: Array) -> Array:
 
 
 def _is_contradictory(slices: Slices, x: Array) -> bool:
-    """Whether x leaves much more of the views that it was solved from than their noise."""
-    power = np.nanmean(slices.first.sinogram**2) / slices.scale**2
-    return bool(np.nanmean(_residual(slices, x) ** 2) - slices.grain.sigma**2 > _GROSS**2 * power)
+    """Whether x leaves a broad misfit in the views that it was solved from. The pixel model's own error is narrow."""
+    _, weights, _ = slices.scaled()
+    residual = np.nan_to_num(_residual(slices, x) * (1 if weights is None else np.sqrt(weights)))
+    broad = ndimage.uniform_filter1d(residual, _BROAD).std() * math.sqrt(_BROAD)
+    return bool(broad > _CONTRADICTORY * with_aliasing(slices.grain).sigma)
 
 
 def _losses(missed: Array) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import regimes
+import scipy.io
 from helpers import counted, psnr, record
 from scipy import ndimage
 
@@ -11,7 +12,8 @@ import phantoms
 from ctrecon.reconstruction.method import Method
 from ctrecon.reconstruction.regimes import Regularised
 from ctrecon.reconstruction.resolve import Purpose, resolve
-from ctrecon.reconstruction.rivals import SMOOTHER, Selection
+from ctrecon.reconstruction.rivals import CLASSICAL, SMOOTHER, Selection
+from ctrecon.reconstruction.selection import select
 
 
 def solved(b, beam, truth):
@@ -157,6 +159,21 @@ def test_a_scan_that_is_too_large_for_a_trial_is_said_to_be():
 def test_a_measured_tilt_series_that_is_out_of_line_gets_the_classical_prior(data):
     scan = ctrecon.load_scan(data / "measured" / "HAADF.mrc")
     assert resolve(scan, Method(), Purpose.IMAGE).prior.name == "texture"
+
+
+def test_a_hardened_beam_over_a_limited_angle_keeps_its_holes_dark(data):
+    image = ctrecon.reconstruct(data / "htc2022_01a_limited.mat", size=512).image
+    segmented = scipy.io.loadmat(data / "htc2022_01a_recon_fbp_seg.mat")
+    acrylic = next(value for key, value in segmented.items() if key[0] != "_") > 0
+    holes = ndimage.binary_erosion(ndimage.binary_fill_holes(acrylic) & ~acrylic, iterations=3)
+    assert np.median(image[holes]) < 0.4 * np.median(image[acrylic])
+
+
+@pytest.mark.parametrize("name", regimes.BEFORE)
+def test_no_clean_scan_is_taken_to_contradict_itself(data, name):
+    for regime in [*regimes.REGIMES, (64, 180, 1e-5)]:
+        b, beam, _ = regimes.scan(name, regime)
+        assert CLASSICAL not in [showing.rival for showing in select(as_slices(b, beam), None).showings]
 
 
 def test_metal_leaves_no_more_streaks_than_under_14a0d21(run):

@@ -44,7 +44,7 @@ class Learned(WeightedPrior):
 
     def weighed(self, samples: Sequence[Slices], threads: int) -> Self:
         grain = samples[0].grain
-        alpha = _WEIGHT * samples[0].calibration.column * _with_aliasing(grain).sigma
+        alpha = _WEIGHT * samples[0].calibration.column * with_aliasing(grain).sigma
         return replace(self, weights=PriorWeights(alpha=alpha, grain=grain))
 
     def arrays(self, depth: Depth) -> int:
@@ -54,7 +54,7 @@ class Learned(WeightedPrior):
         return TextureSteps(dual, (radius, 0.0), 0.0) if dual.depth.slices > 1 else TVSteps(dual, radius)
 
     def finished(self, x: Array, ask: Ask, slices: Slices, bounded: bool, strength: float, threads: int) -> Array:
-        grain = _with_aliasing(self.weights.grain or slices.grain)
+        grain = with_aliasing(self.weights.grain or slices.grain)
         networks = weights.load("volume" if slices.depth.slices > 1 and slices.depth.closeness >= _CLOSE else "slice")
         stages = Stages(x, ask, slices, grain, bounded, _STRENGTH * strength)
         for stage, trained in enumerate(networks, 1):
@@ -63,7 +63,7 @@ class Learned(WeightedPrior):
         return stages.levelled()
 
 
-def _with_aliasing(grain: Grain) -> Grain:
+def with_aliasing(grain: Grain) -> Grain:
     """An edge that is sharper than the pixels gives rays an error that no image explains, which acts as noise does."""
     aliasing = _ALIASED * math.sqrt(max(grain.sharpness**2 - 1, 0))
     more = math.hypot(1, aliasing)

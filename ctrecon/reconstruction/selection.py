@@ -107,8 +107,9 @@ def _stripes_in(residual: Array) -> Array:
 def _is_contradictory(slices: Slices, x: Array) -> bool:
     """Whether x leaves a broad misfit in the views that it was solved from. The pixel model's own error is narrow."""
     _, weights, _ = slices.scaled()
-    residual = np.nan_to_num(_residual(slices, x) * (1 if weights is None else np.sqrt(weights)))
-    broad = ndimage.uniform_filter1d(residual, _BROAD).std() * math.sqrt(_BROAD)
+    residual = _residual(slices, x)
+    varying = (residual - _stripes_in(residual)) * (1 if weights is None else np.sqrt(weights))
+    broad = ndimage.uniform_filter1d(np.nan_to_num(varying), _BROAD).std() * math.sqrt(_BROAD)
     return bool(broad > _CONTRADICTORY * with_aliasing(slices.grain).sigma)
 
 

@@ -77,7 +77,7 @@ def test_a_wire_or_a_bore_beside_the_axis_is_no_stripe(seed):
 
 
 CUSPS = (1022, 1107, 1120)  # of a circle's shadow, which look like strong stripes
-RINGS = (94, 118)  # an image that draws them predicts the stripes of held-out views
+RINGS = (67, 94, 118)  # stripes, which held-out views have too, must not sway the trial of priors
 DARK = (84, 4089)  # an image with negative parts can draw the stripes that are left
 
 

@@ -1,6 +1,6 @@
 """The trial of the learned prior against its rivals. Each solves from most of the views, and predicts the others.
 
-The networks' weight follows the noise alone. So where the predictions miss by more than the noise, a greater weight is
+The networks' weight follows the noise alone. So where the predictions miss by far more than that, a greater weight is
 tried too. Where the views contradict each other, so is the classical prior, whose weight follows such a misfit.
 """
 
@@ -31,6 +31,7 @@ from ctrecon.support.workers import TaskContext
 _EDGES_SWEEPS = 12  # from the learned image. From zero it would need five times as many
 _BROAD = 9  # rays
 _CONTRADICTORY = 2.0  # times what noise leaves in the mean of so many. Clean scans stay below 1.4
+_UNEXPLAINED = 0.25  # of the error. Where nearly all is noise, more weight would only take what is faint
 _HELD = 6  # one view in so many
 _MOST_VIEWS = 96  # that are solved from, and that are predicted
 # Pixels times views. On more a trial takes seconds, and in a binned copy no edge lies on the pixels.
@@ -71,7 +72,7 @@ def select(slices: Slices, nonnegative: bool | None) -> Selection:
             showings.append(showing(CLASSICAL, solved(CLASSICAL)))
         flat = _solved(SettledEdges(EDGES.prior), tried, replace(method, sweeps=_EDGES_SWEEPS), usual)
         showings.append(showing(EDGES, flat))
-        if _beyond_noise(usual_errors) > 0:
+        if _beyond_noise(usual_errors) > _UNEXPLAINED * _losses(usual_errors).sum():
             showings.append(showing(SMOOTHER, solved(SMOOTHER)))
     return Selection(held.geometry.views, tuple(showings))
 

@@ -67,7 +67,7 @@ def test_a_control_is_left_alone_and_its_defect_is_mended(run, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "flags", "loss", "least"), [("ringed", "", 2.5, 43.4), ("jitter", "--align", 3, 40.9)]
+    ("name", "flags", "loss", "least"), [("ringed", "", 2.5, 42.8), ("jitter", "--align", 3, 40.5)]
 )
 def test_what_a_correction_leaves_is_small_beside_the_classical_priors_error(run, name, flags, loss, least):
     """The default is so much better on the control that the same remainder costs it more decibels."""

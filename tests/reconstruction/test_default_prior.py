@@ -115,6 +115,12 @@ def test_the_tooth_from_few_views_gets_more_weight_unless_the_user_has_set_it(cl
     assert chosen == named < plain
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_faint_discs_in_plain_noise_get_no_more_weight(seed):
+    scan = ctrecon.load_scan("low-contrast", size=256, views=360, noise=0.02, seed=seed)
+    assert resolve(scan, Method(), Purpose.IMAGE).method.strength is None
+
+
 def test_a_strength_that_the_trial_chose_serves_a_whole_volume(cli, monkeypatch):
     line = "reconstruct shepp-logan-3d --size 24 --noise 0.02 --slices 8:14 --no-report"
     cli(f"{line} --prior learned --strength 2.5 -o named")

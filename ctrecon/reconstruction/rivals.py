@@ -21,12 +21,12 @@ class Candidate(NamedTuple):
 
     @property
     def name(self) -> str:
-        """For a sentence."""
+        """What the candidate is called in the printed list of errors."""
         return f"stronger {self.prior}" if self.strength else self.prior
 
     @property
     def flags(self) -> str:
-        """Those that ask for it."""
+        """The command-line flags that select this candidate with no trial."""
         return f"--prior {self.prior}" + (f" --strength {self.strength:g}" if self.strength else "")
 
 
@@ -66,7 +66,7 @@ class Selection:
         return next((showing.rival for showing in self.showings if showing.wins()), USUAL)
 
     def of_priors_alone(self) -> Self:
-        """For a run whose strength the user has set."""
+        """The selection without the rivals that change the strength, for a run whose user has set that."""
         return replace(self, showings=tuple(showing for showing in self.showings if not showing.rival.strength))
 
     def reason(self) -> str:

@@ -40,7 +40,7 @@ _NEIGHBOURS = 8  # rays, whose errors are not independent
 
 
 def select(slices: Slices, nonnegative: bool | None) -> Selection:
-    """Try them on the first scan's used views. No rule, seed or budget of the run itself has a say."""
+    """Try the learned prior and its rivals on the first scan. No rule, seed or budget of the run has a say."""
     if len(slices.used) < _HELD:
         return Selection(obstacle="the views are too few to hold any out")
     if slices.beam.size**2 * min(len(slices.used), _MOST_VIEWS) > _MOST_WORK:

@@ -81,7 +81,7 @@ def mend(sinogram: Array, values: Array, geometry: Geometry) -> Array:
 
 
 def flattened(sinogram: Array) -> Array:
-    """Without all that is narrow and in every view. That takes real circles too, so it is for evidence alone."""
+    """The sinogram less all that is narrow and in every view. Real circles go too, so it is for evidence alone."""
     steady = np.median(sinograms.filled(sinogram), axis=0)
     return sinogram - (steady - ndimage.median_filter(steady, _NARROW, mode="reflect"))
 
